@@ -1,0 +1,36 @@
+title: multicate
+author: The multicate developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", _build, drafts]
+
+execute:
+  # `make chapters` fills this cache, so that each chapter runs once.
+  execute_notebooks: cache
+  timeout: 600
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+html:
+  home_page_in_navbar: true
+
+sphinx:
+  extra_extensions:
+    - sphinx-mathjax-offline
+    - sphinx.ext.autodoc
+    - sphinx.ext.autosummary
+    - sphinx.ext.napoleon
+  local_extensions:
+    directives: nbs/_ext
+  config:
+    autodoc_typehints: none
+    autodoc_default_options:
+      exclude-members: set_fit_request, set_predict_request, set_score_request, get_metadata_routing
+    napoleon_use_ivar: true
+    myst_heading_anchors: 3
+    nb_merge_streams: true
+    html_static_path: [nbs/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      use_download_button: false

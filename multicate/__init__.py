@@ -1,0 +1,3 @@
+"""Heterogeneous effects of several treatments."""
+
+__version__ = "0.1.0"

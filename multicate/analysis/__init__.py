@@ -1,0 +1,1 @@
+"""The one-call analysis. Private: import from `multicate`."""

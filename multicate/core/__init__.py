@@ -1,0 +1,1 @@
+"""Checked data, folds, default models and nuisances. Private: import from `multicate`."""

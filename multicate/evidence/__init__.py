@@ -1,0 +1,1 @@
+"""Doubly robust scores and what is inferred from them. Private."""

@@ -1,0 +1,1 @@
+"""Estimators of conditional effects. Private: import from `multicate`."""

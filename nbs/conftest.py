@@ -1,0 +1,38 @@
+"""Hand nbval's outputs to the book's cache, so that each chapter runs once."""
+
+import copy
+from collections import defaultdict
+
+import pytest
+from filelock import FileLock
+from jupyter_cache import get_cache
+from jupyter_cache.base import CacheBundleIn
+
+collect_ignore = ["_ext"]
+OUTPUTS = defaultdict(list)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """Record a cell that passed, and cache its chapter after the last one."""
+    result = yield
+    outputs = OUTPUTS[item.path]
+    outputs.append(item.test_outputs)
+    if len(outputs) == sum(cell.cell_type == "code" for cell in item.parent.nb.cells):
+        cache_chapter(item, outputs)
+    return result
+
+
+def cache_chapter(item, outputs):
+    """Store the chapter with its outputs where Jupyter Book looks for it."""
+    notebook = copy.deepcopy(item.parent.nb)
+    notebook.metadata.setdefault("language_info", {"name": "python"})
+    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for count, (cell, shown) in enumerate(zip(cells, outputs, strict=True), 1):
+        cell.execution_count, cell.outputs = count, shown
+    build = item.config.rootpath / "_build"
+    build.mkdir(exist_ok=True)
+    with FileLock(build / ".cache.lock"):
+        get_cache(build / ".jupyter_cache").cache_notebook_bundle(
+            CacheBundleIn(notebook, str(item.path)), check_validity=False, overwrite=True
+        )

@@ -1,0 +1,63 @@
+"""Export the notebooks to `multicate/`; with `--check`, report any difference instead."""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def modules(root):
+    """Return the library's source files, by path."""
+    paths = (path for path in (root / "multicate").rglob("*.py") if path.name != "_modidx.py")
+    return {path.relative_to(root): path.read_bytes() for path in paths}
+
+
+def exported():
+    """Return what a clean export writes: a renamed module leaves nothing behind."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder)
+        shutil.copy(ROOT / "settings.ini", copy)
+        shutil.copytree(ROOT / "nbs", copy / "nbs")
+        for path, text in modules(ROOT).items():
+            if path.name == "__init__.py":
+                (copy / path).parent.mkdir(parents=True, exist_ok=True)
+                (copy / path).write_bytes(text)
+        subprocess.run([Path(sys.executable).with_name("nbdev_export")], cwd=copy, check=True)
+        return modules(copy)
+
+
+def export():
+    """Make `multicate/` equal to a clean export."""
+    old, new = modules(ROOT), exported()
+    for path in old.keys() - new.keys():
+        (ROOT / path).unlink()
+    for path, text in new.items():
+        if old.get(path) != text:
+            (ROOT / path).parent.mkdir(parents=True, exist_ok=True)
+            (ROOT / path).write_bytes(text)
+
+
+def problems():
+    """Yield each way in which the library, the chapters and the contents disagree."""
+    old, new = modules(ROOT), exported()
+    for path in sorted(old.keys() | new.keys()):
+        if old.get(path) != new.get(path):
+            yield f"{path} differs from its chapter: edit the chapter, then run `make export`"
+    contents = (ROOT / "_toc.yml").read_text().split()
+    for path in sorted((ROOT / "nbs").glob("*/*.ipynb")):
+        name = path.relative_to(ROOT)
+        if any(cell.get("outputs") for cell in nbformat.read(path, as_version=4).cells):
+            yield f"{name} holds outputs: clear them before you commit"
+        if name.with_suffix("").as_posix() not in contents:
+            yield f"{name} is not in _toc.yml"
+
+
+if __name__ == "__main__":
+    if "--check" in sys.argv:
+        sys.exit("\n".join(problems()) or None)
+    export()
