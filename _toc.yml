@@ -5,7 +5,11 @@ parts:
     chapters:
       - file: nbs/foundations/problem
       - file: nbs/foundations/simulated
+      - file: nbs/foundations/benchmark_studies
       - file: nbs/foundations/metrics
+  - caption: The paper
+    chapters:
+      - file: nbs/paper/geothermal_data
   - caption: Machinery
     chapters:
       - file: nbs/machinery/style

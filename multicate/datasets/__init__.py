@@ -1,5 +1,24 @@
 """Simulated and real studies."""
 
+from multicate.datasets._benchmark import (
+    make_campaign,
+    make_confounded,
+    make_constant,
+    make_many,
+    make_steps,
+)
+from multicate.datasets._geothermal import load_geothermal, make_geothermal
 from multicate.datasets._simulated import Simulation, make_hazard, make_linear
 
-__all__ = ["Simulation", "make_hazard", "make_linear"]
+__all__ = [
+    "Simulation",
+    "load_geothermal",
+    "make_campaign",
+    "make_confounded",
+    "make_constant",
+    "make_geothermal",
+    "make_hazard",
+    "make_linear",
+    "make_many",
+    "make_steps",
+]
