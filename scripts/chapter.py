@@ -38,7 +38,7 @@ def open_draft(name):
 def save_draft(name):
     """Write a chapter's notebook from its draft, keeping cell ids, and format its code."""
     source, draft = paths(name)
-    notebook = jupytext.read(draft, fmt="md")
+    notebook = jupytext.read(draft, fmt="md:markdown")  # left to guess, it takes ::: for Pandoc
     if source.exists():
         notebook = combine_inputs_with_outputs(notebook, nbformat.read(source, as_version=4))
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
