@@ -9,6 +9,9 @@ parts:
       - file: nbs/foundations/metrics
   - caption: The paper
     chapters:
+      - file: nbs/paper/plugin_bounds
+      - file: nbs/paper/pseudo_bounds
+      - file: nbs/paper/design
       - file: nbs/paper/geothermal_data
   - caption: Machinery
     chapters:

@@ -1,1 +1,15 @@
 """The paper's error bounds and experiments."""
+
+from multicate.paper._design import best_shares, expected_error, sample_size
+from multicate.paper._limits import Limit, plugin_limit
+from multicate.paper._pseudo_limits import pseudo_outcome_limit, split_x_limit
+
+__all__ = [
+    "Limit",
+    "best_shares",
+    "expected_error",
+    "plugin_limit",
+    "pseudo_outcome_limit",
+    "sample_size",
+    "split_x_limit",
+]
