@@ -7,6 +7,29 @@ parts:
       - file: nbs/foundations/simulated
       - file: nbs/foundations/benchmark_studies
       - file: nbs/foundations/metrics
+      - file: nbs/foundations/study
+        sections:
+          - file: nbs/foundations/arms
+          - file: nbs/foundations/covariates
+          - file: nbs/foundations/known_propensities
+      - file: nbs/foundations/models
+        sections:
+          - file: nbs/foundations/boosting
+      - file: nbs/foundations/surfaces
+      - file: nbs/foundations/cross_fitting
+        sections:
+          - file: nbs/foundations/folds
+          - file: nbs/foundations/nuisances
+  - caption: Learners
+    chapters:
+      - file: nbs/learners/plugin
+      - file: nbs/learners/naive_x
+      - file: nbs/learners/pseudo_outcomes
+      - file: nbs/learners/robinson
+        sections:
+          - file: nbs/learners/basis
+      - file: nbs/learners/binarized
+      - file: nbs/learners/interface
   - caption: The paper
     chapters:
       - file: nbs/paper/plugin_bounds
@@ -15,4 +38,5 @@ parts:
       - file: nbs/paper/geothermal_data
   - caption: Machinery
     chapters:
+      - file: nbs/machinery/parallel
       - file: nbs/machinery/style
