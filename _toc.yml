@@ -6,6 +6,7 @@ parts:
       - file: nbs/foundations/problem
       - file: nbs/foundations/simulated
       - file: nbs/foundations/benchmark_studies
+      - file: nbs/foundations/real_studies
       - file: nbs/foundations/metrics
       - file: nbs/foundations/study
         sections:
@@ -36,7 +37,17 @@ parts:
       - file: nbs/paper/pseudo_bounds
       - file: nbs/paper/design
       - file: nbs/paper/geothermal_data
+  - caption: Evidence and decisions
+    chapters:
+      - file: nbs/evidence/averages
+      - file: nbs/evidence/analysis
+        sections:
+          - file: nbs/evidence/table_to_study
   - caption: Machinery
     chapters:
+      - file: nbs/machinery/commands
+        sections:
+          - file: nbs/machinery/console
+          - file: nbs/machinery/tables
       - file: nbs/machinery/parallel
       - file: nbs/machinery/style

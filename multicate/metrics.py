@@ -21,7 +21,7 @@ def _squared_errors(estimate: Any, truth: Any) -> Floats:
         if set(estimate.columns) != set(truth.columns):
             raise InputError(
                 f"The estimate has the arms {listing(estimate.columns)}, and the truth "
-                f"{listing(truth.columns)}. Give both against the same control, with the same labels."
+                f"{listing(truth.columns)}. Give both the same control and labels."
             )
         truth = truth[estimate.columns]
     a, b = (np.asarray(table, dtype=float) for table in (estimate, truth))

@@ -46,6 +46,7 @@ def save_draft(name):
         cell.metadata = {key: value for key, value in cell.metadata.items() if key == "tags"}
         if cell.cell_type == "code":
             cell.outputs, cell.execution_count = [], None
+    source.parent.mkdir(exist_ok=True)
     nbformat.write(nbformat.from_dict(notebook), source)
     ruff = Path(sys.executable).with_name("ruff")
     subprocess.run([ruff, "check", "--quiet", "--select", "I", "--fix-only", source], check=True)

@@ -56,7 +56,8 @@ class Arms:
             return self.position(label, "control")
         if self.levels is None and not all(isinstance(known, Real) for known in self.labels):
             raise InputError(
-                f"Say which arm is the control: set control to one of {listing(self.labels, MAX_ARMS)}."
+                "Say which arm is the control: set control to one of "
+                f"{listing(self.labels, MAX_ARMS)}."
             )
         return 0
 

@@ -36,7 +36,7 @@ SETTINGS: dict[str, Any] = {
 # %% ../../nbs/foundations/boosting.ipynb #fc857be3
 def tree_input(X: Covariates) -> Floats:
     """Return the covariates centred, in the precision that XGBoost uses."""
-    return (X.values - np.array([column.typical for column in X.columns])).astype(np.float32)
+    return np.asarray(X.values - np.array([column.typical for column in X.columns]), np.float32)
 
 
 def tree_matrix(X: Covariates, like: xgb.DMatrix | None = None, **data: Any) -> xgb.DMatrix:

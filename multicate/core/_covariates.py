@@ -91,7 +91,7 @@ def _spelling(value: Any) -> str:
 
 # %% ../../nbs/foundations/covariates.ipynb #3cb411c5
 def _category_codes(values: pd.Series, column: Column) -> Floats:
-    """Number a column's values as the fit did; values that it never saw become gaps."""
+    """Code a column's values as the fit did; values that it never saw become gaps."""
     codes, distinct = pd.factorize(values)
     known = {category: float(code) for code, category in enumerate(column.categories)}
     pooled = known[OTHER] if len(known) > MAX_CATEGORIES else np.nan
@@ -101,7 +101,7 @@ def _category_codes(values: pd.Series, column: Column) -> Floats:
             f"Column {column.name!r} holds {listing(unseen)}, which the fit never saw. "
             "They are treated as missing."
         )
-    return numbers[codes]
+    return np.asarray(numbers[codes])
 
 
 def _quantities(values: pd.Series, column: Column) -> Floats:
@@ -232,7 +232,7 @@ def learn_covariates(frame: pd.DataFrame) -> Covariates:
 
 def _matched(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
     """Return the fit's columns, in the fit's order."""
-    if not names or set(names) <= set(frame.columns) and has_names(frame.columns):
+    if not names or (set(names) <= set(frame.columns) and has_names(frame.columns)):
         return frame[names]
     if has_names(names) and has_names(frame.columns):
         absent = [name for name in names if name not in frame.columns]

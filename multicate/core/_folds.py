@@ -80,7 +80,7 @@ def make_folds(study: Study, cv: Any, seed: int, check: bool = True) -> Folds:
         raise InputError(f"cv is {cv!r}. Give 2 folds or more, a splitter, or 'full'.")
     else:
         folds = _from_splitter(study, cv)
-    for rows in (*folds.train, folds.fold >= 0) if check else ():
+    for rows in (*folds.train, np.flatnonzero(folds.fold >= 0)) if check else ():
         seen = np.bincount(study.arm[rows], study.weight[rows], len(study.arms))
         if seen.min() == 0:
             raise InputError(

@@ -122,7 +122,7 @@ class Wrapped:
     def predict(self, X: Covariates) -> Floats:
         """Return predictions or probabilities; a class that the fit never saw has probability 0."""
         if not len(X):
-            return np.empty((0, *np.shape(self.classes)))
+            return np.empty((0, len(self.classes)) if isinstance(self.classes, tuple) else 0)
         if self.classes is None:
             return np.asarray(self.estimator.predict(view(X, self.view)), float).reshape(len(X))
         chosen = np.equal.outer(self.estimator.classes_, self.classes).astype(float)

@@ -153,10 +153,13 @@ def matched(nuisances: Any, study: Study) -> Nuisances:
 
 def restricted(nuisances: Nuisances, study: Study, rows: Any) -> Nuisances:
     """Return the nuisances of `study.take(rows)`, whose surfaces no learner may take as its own."""
-    return Nuisances(
-        nuisances.arms,
-        *(values[rows] for values in (nuisances.r, nuisances.mu, nuisances.m)),
-        folds=nuisances.folds[rows],
+    fold = nuisances.folds[rows]
+    return replace(
+        nuisances,
+        r=nuisances.r[rows],
+        mu=nuisances.mu[rows],
+        m=nuisances.m[rows],
+        folds=np.where(fold < 0, -1, np.searchsorted(np.unique(fold[fold >= 0]), fold)),
         _fingerprint=Fingerprint.of(study.take(rows)),
         _fitted=replace(nuisances._fitted, outcome_learner=None),
     )

@@ -82,13 +82,17 @@ def check_rows(rows: int, inputs: dict[str, Any]) -> None:
             )
 
 
+def _called(column: pd.Series, role: str) -> str:
+    return f"{role} (column {column.name!r})" if isinstance(column.name, str) else role
+
+
 def _complete(values: Any, name: str, index: pd.Index) -> pd.Series:
     """Return a column that has no gaps."""
     column = as_series(values, name).set_axis(index)
     if (gaps := column.isna().to_numpy()).any():
         raise InputError(
-            f"{name} is missing in {gaps.sum():,} of {len(gaps):,} rows ({listing(index[gaps], 3)}). "
-            "Fill in those rows, or leave them out."
+            f"{_called(column, name)} is missing in {gaps.sum():,} of {len(gaps):,} rows "
+            f"({listing(index[gaps], 3)}). Fill in those rows, or leave them out."
         )
     return column
 
@@ -103,8 +107,8 @@ def _numbers(column: pd.Series, name: str, remedy: str) -> Floats:
     if (wrong := ~np.isfinite(numbers)).any():
         row = wrong.argmax()
         raise InputError(
-            f"{name} must hold finite numbers, but row {plain(column.index[row])!r} has "
-            f"{plain(column.iloc[row])!r}. {remedy}"
+            f"{_called(column, name)} must hold finite numbers, but row "
+            f"{plain(column.index[row])!r} has {plain(column.iloc[row])!r}. {remedy}"
         )
     return numbers
 
@@ -124,7 +128,7 @@ def _weights(column: pd.Series) -> Floats:
     if weight.max() == 0:
         raise InputError("Every weight is 0. Give positive weights, or none.")
     weight = weight / weight.max()
-    return weight / float(weight[weight > 0].mean())
+    return np.asarray(weight / weight[weight > 0].mean())
 
 # %% ../../nbs/foundations/study.ipynb #09e2379d
 def check_size(study: Study) -> None:

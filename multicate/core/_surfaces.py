@@ -72,7 +72,7 @@ def fit_pooled(estimator: Any, study: Study, encoding: str, seed: int) -> Model:
     picks_columns = isinstance(pooled.model, Wrapped) and pooled.model.view != "dense"
     if picks_columns and not np.ptp(pooled.predict(study.X.take(slice(200))), axis=1).any():
         doubt(
-            f"outcome_model ignores the treatment, which it is given as the column {column.name!r}. "
+            f"outcome_model ignores the treatment, which it gets as the column {column.name!r}. "
             "Make its ColumnTransformer keep that column."
         )
     return pooled

@@ -8,11 +8,13 @@ from multicate.datasets._benchmark import (
     make_steps,
 )
 from multicate.datasets._geothermal import load_geothermal, make_geothermal
+from multicate.datasets._real import load_star
 from multicate.datasets._simulated import Simulation, make_hazard, make_linear
 
 __all__ = [
     "Simulation",
     "load_geothermal",
+    "load_star",
     "make_campaign",
     "make_confounded",
     "make_constant",

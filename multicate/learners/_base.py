@@ -29,10 +29,14 @@ from ..core._surfaces import own
 # %% ../../nbs/learners/interface.ipynb #456f5d30
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """A learner's fitted state: a value for each arm and, unless they are outcomes, their level."""
+    """What a learner learns: a value for each arm and, unless they are outcomes, their level.
+
+    `held_out` has the values of the study's own rows, out of fold, where they come for free.
+    """
 
     values: Model
     level: Model | None = None
+    held_out: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +143,9 @@ class Learner(BaseEstimator):
     __metadata_request__fit: ClassVar = _ROUTED | {"groups": True}
     __metadata_request__score: ClassVar = _ROUTED
     _predicts_outcomes: ClassVar[bool] = True
+    control: Any
+    effect_model: Any
+    n_jobs: int | None
 
     def _keep(self, arguments: dict[str, Any]) -> None:
         """Store a constructor's arguments unchanged, as scikit-learn requires."""
@@ -185,19 +192,22 @@ class Learner(BaseEstimator):
             Used in place of the nuisances that the learner's own settings would fit.
         """
         data = {"propensity": propensity, "sample_weight": sample_weight, "groups": groups}
-        return self._fit_study(make_study(X, y, treatment, **data), nuisances)
+        self._fit_study(make_study(X, y, treatment, **data), nuisances)
+        return self
 
-    def _fit_study(self, study: Study, nuisances: Nuisances | None = None) -> Self:
+    def _fit_study(self, study: Study, nuisances: Nuisances | None = None) -> Floats | None:
+        """Fit to a checked study, and hand back any out-of-fold values, which are not kept."""
         control = study.arms.control(self.control)
         check_estimator(getattr(self, "effect_model", None), "effect_model", study)
         with limit_threads(effective_n_jobs(self.n_jobs)):
-            self._effects = self._learn(Supply(study, self._settings(), nuisances), control)
+            effects = self._learn(Supply(study, self._settings(), nuisances), control)
+        self._effects = Effects(effects.values, effects.level)
         self._arms, self._columns = study.arms, study.X.columns
         self._shares, self._binary = study.shares, study.binary
         self.arms_, self.control_ = list(study.arms.labels), study.arms.labels[control]
         names = [c.name if isinstance(c.name, str) else f"x{c.name}" for c in study.X.columns]
         self.feature_names_in_, self.n_features_in_ = np.array(names, dtype=object), len(names)
-        return self
+        return effects.held_out
 
     def _read(self, X: Any) -> tuple[Covariates, pd.Index]:
         check_is_fitted(self)

@@ -70,7 +70,7 @@ def fit_basis(transformer: Any, X: Covariates, seed: int) -> Basis:
     for rows in blocks(len(X), len(triangle)):
         shifted = basis.raw(X.take(rows)) - origin
         block = np.column_stack([np.ones(len(shifted)), shifted])
-        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), mode="r"))
     # Below its first row, which belongs to the constant, the triangle describes centred features.
     mean, centred = origin + triangle[0, 1:] / triangle[0, 0], triangle[1:, 1:] / np.sqrt(len(X))
     spread = np.linalg.norm(centred, axis=0)

@@ -36,16 +36,17 @@ def alternate(basis: Basis, study: Study, r: Floats, residual: Floats, penalty: 
     """Sweep the arms' regressions until the contrasts settle; return a column for each arm."""
     cross, moment = arm_moments(basis, study, r, residual)
     inverse = np.array([pinvh(gram + penalty, rtol=1e-12) for gram in cross.sum(axis=1)])
-    beta = np.zeros_like(moment)
+    beta: Floats = np.zeros_like(moment)
     for _ in range(MAX_SWEEPS):
         updated = np.einsum("kpq,kq->kp", inverse, moment + np.einsum("klpq,lq->kp", cross, beta))
         updated -= updated.mean(axis=0)
         settled = abs(updated - beta).max() <= 1e-11 * abs(updated).max()
         beta = updated
         if settled:
-            return beta.T
-    doubt("The arms' regressions did not settle, which points to poor overlap. Use LinearRLearner.")
-    return beta.T
+            break
+    else:
+        doubt("The arms' regressions did not settle, a sign of poor overlap. Use LinearRLearner.")
+    return np.asarray(beta.T)
 
 
 class BinarizedRLearner(LinearRLearner):

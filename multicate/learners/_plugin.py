@@ -28,7 +28,7 @@ class _PlugIn(Learner):
         unset = settings.outcome_model is None and settings.treatment_encoding == "auto"
         if unset and given is not None and given._fitted.outcome_learner == self._kind:
             assert given._fitted.mu is not None
-            return Effects(given._fitted.mu)
+            return Effects(given._fitted.mu, held_out=given.mu)
         return Effects(fit_surfaces(supply, (np.arange(len(supply.study)),))[0])
 
 
@@ -73,7 +73,7 @@ class RegTLearner(_PlugIn):
 
 
 class SLearner(_PlugIn):
-    """Fit one model of the covariates and the treatment. Arguments are described under `Learner`."""
+    """Fit one model of covariates and treatment. Arguments are described under `Learner`."""
 
     _kind = "S"
 

@@ -160,7 +160,10 @@ class XLearner(Learner):
 
 # %% ../../nbs/learners/pseudo_outcomes.ipynb #ef2a86ef
 class ConstantLearner(Learner):
-    """One effect for each arm: the doubly robust average. Arguments are described under `Learner`."""
+    """One effect for each arm: the doubly robust average.
+
+    Arguments are described under `Learner`.
+    """
 
     def __init__(
         self,
