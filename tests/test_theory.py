@@ -93,6 +93,7 @@ def test_a_huge_independent_sample_is_as_good_as_exact_surfaces():
         ({"basis": F[:5]}, "5 rows"),
         ({"basis": F[:, [0, 1, 1]]}, "combination of the others"),
         ({"basis": F * [1, 1, 0]}, "combination of the others"),
+        ({"basis": np.vander(2000 + 3 * F[:, 1], 3)}, "centre the covariates"),
         ({"basis": F * np.nan}, "missing or infinite"),
         ({"basis": [["a"]]}, "not a table of numbers"),
         ({"propensity": R / 2}, "summing to 1"),
@@ -100,6 +101,7 @@ def test_a_huge_independent_sample_is_as_good_as_exact_surfaces():
         ({"propensity": np.tile([0.5, 0.5, 0, 0], (30, 1))}, "arm 2 in row 0"),
         ({"outcomes": MU[:, :2]}, r"shape \(30, 4\)"),
         ({"outcomes": MU**2}, "not linear"),
+        ({"outcomes": 1e9 + MU**2}, "not linear"),
         ({"working_outcomes": MU[:1]}, "`working_outcomes` has the shape"),
         ({"working_propensity": 2 * R}, "`working_propensity`"),
         ({"noise": -1}, "zero or more"),
@@ -110,6 +112,19 @@ def test_limits_refuse_bad_input(change, message):
     good = {"learner": "DR", "basis": F, "propensity": R, "outcomes": MU, "noise": 1}
     with pytest.raises(InputError, match=message):
         pseudo_outcome_limit(**good | change)
+
+
+@pytest.mark.parametrize("learner", ["T", "split X", *LEARNERS])
+def test_a_barely_acceptable_basis_gives_accurate_errors(learner):
+    shifted = F + np.array([0, 2000, 0])
+    assert np.allclose(errors(learner, f=shifted), errors(learner), rtol=1e-5, atol=0)
+
+
+def test_frames_must_order_their_arms_alike():
+    r, mu = (pd.DataFrame(values, columns=["none", "a", "b", "c"]) for values in (R, MU))
+    assert np.allclose(errors("M", r=r, mu=mu), errors("M"))
+    with pytest.raises(InputError, match="same columns in the same order"):
+        pseudo_outcome_limit("M", F, r, mu.sort_index(axis=1), noise=1)
 
 
 def test_sizes_of_samples_must_be_positive():
@@ -184,6 +199,7 @@ def test_small_arms_are_doubted_and_the_remedy_works():
         ({"noise": [1, 2, 3]}, "`noise` has the arms"),
         ({"terms": 0}, "whole number"),
         ({"terms": 2.5}, "whole number"),
+        ({"terms": True}, "whole number"),
     ],
 )
 def test_plans_refuse_bad_input(change, message):

@@ -53,7 +53,7 @@ def _plan(shares: Any, control: Any, noise: Any, terms: int) -> tuple[float, flo
     rho = _by_arm("shares", shares)
     if not np.isclose(rho.sum(), 1):
         raise InputError(f"The shares sum to {rho.sum():g}. Divide them by their sum.")
-    if not isinstance(terms, Integral) or terms < 1:
+    if not isinstance(terms, Integral) or isinstance(terms, bool) or terms < 1:
         raise InputError(f"`terms` is {terms!r}. Give a whole number, counting the constant.")
     weights = _weights(rho.index, control, noise)
     return terms * float((weights**2 / rho).sum()), float(rho.min())

@@ -89,14 +89,18 @@ def population(basis: Any, propensity: Any) -> tuple[Floats, Floats]:
             f"`basis` has {len(f)} rows and `propensity` {len(r)}. Give the same rows."
         )
     size = np.linalg.norm(f, axis=0)
-    if size.min() == 0 or np.linalg.matrix_rank((f / size).T @ (f / size)) < f.shape[1]:
-        raise InputError("A column of `basis` is a combination of the others. Leave it out.")
+    # The covariances invert f fᵀ, which squares the condition number; past this, digits are lost.
+    if size.min() == 0 or np.linalg.matrix_rank(f / size, rtol=1e-4) < f.shape[1]:
+        raise InputError(
+            "A column of `basis` is a combination of the others, or nearly so. Leave it out, "
+            "or centre the covariates before building the basis."
+        )
     return f, r
 
 # %% ../../nbs/paper/plugin_bounds.ipynb #cb6bc9f8
 def grams(f: Floats, weights: Floats) -> Floats:
     """Return the mean of w f fᵀ over the rows, for each column w of `weights`."""
-    return np.stack([(f.T * w) @ f for w in weights.T]) / len(f)
+    return np.stack([(f.T * w) @ f / len(f) for w in weights.T])
 
 
 def plugin_limit(basis: Any, propensity: Any, *, noise: float) -> Limit:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core._base import Floats, InputError, Ints, listing, suggestion
 from ..learners._pseudo import doubly_robust, inverse_weighted, regression_adjusted
@@ -27,10 +28,16 @@ from multicate.paper._limits import (
 # %% ../../nbs/paper/pseudo_bounds.ipynb #7421e164
 Formula = Callable[[Floats, Ints, Floats, Floats], Floats]
 
+
+def _contrasts(by_arm: Floats) -> Floats:
+    """Subtract the first column, the control's, from each of the others."""
+    return by_arm[:, 1:] - by_arm[:, :1]
+
+
 FORMULAS: dict[str, Formula] = {
-    "M": lambda y, arm, mu, r: inverse_weighted(y, arm, r),
-    "DR": lambda y, arm, mu, r: doubly_robust(y, arm, mu, r),
-    "X": lambda y, arm, mu, r: regression_adjusted(y, arm, mu),
+    "M": lambda y, arm, mu, r: _contrasts(inverse_weighted(y, arm, r)),
+    "DR": lambda y, arm, mu, r: _contrasts(doubly_robust(y, arm, r=r, mu=mu)),
+    "X": lambda y, arm, mu, r: _contrasts(regression_adjusted(y, arm, mu)),
 }
 
 
@@ -42,6 +49,26 @@ def _sandwich(f: Floats, r: Floats, a: Floats, psi: Floats, sigma: float) -> Lim
     gram = f.T @ f / len(f)
     inverse = np.linalg.inv(gram)
     return Limit(bias, inverse @ grams(f, spread) @ inverse, gram)
+
+
+def _check_columns(*tables: Any) -> None:
+    """Refuse frames whose arms differ in name or order, since they are read by position."""
+    orders = [list(given.columns) for given in tables if isinstance(given, pd.DataFrame)]
+    for order in orders[1:]:
+        if order != orders[0]:
+            raise InputError(
+                f"One table has the arms {listing(orders[0])} and another {listing(order)}. "
+                "Give them the same columns in the same order, the control first."
+            )
+
+
+def _linear_effects(f: Floats, mu: Floats) -> Floats:
+    """Return the effects, or refuse if they are not linear in the basis."""
+    tau = _contrasts(mu)
+    rounding = 1e-6 * np.abs(tau).max() + 1e-13 * np.abs(mu).max()
+    if np.abs(tau - f @ least_squares(f, tau).T).max() > rounding:
+        raise InputError("The effects in `outcomes` are not linear in `basis`. Add terms to it.")
+    return tau
 
 # %% ../../nbs/paper/pseudo_bounds.ipynb #fc8350e7
 def pseudo_outcome_limit(
@@ -64,7 +91,7 @@ def pseudo_outcome_limit(
     basis, propensity, noise
         As for `plugin_limit`.
     outcomes : array of shape (n_rows, n_arms)
-        The true outcome surfaces. Their differences must be linear in the basis.
+        The true outcome surfaces, the control first. Their differences must be linear in the basis.
     working_outcomes, working_propensity : array of shape (n_rows, n_arms), optional
         The nuisances that the learner is given. The default is the true ones.
 
@@ -75,6 +102,7 @@ def pseudo_outcome_limit(
     if learner not in list(FORMULAS):
         hint = suggestion(learner, FORMULAS)
         raise InputError(f"`learner` is {learner!r}. Choose from {listing(FORMULAS)}.{hint}")
+    _check_columns(propensity, outcomes, working_outcomes, working_propensity)
     f, r = population(basis, propensity)
     mu = mu_bar = table("outcomes", outcomes, r.shape)
     r_bar = r
@@ -82,16 +110,13 @@ def pseudo_outcome_limit(
         mu_bar = table("working_outcomes", working_outcomes, r.shape)
     if working_propensity is not None:
         r_bar = probabilities("working_propensity", working_propensity, r.shape)
-    tau = mu[:, 1:] - mu[:, :1]
-    if np.abs(tau - f @ least_squares(f, tau).T).max() > 1e-6 * np.abs(mu).max():
-        raise InputError("The effects in `outcomes` are not linear in `basis`. Add terms to it.")
 
     def in_each_arm(y: Floats, mu: Floats) -> Floats:
         arms = (np.full(len(f), arm) for arm in range(r.shape[1]))
         return np.stack([FORMULAS[learner](y[:, arm[0]], arm, mu, r_bar) for arm in arms])
 
     a = in_each_arm(np.ones_like(mu), np.zeros_like(mu))  # with no surfaces, b is zero
-    psi = in_each_arm(mu, mu_bar) - tau
+    psi = in_each_arm(mu, mu_bar) - _linear_effects(f, mu)
     return _sandwich(f, r, a, psi, positive("noise", noise, or_zero=True))
 
 # %% ../../nbs/paper/pseudo_bounds.ipynb #3b7cbd34
