@@ -1,0 +1,72 @@
+"""Changes to a study that must not change its effects, or must change them in a known way."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.linear_model import LinearRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
+from studies import LEARNERS, linear
+
+import multicate as mc
+
+EXACT = [kind for kind in LEARNERS if kind.__name__ not in ("AutoLearner", "BoostedRLearner")]
+pytestmark = pytest.mark.parametrize("kind", EXACT)
+few = settings(max_examples=4)
+seeds = st.integers(0, 2**16)
+scales = st.floats(1e-3, 1e3)
+QUADRATIC = make_pipeline(StandardScaler(), PolynomialFeatures(2), LinearRegression())
+
+
+def draw(seed):
+    """Return a study with unequal arms and effects that vary."""
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(150, 2)), columns=["u", "v"])
+    t = pd.Series(rng.choice(["none", "a", "b"], 150, p=[0.45, 0.3, 0.25]))
+    y = X["u"] + (t == "a") * X["v"] + (t == "b") * (2 - X["u"]) + rng.normal(size=150)
+    return X, y, t
+
+
+def effects(kind, X, y, t, new=None, control="none", **data):
+    model = linear(kind, control=control, cv="full", outcome_model=QUADRATIC)
+    model.fit(X, y, treatment=t, propensity="randomized", **data)
+    return model.predict(X if new is None else new)
+
+
+@few
+@given(seed=seeds, scale=scales, shift=st.floats(-1e4, 1e4))
+def test_the_outcomes_units(kind, seed, scale, shift):
+    X, y, t = draw(seed)
+    moved = scale * y + (0 if kind is mc.MLearner else shift)
+    assert np.allclose(effects(kind, X, moved, t) / scale, effects(kind, X, y, t), atol=1e-5)
+
+
+@few
+@given(seed=seeds, scale=scales, shift=st.floats(-1e3, 1e3))
+def test_the_covariates_units(kind, seed, scale, shift):
+    X, y, t = draw(seed)
+    moved = X.assign(u=X["u"] * scale + shift)
+    assert np.allclose(effects(kind, moved, y, t), effects(kind, X, y, t), atol=1e-5)
+
+
+@few
+@given(seed=seeds, labels=st.permutations(["p", "q", "r"]))
+def test_the_arms_labels_and_the_rows_order(kind, seed, labels):
+    X, y, t = draw(seed)
+    names = dict(zip(["none", "a", "b"], labels, strict=True))
+    order = np.random.default_rng(seed).permutation(150)
+    data = X.iloc[order], y.iloc[order], t.map(names).iloc[order]
+    renamed = effects(kind, *data, new=X, control=names["none"])
+    assert np.allclose(renamed[[names["a"], names["b"]]], effects(kind, X, y, t), atol=1e-6)
+
+
+@few
+@given(seed=seeds, scale=scales)
+def test_weights_act_as_copies_whatever_their_scale(kind, seed, scale):
+    X, y, t = draw(seed)
+    copies = np.random.default_rng(seed).integers(0, 4, 150)
+    rows = X.index.repeat(copies)
+    copied = effects(kind, X.loc[rows], y.loc[rows], t.loc[rows], new=X)
+    assert np.allclose(effects(kind, X, y, t, sample_weight=copies * scale), copied, atol=1e-6)
