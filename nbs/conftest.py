@@ -29,6 +29,8 @@ def cache_chapter(item, outputs):
     notebook.metadata.setdefault("language_info", {"name": "python"})
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     for count, (cell, shown) in enumerate(zip(cells, outputs, strict=True), 1):
+        if cell.source.endswith(";"):  # Jupyter hides such a cell's value, but nbval does not
+            shown = [output for output in shown if output.output_type != "execute_result"]
         cell.execution_count, cell.outputs = count, shown
     build = item.config.rootpath / "_build"
     build.mkdir(exist_ok=True)

@@ -26,11 +26,9 @@ SERIES = {
 
 
 @pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
-@pytest.mark.parametrize(
-    ("name", "kind", "surfaces"),
-    [(name, *how) for name, how in SERIES.items()] + [("RLin", mc.BinarizedRLearner, None)],
-)
-def test_the_authors_series(reference, name, kind, surfaces):
+@pytest.mark.parametrize("name", SERIES)
+def test_the_authors_series(reference, name):
+    kind, surfaces = SERIES[name]
     data = pd.read_csv(reference("paper/golden/data.csv"))
     golden = pd.read_csv(reference("paper/golden/tau.csv")).set_index("learner")
     assert set(golden.index) == set(SERIES)

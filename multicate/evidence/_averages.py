@@ -19,6 +19,7 @@ from ..core._nuisances import Nuisances
 from ..core._study import Study
 from ..core._surfaces import own
 from ..learners._pseudo import doubly_robust, inverse_weighted
+from ..learners._robinson import centred_arms
 
 # %% ../../nbs/evidence/averages.ipynb #a551dad2
 def unit_sums(values: Floats, unit: Ints) -> Floats:
@@ -34,25 +35,23 @@ def score_covariance(scores: Floats, weight: Floats, unit: Ints) -> Floats:
     return covariance
 
 # %% ../../nbs/evidence/averages.ipynb #0601e6c8
-def _centred(
-    values: Floats, weight: Floats, cell: Ints, unit: Ints
-) -> tuple[Floats, Floats, Floats]:
-    """Return each cell's mean, the values less those means, and each row's correction."""
-    means = np.bincount(cell, weight * values) / np.bincount(cell, weight)
-    units = pd.Series(unit).groupby(cell).nunique().to_numpy()
-    return means, values - means[cell], np.sqrt(units / np.maximum(units - 1, 1))[cell]
+def _correction(cell: Ints, unit: Ints) -> Floats:
+    """Return each row's factor for the unit that its cell's mean uses up."""
+    units = pd.Series(unit).groupby(cell).transform("nunique").to_numpy()
+    return np.asarray(np.sqrt(units / np.maximum(units - 1, 1)))
 
 
 def blocked_scores(study: Study, stratum: Ints, r: Floats, mu: Floats) -> tuple[Floats, Floats]:
     """Return a trial's scores for the estimate, and those for its variance."""
-    y, arm, weight, unit = study.y, study.arm, study.weight, study.unit
-    b, residual, for_stratum = _centred(y - own(mu, arm), weight, stratum, unit)
-    c, residual, for_arm = _centred(residual, weight / own(r, arm), arm, unit)
-    shifted = mu + b[stratum, None]
-    return (
-        np.where(r > 0, doubly_robust(y, arm, r, mu), shifted),
-        shifted + c + inverse_weighted(residual * for_stratum * for_arm, arm, r),
-    )
+    y, arm, weight = study.y, study.arm, study.weight
+    residual, centred = y - own(mu, arm), centred_arms(arm, r)
+    gram = centred.T @ (weight[:, None] * centred)
+    c = np.linalg.lstsq(gram, centred.T @ (weight * residual), rcond=1e-10)[0]
+    b = (np.bincount(stratum, weight * (residual - c[arm])) / np.bincount(stratum, weight))[stratum]
+    shifted = mu + b[:, None] + c
+    left = (y - own(shifted, arm)) * _correction(stratum, study.unit) * _correction(arm, study.unit)
+    estimating = np.where(r > 0, doubly_robust(y, arm, r, mu), shifted)
+    return estimating, shifted + inverse_weighted(left, arm, r)
 
 
 def design_strata(study: Study, r: Floats) -> Ints | None:
@@ -76,7 +75,7 @@ def welch_freedom(scores: Floats, study: Study, r: Floats) -> Floats:
     most = study.unit.max()
     if study.stratum is not None:
         most -= (pd.Series(study.unit).groupby(study.stratum).nunique() > 1).sum()
-    return np.maximum(np.minimum(1 / (shares.T**2 @ (1 / np.array(sizes))), most), 1)
+    return np.asarray(np.clip(1 / (shares.T**2 @ (1 / np.array(sizes))), 1, max(most, 1)))
 
 
 def inference(estimate: Floats, se: Floats, freedom: Floats, alpha: float) -> pd.DataFrame:

@@ -9,7 +9,7 @@ __all__ = ['MAX_SWEEPS', 'arm_moments', 'alternate', 'BinarizedRLearner']
 import numpy as np
 from scipy.linalg import pinvh
 
-from ..core._base import Floats, doubt
+from ..core._base import Floats, InputError, doubt
 from ..core._study import Study
 from ._basis import Basis, blocks
 from ._robinson import LinearRLearner
@@ -35,18 +35,27 @@ def arm_moments(basis: Basis, study: Study, r: Floats, residual: Floats) -> tupl
 def alternate(basis: Basis, study: Study, r: Floats, residual: Floats, penalty: Floats) -> Floats:
     """Sweep the arms' regressions until the contrasts settle; return a column for each arm."""
     cross, moment = arm_moments(basis, study, r, residual)
-    inverse = np.array([pinvh(gram + penalty, rtol=1e-12) for gram in cross.sum(axis=1)])
+    solved = [pinvh(gram + penalty, rtol=1e-12, return_rank=True) for gram in cross.sum(axis=1)]
+    inverse, ranks = map(np.array, zip(*solved, strict=True))
+    if ranks.min() < len(basis):
+        doubt(
+            f"The rows of arm {study.arms.labels[ranks.argmin()]!r} determine only {ranks.min()} of "
+            f"its {len(basis)} coefficients, so some effects are arbitrary. Set alpha, or use a "
+            "smaller basis."
+        )
     beta: Floats = np.zeros_like(moment)
     for _ in range(MAX_SWEEPS):
         updated = np.einsum("kpq,kq->kp", inverse, moment + np.einsum("klpq,lq->kp", cross, beta))
         updated -= updated.mean(axis=0)
-        settled = abs(updated - beta).max() <= 1e-11 * abs(updated).max()
-        beta = updated
-        if settled:
+        change, beta = abs(updated - beta).max(), updated
+        if change <= 1e-11 * abs(beta).max():
+            return np.asarray(beta.T)
+        if change > 1e12 * abs(residual).max():
             break
-    else:
-        doubt("The arms' regressions did not settle, a sign of poor overlap. Use LinearRLearner.")
-    return np.asarray(beta.T)
+    raise InputError(
+        "The arms' regressions did not settle, a sign of poor overlap or too large a basis. "
+        "Set alpha, or use LinearRLearner."
+    )
 
 
 class BinarizedRLearner(LinearRLearner):
