@@ -4,10 +4,11 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt
 # Two test processes with one thread each are quicker than one process with two.
 WORKERS ?= 2
+PEERS ?= .venv-peers
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n $(WORKERS)
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test setup export drift lint unit chapters book constraints clean
+.PHONY: demo test setup export drift lint unit chapters book bench constraints clean
 .NOTPARALLEL:
 
 demo: $(VENV)/.user ## Estimate the effects of class size in Project STAR
@@ -39,9 +40,15 @@ book: chapters ## Run the chapters and render them into _build/html
 	$(BIN)/jupyter-book build . --warningiserror --keep-going --all --quiet
 	@echo "Open _build/html/index.html"
 
+bench: setup $(PEERS)/.installed ## Measure multicate and its peers; BENCH holds options
+	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python benchmarks/accuracy.py $(BENCH)
+	$(if $(BENCH),,PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python benchmarks/shared_fit.py)
+
 constraints: setup ## Pin the newest versions that pyproject.toml allows
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --all-extras --upgrade \
 		--python-version 3.11 pyproject.toml --output-file constraints.txt
+	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --upgrade \
+		--python-version 3.11 benchmarks/requirements.in --output-file benchmarks/requirements.txt
 
 clean:
 	rm -rf _build .mypy_cache .pytest_cache .ruff_cache .import_linter_cache
@@ -49,6 +56,11 @@ clean:
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet uv
+
+$(PEERS)/.installed: benchmarks/requirements.txt | $(BIN)/uv
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(PEERS)
+	$(BIN)/uv pip sync --quiet --python $(PEERS)/bin/python benchmarks/requirements.txt
+	@touch $@
 
 $(VENV)/.user: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable ".[data]"

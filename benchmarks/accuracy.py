@@ -1,0 +1,105 @@
+"""Measure the error and the CPU time of multicate and its peers on the same draws.
+
+Rows that this run does not cover stay as they are in the results.
+"""
+
+import argparse
+import sys
+from fnmatch import fnmatch
+from pathlib import Path
+
+import pandas as pd
+from draws import STUDIES, draw
+from machine import describe
+from runner import CACHE, ROOT, Method, grf_version, run
+
+from multicate.core._base import InputError
+
+KEY = ["study", "seed", "library", "method"]
+TUNED = "-tuned"
+PYTHON_PEERS = [
+    *(Method("EconML", name) for name in ("T", "S", "X", "DR", "LinearDML")),
+    Method("CausalML", "X"),
+    Method("metalearners", "R"),
+    Method("EconML", "CausalForestDML"),
+]
+GRF = Method("grf", "multi_arm_causal_forest")
+OURS = [Method("multicate", name) for name in ("DRLearner", "BoostedRLearner", "AutoLearner")]
+
+
+def arguments():
+    """Read the command line."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--methods", nargs="+", default=["*"], help="patterns, such as 'multicate:*' or T")
+    add("--studies", nargs="+", default=list(STUDIES), choices=list(STUDIES))
+    add("--seeds", nargs="+", default=[0, 1, 2], type=int)
+    add("--jobs", default=1, type=int, help="processes at once, each with one thread")
+    add("--force", action="store_true", help="refit, as after changing a peer or its version")
+    add("--out", default=ROOT / "results", type=Path)
+    return parser.parse_args()
+
+
+def matches(method, patterns):
+    """Return whether a pattern fits the method's name, with or without its library."""
+    return any(fnmatch(str(method), p) or fnmatch(method.name, p) for p in patterns)
+
+
+def available_draws(studies, seeds):
+    """Draw the studies, leaving out one whose data is absent."""
+    draws = []
+    for study in studies:
+        try:
+            draws += [draw(study, seed, CACHE) for seed in seeds]
+        except InputError as error:
+            print(f"Leaving out {study}: {error}", file=sys.stderr)
+    return sorted(draws, key=lambda each: each.seed)
+
+
+def update(path, new, key):
+    """Put new rows into a results file, in place of those with the same key."""
+    tables = [pd.read_csv(path, dtype={"value": str})] if path.exists() else []
+    table = pd.concat([*tables, new]).drop_duplicates(key, keep="last")
+    table.sort_values(key).to_csv(path, index=False)
+
+
+def tuned_fits(results, draws):
+    """Pair each draw with the tuned variant of its study's most accurate Python peer."""
+    errors = results.groupby(["study", "library", "method"])["mpehe"].mean()
+    fits = []
+    for each in draws:
+        peers = {m: errors.get((each.study, m.library, m.name)) for m in PYTHON_PEERS}
+        if None not in peers.values():
+            best = min(peers, key=peers.get)
+            fits.append((Method(best.library, best.name + TUNED), each))
+    return sorted(fits, key=lambda fit: (str(fit[0]), fit[1].seed))
+
+
+def main():
+    """Run the standard methods, then the tuned ones, and fail if any fit did."""
+    options = arguments()
+    options.out.mkdir(parents=True, exist_ok=True)
+    path = options.out / "accuracy.csv"
+    draws = available_draws(options.studies, options.seeds)
+
+    def measure(fits):
+        fits = [(method, each) for method, each in fits if matches(method, options.methods)]
+        if rows := run(fits, options.jobs, options.force):
+            update(path, pd.DataFrame(rows), KEY)
+        return [method.done(each) for method, each in fits]
+
+    if not grf_version():
+        print("Leaving out grf: set RSCRIPT to an Rscript that has it.", file=sys.stderr)
+    methods = [*OURS, *PYTHON_PEERS, *([GRF] if grf_version() else [])]
+    finished = measure([(method, each) for method in methods for each in draws])
+    if path.exists():
+        finished += measure(tuned_fits(pd.read_csv(path), draws))
+    if not finished:
+        sys.exit(f"Nothing to run. The methods are {', '.join(map(str, methods))} and *{TUNED}.")
+    update(options.out / "environment.csv", describe(), ["part", "name"])
+    if not all(finished):
+        sys.exit(f"{finished.count(False)} fits did not finish; their old rows, if any, remain.")
+
+
+if __name__ == "__main__":
+    main()
