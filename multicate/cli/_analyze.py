@@ -199,12 +199,13 @@ def demo(out: Path) -> None:
             star = multicate.datasets.load_star()
         except ImportError as error:
             raise Refusal(str(error)) from error
-        click.echo("Project STAR: class size and kindergarten test scores in Tennessee.\n")
-        study = {
-            "outcome": "score",
-            "treatment": "stark",
-            "control": "regular",
-            "strata": "schoolidk",
-        }
+        click.echo(
+            "Project STAR: class size and kindergarten test scores in Tennessee.\n"
+            "Each school counts equally, so these are the effects in the average school.\n"
+        )
+        star["weight"] = 1 / star.groupby("schoolidk")["score"].transform("count")
+        study = {"outcome": "score", "treatment": "stark", "control": "regular"}
+        design = {"strata": "schoolidk", "groups": "schoolidk", "weights": "weight"}
         covariates = ["gender", "ethnicity", "birth", "lunchk", "schoolk"]
-        _run(star.set_axis(star.index + 1), out, False, warned, covariates=covariates, **study)
+        rows = star.set_axis(star.index + 1)
+        _run(rows, out, False, warned, covariates=covariates, **study, **design)
