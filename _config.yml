@@ -23,7 +23,10 @@ sphinx:
     - sphinx.ext.napoleon
   local_extensions:
     directives: nbs/_ext
+    public: nbs/_ext
   config:
+    default_role: py:obj
+    autodoc_member_order: bysource
     autodoc_typehints: none
     autodoc_default_options:
       exclude-members: set_fit_request, set_predict_request, set_score_request, get_metadata_routing

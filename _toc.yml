@@ -1,6 +1,10 @@
 format: jb-book
 root: nbs/index
 parts:
+  - caption: Guide
+    chapters:
+      - file: nbs/guide/first_analysis
+      - file: nbs/guide/command_line
   - caption: Foundations
     chapters:
       - file: nbs/foundations/problem
@@ -45,9 +49,11 @@ parts:
           - file: nbs/evidence/table_to_study
   - caption: Machinery
     chapters:
+      - file: nbs/machinery/architecture
       - file: nbs/machinery/commands
         sections:
           - file: nbs/machinery/console
           - file: nbs/machinery/tables
       - file: nbs/machinery/parallel
       - file: nbs/machinery/style
+      - file: nbs/machinery/api

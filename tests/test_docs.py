@@ -1,0 +1,64 @@
+"""The reference pages cover the whole interface, and the examples in the manual run."""
+
+import inspect
+import re
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sphinx.cmd.build import build_main
+from sphinx.util.inventory import InventoryFile
+from studies import trial
+
+import multicate
+from multicate.cli._analyze import LEARNERS, analyze
+
+ROOT = Path(__file__).parent.parent
+
+
+def public(owner, prefix):
+    """Yield the full name and the value of everything public under a module or a class."""
+    names = owner.__all__ if inspect.ismodule(owner) else vars(owner)
+    for name in names:
+        if name.startswith("_") or re.fullmatch(r"set_\w+_request", name):
+            continue
+        value = getattr(owner, name)
+        if inspect.ismodule(value) or inspect.isclass(value):
+            yield from public(value, f"{prefix}.{name}")
+        described = callable(value) or hasattr(value, "__get__")
+        if not inspect.ismodule(value) and (described or inspect.ismodule(owner)):
+            yield f"{prefix}.{name}", value
+
+
+def test_the_api_reference_has_every_public_name(tmp_path):
+    (tmp_path / "index.md").write_text((ROOT / "nbs/machinery/api.md").read_text())
+    (tmp_path / "conf.py").write_text(
+        f"import sys; sys.path.append({str(ROOT / 'nbs/_ext')!r})\n"
+        "extensions = ['myst_parser', 'sphinx.ext.autosummary', 'sphinx.ext.napoleon', 'public']"
+    )
+    assert build_main(["-q", str(tmp_path), str(tmp_path / "html")]) == 0
+    with (tmp_path / "html/objects.inv").open("rb") as file:
+        inventory = InventoryFile.load(file, "", lambda *parts: "")
+    documented = {name for kind in inventory.values() for name in kind}
+
+    names = dict(public(multicate, "multicate"))
+    assert {"multicate.Analysis.effects", "multicate.datasets.load_star"} <= names.keys()
+    assert names.keys() - documented == set()
+    assert [name for name, value in names.items() if not value.__doc__] == []
+
+
+@pytest.mark.parametrize(
+    "word", [*(p.opts[0] for p in analyze.params if p.opts[0].startswith("--")), *LEARNERS]
+)
+def test_the_guide_has_every_option_and_learner(word):
+    assert re.search(f"`{word}[` ]", (ROOT / "nbs/guide/command_line.md").read_text())
+
+
+def test_the_example_of_a_new_learner_works():
+    code = re.search(r"```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(), re.DOTALL)
+    scope = {"__name__": __name__}
+    exec(textwrap.dedent(code[1]), scope)
+    X, y, t = trial()
+    model = scope["ClippedLearner"](control="none", random_state=0).fit(X, y, treatment=t)
+    assert np.allclose(model.predict(X).mean(), [1, 3], atol=0.3)
