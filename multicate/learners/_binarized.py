@@ -39,8 +39,8 @@ def alternate(basis: Basis, study: Study, r: Floats, residual: Floats, penalty: 
     inverse, ranks = map(np.array, zip(*solved, strict=True))
     if ranks.min() < len(basis):
         doubt(
-            f"The rows of arm {study.arms.labels[ranks.argmin()]!r} determine only {ranks.min()} of "
-            f"its {len(basis)} coefficients, so some effects are arbitrary. Set alpha, or use a "
+            f"The rows of arm {study.arms.labels[ranks.argmin()]!r} determine only {ranks.min()} "
+            f"of its {len(basis)} coefficients, so some effects are arbitrary. Set alpha, or use a "
             "smaller basis."
         )
     beta: Floats = np.zeros_like(moment)
