@@ -37,7 +37,7 @@ def test_the_api_reference_has_every_public_name(tmp_path):
         f"import sys; sys.path.append({str(ROOT / 'nbs/_ext')!r})\n"
         "extensions = ['myst_parser', 'sphinx.ext.autosummary', 'sphinx.ext.napoleon', 'public']"
     )
-    assert build_main(["-q", str(tmp_path), str(tmp_path / "html")]) == 0
+    assert build_main(["-q", "-W", str(tmp_path), str(tmp_path / "html")]) == 0
     with (tmp_path / "html/objects.inv").open("rb") as file:
         inventory = InventoryFile.load(file, "", lambda *parts: "")
     documented = {name for kind in inventory.values() for name in kind}
