@@ -31,9 +31,11 @@ sphinx:
     autodoc_default_options:
       exclude-members: set_fit_request, set_predict_request, set_score_request, get_metadata_routing
     napoleon_use_ivar: true
+    napoleon_use_param: false
     myst_heading_anchors: 3
     nb_merge_streams: true
     html_static_path: [nbs/_static]
     html_css_files: [book.css]
     html_theme_options:
+      navbar_persistent: []
       use_download_button: false
