@@ -30,9 +30,8 @@ sphinx:
     autodoc_typehints: none
     autodoc_default_options:
       exclude-members: set_fit_request, set_predict_request, set_score_request, get_metadata_routing
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
     napoleon_use_param: false
-    strip_signature_backslash: true  # keeps the underscore of `arms_`
     myst_heading_anchors: 3
     nb_merge_streams: true
     html_static_path: [nbs/_static]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from sphinx.cmd.build import build_main
 from sphinx.util.inventory import InventoryFile
 from studies import trial
@@ -31,12 +32,18 @@ def public(owner, prefix):
             yield f"{prefix}.{name}", value
 
 
-def test_the_api_reference_has_every_public_name(tmp_path):
+def test_the_api_reference_has_every_public_name(tmp_path, monkeypatch):
     (tmp_path / "index.md").write_text((ROOT / "nbs/machinery/api.md").read_text())
-    (tmp_path / "conf.py").write_text(
-        f"import sys; sys.path.append({str(ROOT / 'nbs/_ext')!r})\n"
-        "extensions = ['myst_parser', 'sphinx.ext.autosummary', 'sphinx.ext.napoleon', 'public']"
-    )
+    book = yaml.safe_load((ROOT / "_config.yml").read_text())["sphinx"]["config"]
+    settings = {key: value for key, value in book.items() if not key.startswith("html_")}
+    settings["extensions"] = [
+        "myst_parser",
+        "sphinx.ext.autosummary",
+        "sphinx.ext.napoleon",
+        "public",
+    ]
+    (tmp_path / "conf.py").write_text(f"globals().update({settings!r})")
+    monkeypatch.syspath_prepend(ROOT / "nbs/_ext")
     assert build_main(["-q", "-W", str(tmp_path), str(tmp_path / "html")]) == 0
     with (tmp_path / "html/objects.inv").open("rb") as file:
         inventory = InventoryFile.load(file, "", lambda *parts: "")

@@ -5,7 +5,6 @@
 """
 
 import inspect
-import re
 from importlib import import_module
 
 from sklearn.base import BaseEstimator
@@ -47,16 +46,7 @@ class Public(SphinxDirective):
         )
 
 
-def escape_fitted_names(app, what, name, value, options, lines):
-    """Keep a fitted attribute in a shape, such as `(n_features_in_,)`, from becoming a link."""
-    for k, line in enumerate(lines):
-        if line.startswith((":type ", ":vartype ")):
-            lines[k] = re.sub(r"(?<=[a-z])_\b", r"\\_", line)
-
-
 def setup(app):
     """Register the extension."""
     app.add_directive("public", Public)
-    app.setup_extension("sphinx.ext.napoleon")
-    app.connect("autodoc-process-docstring", escape_fitted_names, priority=600)  # after Napoleon
     return {"parallel_read_safe": True}
