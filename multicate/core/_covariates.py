@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ._base import Floats, InputError, doubt, listing, plain, suggestion
+from ._base import Floats, InputError, Ints, doubt, listing, plain, suggestion
 
 MAX_CATEGORIES = 1000
 MAX_INDICATORS = 100
@@ -199,6 +199,11 @@ class Covariates:
         """Return a matrix with no gaps, and indicators for categories."""
         parts = [values for _, values in self._parts()]
         return np.column_stack(parts).astype(float, copy=False) if parts else self.values
+
+    def sources(self) -> Ints:
+        """Return the position of the covariate that each column of `dense` comes from."""
+        widths = [len(_expand(column, np.empty(0))) for column in self.columns]
+        return np.repeat(np.arange(len(widths)), np.array(widths, dtype=np.intp))
 
     def dense_frame(self) -> pd.DataFrame:
         """Return `dense` with the columns named."""
