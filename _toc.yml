@@ -35,6 +35,23 @@ parts:
           - file: nbs/learners/basis
       - file: nbs/learners/binarized
       - file: nbs/learners/interface
+  - caption: The automatic learner
+    chapters:
+      - file: nbs/automatic/boosted_r
+        sections:
+          - file: nbs/automatic/shapes
+          - file: nbs/automatic/lanes
+      - file: nbs/automatic/smooth
+        sections:
+          - file: nbs/automatic/ridge
+          - file: nbs/automatic/features
+          - file: nbs/automatic/search
+      - file: nbs/automatic/stacking
+        sections:
+          - file: nbs/automatic/stacked_nuisances
+      - file: nbs/automatic/auto
+        sections:
+          - file: nbs/automatic/candidates
   - caption: The paper
     chapters:
       - file: nbs/paper/plugin_bounds

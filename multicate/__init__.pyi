@@ -8,8 +8,10 @@ from .core._base import InputError as InputError
 from .core._base import MulticateWarning as MulticateWarning
 from .core._crossfit import fit_nuisances as fit_nuisances
 from .core._nuisances import Nuisances as Nuisances
+from .learners._auto import AutoLearner as AutoLearner
 from .learners._base import Learner as Learner
 from .learners._binarized import BinarizedRLearner as BinarizedRLearner
+from .learners._boosted_r import BoostedRLearner as BoostedRLearner
 from .learners._naive_x import NaiveXLearner as NaiveXLearner
 from .learners._plugin import RegTLearner as RegTLearner
 from .learners._plugin import SLearner as SLearner

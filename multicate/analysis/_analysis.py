@@ -21,18 +21,19 @@ from ..core._base import Floats, InputError
 from ..core._covariates import as_frame
 from ..core._crossfit import Settings, Supply, all_nuisances
 from ..core._folds import make_folds
-from ..core._nuisances import Nuisances, restricted
+from ..core._nuisances import Nuisances
 from ..core._study import Study
 from ..evidence._averages import Scores
+from ..learners._auto import AutoLearner
 from ..learners._base import Learner, within_one
-from ..learners._pseudo import DRLearner
+from ..learners._candidates import fit_without, has_own_nuisances
 
 # %% ../../nbs/evidence/analysis.ipynb #6bc586f9
 def _prepared(learner: Any, control: Any, settings: Settings) -> Learner:
     """Return an unfitted copy of the learner, with its gaps filled from the analysis."""
     if learner is not None and not isinstance(learner, Learner):
         raise InputError(f"learner is {learner!r}. Give a multicate learner, such as DRLearner().")
-    model: Learner = DRLearner() if learner is None else clone(learner)
+    model: Learner = AutoLearner() if learner is None else clone(learner)
     if not (control is None or model.control is None or same_label(control, model.control)):
         raise InputError(
             f"The control is {control!r}, but the learner's is {model.control!r}. Give it once."
@@ -43,21 +44,10 @@ def _prepared(learner: Any, control: Any, settings: Settings) -> Learner:
     model.set_params(verbose=own["verbose"] or settings.verbose)
     return model
 
-
-def _has_own_nuisances(model: Learner) -> bool:
-    own, default = model.get_params(deep=False), type(model)().get_params(deep=False)
-    names = ["outcome_model", "propensity_model", "outcome_learner", "cv", "min_propensity"]
-    return any(repr(own.get(name)) != repr(default.get(name)) for name in names)
-
 # %% ../../nbs/evidence/analysis.ipynb #b4ae82ce
 def _fold_values(model: Learner, study: Study, shared: Nuisances | None, held: Any) -> Floats:
     """Return some rows' values from a copy of the learner that is fitted to the others."""
-    refit = clone(model).set_params(n_jobs=1, verbose=0)
-    if not isinstance(getattr(refit, "cv", 5), int | str):
-        refit.set_params(cv=5)  # given splits describe the whole study, not a part of it
-    refit._fit_study(study.take(~held), shared and restricted(shared, study, ~held))
-    values: Floats = refit._values(study.X.take(held))
-    return values
+    return fit_without(model, study, shared, held)._values(study.X.take(held))
 
 # %% ../../nbs/evidence/analysis.ipynb #81ff0152
 class Analysis:
@@ -80,7 +70,7 @@ class Analysis:
         self.covariates = [column.name for column in self._study.X.columns]
         self.model, self.nuisances = model, all_nuisances(supply)
         self._scores = Scores.of(self._study, self.nuisances)
-        self._shared = None if _has_own_nuisances(model) else self.nuisances
+        self._shared = None if has_own_nuisances(model) else self.nuisances
         self._held_out = model._fit_study(self._study, self._shared)
 
     def __repr__(self) -> str:
@@ -167,7 +157,7 @@ def analyze(
     covariates : list of column names, optional
         They must predate the treatment. By default, every column that has no other role.
     learner : Learner, optional
-        Estimates how the effects vary. It has no bearing on the averages.
+        Estimates how the effects vary; by default `AutoLearner`. It has no bearing on the averages.
     propensity : "randomized", mapping or table, optional
         Known probabilities, as for `Learner.fit`. By default they are estimated.
     strata : column name, optional
@@ -177,7 +167,7 @@ def analyze(
     weights : column name, optional
         Sampling weights.
     outcome_model, propensity_model, outcome_learner, cv, min_propensity, nuisances
-        The nuisances behind the averages, as for `Learner`. The learner shares them, unless
+        The nuisances behind the averages, as for `AutoLearner`. The learner shares them, unless
         it has such settings of its own.
     random_state, n_jobs, verbose
         As for `Learner`, but by default the seed is fixed and every core is used.
@@ -186,7 +176,7 @@ def analyze(
     -------
     Analysis
     """
-    settings = Settings.among(locals())
+    settings = Settings.among(locals() | {"stack": True})
     model = _prepared(learner, control, settings)
     roles = Roles(outcome, treatment, strata, groups, weights)
     study, counts = read_study(as_frame(frame), roles, covariates, propensity)

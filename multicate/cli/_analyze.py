@@ -67,6 +67,8 @@ def _run(frame: Any, out: Path, as_json: bool, warned: list[str], **arguments: A
 
 # %% ../../nbs/machinery/commands.ipynb #3214b741
 LEARNERS = {
+    "auto": "AutoLearner",
+    "boosted-r": "BoostedRLearner",
     "t": "TLearner",
     "regt": "RegTLearner",
     "s": "SLearner",

@@ -49,7 +49,7 @@ def tree_matrix(X: Covariates, like: xgb.DMatrix | None = None, **data: Any) -> 
     kinds = ["c" if column.kind == "category" else "q" for column in X.columns]
     bins = {"max_bin": SETTINGS["max_bin"], "ref": like, "nthread": tree_threads(X)}
     return xgb.QuantileDMatrix(
-        tree_input(X), feature_types=kinds, enable_categorical=True, **bins, **data
+        tree_input(X), feature_types=kinds, enable_categorical=True, **bins | data
     )
 
 

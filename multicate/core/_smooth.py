@@ -194,6 +194,7 @@ def fit_smooth(task: Task, seed: int) -> Smooth:
 def hints(model: Smooth, patterns: Floats) -> Smooth:
     """Return a model of the values along some patterns, and of the strongest products."""
     terms = [(term, table @ patterns) for term, table in model.terms]
+    terms[0][1][0] = 0  # a large constant would use up the trees' single precision
     for term, table in model.terms:
         if isinstance(term, Products):
             size = abs(table).max(axis=1)
