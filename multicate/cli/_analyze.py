@@ -137,7 +137,7 @@ FOLDER = click.Path(file_okay=False, writable=True, path_type=Path)
 @click.option("--strata", metavar="COL", help="Or at random within these blocks.")
 @click.option(
     "--learner",
-    default="dr",
+    default="auto",
     metavar="NAME",
     callback=_learner,
     show_default=True,

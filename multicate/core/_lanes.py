@@ -97,16 +97,15 @@ class Lane:
 
     def _measure(self, f: Floats) -> None:
         loss, gradient, hessian = self.loss(self.weight, f)
-        self.slopes = {
-            "grad": self.weight[:, None] * gradient,
-            "hess": self.weight[:, None] * hessian,
-        }
+        self.gradient, self.hessian = (self.weight[:, None] * each for each in (gradient, hessian))
         self.losses.append(float(self.held @ loss))
 
     def advance(self, rounds: int) -> None:
         """Add some trees."""
         for _ in range(rounds):
-            self.booster.boost(self.matrix, len(self.losses) - 1, **self.slopes)
+            self.booster.boost(
+                self.matrix, len(self.losses) - 1, grad=self.gradient, hess=self.hessian
+            )
             self._measure(self.booster.predict(self.matrix, output_margin=True, strict_shape=True))
 
 # %% ../../nbs/automatic/lanes.ipynb #f4d59b97

@@ -177,7 +177,7 @@ class Search:
         return next((float(step) for step in steps if loss(step) <= limit), 0.0)
 
     def refit(self, new: dict[Block, float], cost: float = 0.5) -> float:
-        """Fit the active blocks with some new ones, drop the idle, and say how far the fit moved."""
+        """Refit with some new blocks, drop the idle ones, and say how far the fit moved."""
         design, trial, w = self.design, self.active | new, self.study.weight
         block, feature, pattern = design.columns(list(trial))
         push, weight, noisier = self._residuals()
