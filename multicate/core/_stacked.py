@@ -9,16 +9,17 @@ __all__ = ['PROPENSITY_TREES', 'OUTCOME_TREES', 'Linked', 'fit_logit', 'stack_pr
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 from scipy.special import expit, logit, softmax
 from scipy.stats import chi2
 from sklearn.linear_model import LogisticRegression
 
-from ._base import Floats
+from ._base import Floats, Ints
 from ._boosting import Link
 from ._covariates import Covariates
-from ._features import Inputs, Lines
+from ._features import Inputs, Lines, Products
 from ._folds import Folds
 from multicate.core._lanes import (
     Boosted,
@@ -68,20 +69,33 @@ def _member(
     return out_of_fold([Linked(model, link) for model in models], study, folds.fold, workers)
 
 # %% ../../nbs/automatic/stacked_nuisances.ipynb #1886fc3c
-def fit_logit(study: Study) -> Model:
-    """Return the log odds of each arm, linear in the covariates that seem to matter."""
-    study = study.take(study.weight > 0)
-    inputs, shares, weight = Inputs.of(study.X), study.shares, study.weight
+def _bearing(features: Floats, study: Study) -> Ints:
+    """List the features that pass the score test, the clearest first."""
+    shares, weight = study.shares, study.weight
     surprise = weight[:, None] * ((study.arm[:, None] == np.arange(len(shares))) - shares)
-    x = inputs.lines - (inputs.lines @ weight / weight.sum())[:, None]
+    x = features - (features @ weight / weight.sum())[:, None]
     statistic = ((x @ surprise) ** 2 / shares).sum(axis=1) / np.maximum(x**2 @ weight**2, 1e-12)
-    used = np.flatnonzero(statistic > chi2.isf(0.05 / max(len(x), 1) ** 0.5, len(shares) - 1))
-    if not len(used):
-        return Constant(np.log(shares))
-    fit = LogisticRegression(tol=1e-3, max_iter=1000).fit(inputs.lines[used].T, study.arm, weight)
-    table = np.zeros((len(x) + 1, len(shares)))
-    table[np.append(0, used + 1), -len(fit.coef_) :] = np.vstack([fit.intercept_, fit.coef_.T])
-    return Smooth(inputs.axes, ((Lines(), table),))
+    order = np.argsort(-statistic, kind="stable")
+    return order[statistic[order] > chi2.isf(0.05 / max(len(x), 1) ** 0.5, len(shares) - 1)]
+
+
+def fit_logit(study: Study) -> Model:
+    """Return the log odds of each arm, from the lines, squares and products that seem to matter."""
+    study = study.take(study.weight > 0)
+    inputs = Inputs.of(study.X)
+    lines = _bearing(inputs.lines, study)
+    squares = [(j, j) for j, axis in enumerate(inputs.axes) if len(axis.knots) > 2]
+    pairs = np.array([*squares, *combinations(lines[:10], 2)], dtype=np.intp).reshape(-1, 2)
+    products = Products(pairs[_bearing(Products(pairs)(inputs), study)])
+    features = np.vstack([inputs.lines[lines], products(inputs)])
+    if not len(features):
+        return Constant(np.log(study.shares))
+    fit = LogisticRegression(max_iter=1000).fit(features.T, study.arm, study.weight)
+    table = np.zeros((1 + len(inputs.axes) + len(products.pairs), len(study.arms)))
+    rows = np.concatenate([[0], 1 + lines, np.arange(1 + len(inputs.axes), len(table))])
+    table[rows, -len(fit.coef_) :] = np.vstack([fit.intercept_, fit.coef_.T])
+    first, second = np.split(table, [1 + len(inputs.axes)])
+    return Smooth(inputs.axes, ((Lines(), first), (products, second)))
 
 # %% ../../nbs/automatic/stacked_nuisances.ipynb #9f17d49e
 def stack_propensities(study: Study, folds: Folds, workers: Workers) -> Estimate:
