@@ -6,6 +6,8 @@
 __all__ = ['Floats', 'Ints', 'Bools', 'InputError', 'MulticateWarning', 'doubt', 'plain', 'listing', 'suggestion']
 
 # %% ../../nbs/foundations/problem.ipynb #9e4da2ff
+import sys
+import traceback
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -28,8 +30,12 @@ class MulticateWarning(UserWarning):
 
 
 def doubt(message: str) -> None:
-    """Issue a `MulticateWarning`."""
-    warnings.warn(message, MulticateWarning, stacklevel=3)
+    """Issue a `MulticateWarning`, from the line that called into the library."""
+    names = [
+        frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(sys._getframe())
+    ]
+    inside = [depth for depth, name in enumerate(names) if name.startswith("multicate.")]
+    warnings.warn(message, MulticateWarning, stacklevel=max(inside, default=0) + 2)
 
 
 def plain(value: Any) -> Any:

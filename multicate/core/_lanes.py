@@ -22,6 +22,7 @@ from ._covariates import MAX_INDICATORS, Column, Covariates
 from ._folds import Folds
 from ._models import Model
 from ._parallel import Workers
+from ._search import inflation
 from ._study import Study
 
 BINS = 255
@@ -141,11 +142,15 @@ def boost_folds(
     """Give each fold's model the trees that help, if any do."""
 
     def lane(plan: Boosted, train: Ints, held: Bools) -> Lane:
-        weights = (np.bincount(train, minlength=len(study)) * study.weight, held * study.weight)
-        loss = goal.loss(plan.start.predict(study.X), plan.shape)
-        return Lane(
-            plan.table(study.X), weights, loss, goal.settings | {"num_target": plan.shape.shape[1]}
+        weight, outputs = (
+            np.bincount(train, minlength=len(study)) * study.weight,
+            plan.shape.shape[1],
         )
+        loss = goal.loss(plan.start.predict(study.X), plan.shape)
+        gradient = loss(weight, np.zeros((len(study), outputs)))[1]
+        weight /= inflation(weight, gradient, study) * (weight @ weight) / weight.sum()
+        settings = goal.settings | {"num_target": outputs}
+        return Lane(plan.table(study.X), (weight, held * study.weight), loss, settings)
 
     if not study.X.columns:
         return plans

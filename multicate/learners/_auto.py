@@ -50,7 +50,8 @@ def mix(problem: Robinson, clipped: Robinson, fits: list[Estimate]) -> tuple[Flo
     centred = root * problem.task.loading[:, 1:]
     weights = simplex_weights(errors - centred @ np.linalg.lstsq(centred, errors)[0])
     mixed = mixture(fits, weights)
-    level = fit_constant(replace(problem.task, target=problem.errors(mixed.values)))
+    left = replace(problem.task, target=problem.errors(mixed.values))
+    level = fit_constant(left.take(np.arange(len(root))))
     assert mixed.model is not None
     return weights, Estimate(mixed.values + level.value, Blend((mixed.model, level), (1.0, 1.0)))
 

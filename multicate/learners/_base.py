@@ -111,7 +111,8 @@ class Learner(BaseEstimator):
         With plain text labels it is required.
     outcome_model, effect_model, propensity_model : estimator, optional
         Any scikit-learn estimator or pipeline. Weights reach a pipeline's last step, and a
-        classifier gives probabilities. By default, regularised and early-stopped XGBoost.
+        classifier gives probabilities. By default, regularised and early-stopped XGBoost, which
+        `AutoLearner` and `BoostedRLearner` stack with smooth models.
     outcome_learner : {"S", "T", "RegT"}, optional
         How the outcome surfaces are estimated. By default S with the default outcome model,
         and T with your own.
@@ -136,6 +137,7 @@ class Learner(BaseEstimator):
     arms_ : list
         The arms' labels, in sorted order.
     control_ : label
+        The reference arm.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The covariates' names; ``x0``, ``x1`` and so on for a table without names.
     """
