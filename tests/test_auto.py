@@ -145,6 +145,13 @@ def test_copied_rows_are_not_mistaken_for_evidence():
     assert model.predict(x).std().item() < 0.15
 
 
+def test_the_number_of_cores_changes_nothing():
+    x, t, noise = draw(1500, 3, 3)
+    y = 2.0 * (x[:, 0] > 0) + t * (x[:, 1] > 0.5) + noise
+    one, two = (fit(x, y, t, settings={"n_jobs": jobs}).predict(x) for jobs in (1, 2))
+    assert np.allclose(one, two, atol=1e-6)
+
+
 @BOTH
 def test_rows_of_no_weight_have_no_say(kind):
     x, t, noise = draw(900, 2, 2)

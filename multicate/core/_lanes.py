@@ -22,7 +22,7 @@ from ._covariates import MAX_INDICATORS, Column, Covariates
 from ._folds import Folds
 from ._models import Model
 from ._parallel import Workers
-from ._search import inflation
+from ._search import design_effect
 from ._study import Study
 
 BINS = 255
@@ -103,6 +103,8 @@ class Lane:
 
     def advance(self, rounds: int) -> None:
         """Add some trees."""
+        # XGBoost caches predictions for each thread, and `boost` would add to a stale copy.
+        self.booster.predict(self.matrix, output_margin=True)
         for _ in range(rounds):
             self.booster.boost(
                 self.matrix, len(self.losses) - 1, grad=self.gradient, hess=self.hessian
@@ -148,7 +150,7 @@ def boost_folds(
         )
         loss = goal.loss(plan.start.predict(study.X), plan.shape)
         gradient = loss(weight, np.zeros((len(study), outputs)))[1]
-        weight /= inflation(weight, gradient, study) * (weight @ weight) / weight.sum()
+        weight /= design_effect(weight, gradient, study)
         settings = goal.settings | {"num_target": outputs}
         return Lane(plan.table(study.X), (weight, held * study.weight), loss, settings)
 

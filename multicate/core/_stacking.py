@@ -39,12 +39,12 @@ def out_of_fold(models: Sequence[Model], study: Study, fold: Ints, workers: Work
     return Estimate(values, average(list(models)))
 
 # %% ../../nbs/automatic/stacking.ipynb #43fb45c9
-def simplex_weights(errors: Floats) -> Floats:
+def simplex_weights(errors: Floats, noisier: float = 1.0) -> Floats:
     """Return the weights of the best mixture, from a column of errors for each model."""
     rows, models = errors.shape
     least = np.sqrt((errors**2).sum(axis=0).min()) or 1e-12 * abs(errors).max() or 1.0
     triangle = np.linalg.qr(errors / least, mode="r")
-    system = np.vstack([triangle, np.eye(models) * np.sqrt(5 / rows), np.ones(models)])
+    system = np.vstack([triangle, np.eye(models) * np.sqrt(5 * noisier / rows), np.ones(models)])
     weights = nnls(system, np.eye(len(system))[-1])[0]
     weights[weights < 1e-4 * weights.sum()] = 0
     return np.asarray(weights / weights.sum())

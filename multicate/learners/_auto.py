@@ -15,6 +15,7 @@ import pandas as pd
 from ..core._base import Floats
 from ..core._crossfit import Settings, Supply
 from ..core._models import Blend
+from ..core._search import design_effect
 from ..core._smooth import fit_constant
 from ..core._stacking import Estimate, mixture, simplex_weights
 from ..core._study import Study
@@ -48,7 +49,9 @@ def mix(problem: Robinson, clipped: Robinson, fits: list[Estimate]) -> tuple[Flo
     root = np.sqrt(problem.task.study.weight)[:, None]
     errors = root * np.column_stack([clipped.errors(fit.values) for fit in fits])
     centred = root * problem.task.loading[:, 1:]
-    weights = simplex_weights(errors - centred @ np.linalg.lstsq(centred, errors)[0])
+    terms = problem.task.loading * clipped.errors(fits[0].values)[:, None]
+    noisier = design_effect(problem.task.study.weight, terms, problem.task.study)
+    weights = simplex_weights(errors - centred @ np.linalg.lstsq(centred, errors)[0], noisier)
     mixed = mixture(fits, weights)
     left = replace(problem.task, target=problem.errors(mixed.values))
     level = fit_constant(left.take(np.arange(len(root))))
