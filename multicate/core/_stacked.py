@@ -76,7 +76,8 @@ def _bearing(features: Floats, study: Study) -> Ints:
     x = features - (features @ weight / weight.sum())[:, None]
     statistic = ((x @ surprise) ** 2 / shares).sum(axis=1) / np.maximum(x**2 @ weight**2, 1e-12)
     order = np.argsort(-statistic, kind="stable")
-    return order[statistic[order] > chi2.isf(0.05 / max(len(x), 1) ** 0.5, len(shares) - 1)]
+    hurdle = float(chi2.isf(0.05 / max(len(x), 1) ** 0.5, len(shares) - 1))
+    return order[: np.count_nonzero(statistic > hurdle)]
 
 
 def fit_logit(study: Study) -> Model:
