@@ -9,7 +9,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 import pandas as pd
-from draws import STUDIES, draw
+from draws import ALL_STUDIES, STUDIES, draw
 from machine import describe
 from runner import CACHE, ROOT, Method, grf_version, run
 
@@ -25,6 +25,8 @@ PYTHON_PEERS = [
 ]
 GRF = Method("grf", "multi_arm_causal_forest")
 OURS = [Method("multicate", name) for name in ("DRLearner", "BoostedRLearner", "AutoLearner")]
+# The further studies get only these, to keep the run short.
+FEWER = [OURS[-1], *(Method("EconML", name) for name in ("S", "X", "LinearDML", "CausalForestDML"))]
 
 
 def arguments():
@@ -32,7 +34,7 @@ def arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--methods", nargs="+", default=["*"], help="patterns, such as 'multicate:*' or T")
-    add("--studies", nargs="+", default=list(STUDIES), choices=list(STUDIES))
+    add("--studies", nargs="+", default=list(ALL_STUDIES), choices=list(ALL_STUDIES))
     add("--seeds", nargs="+", default=[0, 1, 2], type=int)
     add("--jobs", default=1, type=int, help="processes at once, each with one thread")
     add("--force", action="store_true", help="refit, as after changing a peer or its version")
@@ -91,7 +93,8 @@ def main():
     if not grf_version():
         print("Leaving out grf: set RSCRIPT to an Rscript that has it.", file=sys.stderr)
     methods = [*OURS, *PYTHON_PEERS, *([GRF] if grf_version() else [])]
-    finished = measure([(method, each) for method in methods for each in draws])
+    fits = [(m, each) for m in methods for each in draws if each.study in STUDIES or m in FEWER]
+    finished = measure(fits)
     if path.exists():
         finished += measure(tuned_fits(pd.read_csv(path), draws))
     if not finished:

@@ -1,4 +1,4 @@
-"""The eight studies, drawn to files so that every method reads the same rows."""
+"""The studies, drawn to files so that every method reads the same rows."""
 
 import hashlib
 import os
@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from further import FURTHER
 
 from multicate import datasets
 
@@ -23,6 +24,7 @@ STUDIES = {
     "constant": datasets.make_constant,
     "steps": datasets.make_steps,
 }
+ALL_STUDIES = STUDIES | FURTHER
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +39,8 @@ class Draw:
 
 def draw(study, seed, cache):
     """Write a study's training rows and new rows; `arm` numbers the treatments from the control."""
-    train = STUDIES[study](random_state=seed)
-    new = STUDIES[study](n=NEW_ROWS, random_state=seed + NEW_SEED_OFFSET)
+    train = ALL_STUDIES[study](random_state=seed)
+    new = ALL_STUDIES[study](n=NEW_ROWS, random_state=seed + NEW_SEED_OFFSET)
     arm = train.outcomes.columns.get_indexer(train.treatment)
     files = {
         "train.csv": train.frame.assign(arm=arm).to_csv(index=False),
