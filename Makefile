@@ -43,6 +43,7 @@ book: chapters ## Run the chapters and render them into _build/html
 bench: setup $(PEERS)/.installed ## Measure multicate and its peers; BENCH holds options
 	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python benchmarks/accuracy.py $(BENCH)
 	$(if $(BENCH),,PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python benchmarks/shared_fit.py)
+	$(if $(BENCH),,$(BIN)/python benchmarks/ablation.py)
 
 constraints: setup ## Pin the newest versions that pyproject.toml allows
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --all-extras --upgrade \

@@ -81,7 +81,7 @@ def dense(x):
 
 
 def rough(x):
-    """A confounder made of stripes."""
+    """Stripes that confound the outcome and the arm."""
     stripes = np.sign(np.sin(3 * x[0])) * (x[1] > 0)
     effects = [0.7 * np.sin(2 * x[0]) * x[1], x[2] ** 2 + x[3] ** 2 < 1]
     return 2 * stripes + np.sin(3 * x[2] * x[3]), effects, np.outer(stripes, [-1, 0, 1])
@@ -95,7 +95,7 @@ def peak(x):
 
 
 def counts(x):
-    """A Poisson outcome, and effects that multiply its rate."""
+    """Poisson outcomes, with effects that multiply their rate."""
     rate = np.exp(0.5 * x[0] + 0.3 * abs(x[1]))
     effects = [0.3 * rate, rate * (np.exp(0.4 * np.tanh(x[2])) - 1)]
     return rate, effects, np.outer(x[0], [0, 0.4, -0.4])
