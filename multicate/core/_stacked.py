@@ -32,7 +32,7 @@ from multicate.core._lanes import (
 )
 from ._models import Constant, Model
 from ._parallel import Workers
-from ._smooth import Smooth, Task, fit_smooth, hints, tree_plan
+from ._smooth import Smooth, Task, fit_smooth, hints, suggested_shape
 from ._stacking import Estimate, mixture, out_of_fold, simplex_weights
 from ._study import Study
 from ._surfaces import own
@@ -127,11 +127,10 @@ def _outcome_goal(study: Study, scale: float, rival: float) -> Goal:
 
 
 def _trees_alone(smooth: Smooth, study: Study) -> Boosted:
-    shape, patterns = tree_plan(smooth, study)
     mean, ones = np.average(study.y, weights=study.weight), np.ones(len(study.arms))
     start = logit(np.clip(mean, 1e-6, 1 - 1e-6)) if study.binary else mean
-    guide = hints(smooth, np.column_stack([study.shares, patterns]))
-    return Boosted(Constant(start * ones), np.column_stack([ones, shape]), guide)
+    shape = np.column_stack([ones, suggested_shape(smooth, study)])
+    return Boosted(Constant(start * ones), shape, hints(smooth, study.shares))
 
 
 def stack_surfaces(study: Study, folds: Folds, seed: int, workers: Workers) -> Estimate:
@@ -146,7 +145,7 @@ def stack_surfaces(study: Study, folds: Folds, seed: int, workers: Workers) -> E
     task = Task(study, study.y, np.eye(len(ones))[study.arm], outcome=True)
     smooth = workers.run([partial(fit_smooth, task.take(t), seed) for t in folds.train], "Outcomes")
     members = [_member(smooth, link, study, folds, workers)]
-    on_top = [Boosted(m, ones, hints(m, study.shares[:, None])) for m in smooth]
+    on_top = [Boosted(m, ones, hints(m, study.shares)) for m in smooth]
     alone = [_trees_alone(m, study.take(t)) for m, t in zip(smooth, folds.train, strict=True)]
     mean = np.full(members[0].values.shape, np.average(study.y, weights=study.weight))
     for plans, start in ((on_top, members[0].values), (alone, mean)):

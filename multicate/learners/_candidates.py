@@ -19,7 +19,14 @@ from ..core._crossfit import Supply, all_nuisances
 from ..core._lanes import Boosted
 from ..core._models import Constant
 from ..core._nuisances import Nuisances, restricted
-from ..core._smooth import Smooth, fit_constant, fit_linear, fit_smooth, hints, tree_plan
+from multicate.core._smooth import (
+    Smooth,
+    fit_constant,
+    fit_linear,
+    fit_smooth,
+    hints,
+    suggested_shape,
+)
 from ..core._stacking import Estimate
 from ..core._study import Study
 from ._base import Learner
@@ -55,10 +62,10 @@ def boosted_candidate(
     problem: Robinson, constants: list[Constant], smooths: list[Smooth], rival: float
 ) -> Estimate:
     """Boost the constant effects, giving up early if a rival's R-loss is out of reach."""
-    plans = []
-    for start, smooth in zip(constants, smooths, strict=True):
-        shape, patterns = tree_plan(smooth, problem.task.study)
-        plans.append(Boosted(start, shape, hints(smooth, patterns)))
+    plans = [
+        Boosted(start, suggested_shape(smooth, problem.task.study), hints(smooth))
+        for start, smooth in zip(constants, smooths, strict=True)
+    ]
     return boost_effects(problem, plans, EFFECT_TREES, rival)
 
 
