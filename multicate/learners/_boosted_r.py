@@ -28,7 +28,7 @@ from ._base import Effects, Learner, surface_level
 from ._robinson import centred_arms
 
 Fit = TypeVar("Fit")
-EFFECT_TREES = {"eta": 0.3, "max_depth": 4, "gamma": 10, "lambda": 10, "min_child_weight": 5}
+EFFECT_TREES = {"eta": 0.3, "max_depth": 4, "gamma": 8, "lambda": 30, "min_child_weight": 5}
 
 # %% ../../nbs/automatic/boosted_r.ipynb #c477f5d9
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ class BoostedRLearner(Learner):
         problem = Robinson.of(supply)
         shape = tree_shape(problem.task.study.arms, smooth=True)
         plans = [Boosted(start, shape) for start in problem.each_fold(fit_constant, "Constants")]
-        chosen = {"eta": self.learning_rate, "max_depth": self.max_depth, "gamma": 5}
+        chosen = {"eta": self.learning_rate, "max_depth": self.max_depth, "gamma": 4}
         fit = boost_effects(problem, plans, EFFECT_TREES | chosen)
         assert fit.model is not None
         held_out = fit.values if problem.folds is supply.folds else None
