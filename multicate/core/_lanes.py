@@ -82,19 +82,17 @@ class Lane:
 
     def __init__(
         self,
-        table: Covariates,
+        matrix: xgb.DMatrix,
         weights: tuple[Floats, Floats],
         loss: Loss,
         settings: dict[str, Any],
     ) -> None:
         (self.weight, self.held), self.loss = weights, loss
-        self.matrix = tree_matrix(table, max_bin=BINS)
+        self.matrix = matrix
         fixed = {"base_score": 0.0, "max_bin": BINS, "max_cat_to_onehot": MAX_INDICATORS}
-        self.booster = xgb.Booster(
-            settings | fixed | {"nthread": tree_threads(table)}, [self.matrix]
-        )
+        self.booster = xgb.Booster(settings | fixed, [self.matrix])
         self.losses: list[float] = []
-        self._measure(np.zeros((len(table), settings["num_target"])))
+        self._measure(np.zeros((matrix.num_row(), settings["num_target"])))
 
     def _measure(self, f: Floats) -> None:
         loss, gradient, hessian = self.loss(self.weight, f)
@@ -162,11 +160,13 @@ def boost_folds(
         loss = goal.loss(plan.start.predict(study.X), plan.shape)
         gradient = loss(weight, np.zeros((len(study), outputs)))[1]
         weight /= design_effect(weight, gradient, study)
-        settings = goal.settings | {"num_target": outputs}
-        return Lane(plan.table(study.X), (weight, held * study.weight), loss, settings)
+        settings = goal.settings | {"num_target": outputs, "nthread": tree_threads(study.X)}
+        matrix = tree_matrix(plan.table(study.X), None if plan.hints else bins, max_bin=BINS)
+        return Lane(matrix, (weight, held * study.weight), loss, settings)
 
     if not study.X.columns:
         return plans
+    bins = None if all(plan.hints for plan in plans) else tree_matrix(study.X, max_bin=BINS)
     tasks = [partial(lane, plan, folds.train[k], folds.fold == k) for k, plan in enumerate(plans)]
     lanes = workers.run(tasks, "Boosting")
     if not (rounds := race(lanes, workers, goal.rival)):

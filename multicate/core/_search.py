@@ -28,7 +28,8 @@ class Design:
     def __init__(self, inputs: Inputs, loading: Floats) -> None:
         self.inputs, self.loading = inputs, loading
         self.families: list[Family] = []
-        self.features: Floats = np.empty((0, len(loading)))
+        self.features: Floats = np.empty((0, len(loading)), np.float32)
+        self.squares = self.features
         self.groups: list[Ints] = []
         self.shapes: list[Ints] = []
         self.patterns: Floats = np.empty((loading.shape[1], 0))
@@ -40,7 +41,8 @@ class Design:
         for family in families:
             self.groups += [sum(map(len, parts)) + group for group in family.groups]
             parts.append(family.term(self.inputs))
-        self.families, self.features = self.families + families, np.vstack(parts)
+        self.families, self.features = self.families + families, np.vstack(parts, dtype=np.float32)
+        self.squares = self.features**2
 
     def add_shapes(self, shapes: list[Floats]) -> None:
         """Offer more shapes."""
@@ -113,11 +115,11 @@ def _by_size(parts: list[Ints]) -> list[list[int]]:
 
 def offers(design: Design, push: Floats, weight: Floats, noisier: float) -> list[Offer]:
     """List the blocks that would explain some weighted residuals."""
-    squares, loads = design.features**2, design.loads**2
-    score = design.features @ (design.loads * push).T
-    information = squares @ (loads * weight).T
+    loads = np.vstack([design.loads**2 * weight, (design.loads * push) ** 2], dtype=np.float32)
+    score = (design.features @ (design.loads * push).astype(np.float32).T).astype(float)
+    information, spread = np.hsplit((design.squares @ loads.T).astype(float), 2)
     even = noisier * information * (push @ push) / weight.sum()
-    robust = np.maximum(noisier * squares @ (loads * push**2).T, even / 2)
+    robust = np.maximum(noisier * spread, even / 2)
     found = []
     for groups, shapes in product(_by_size(design.groups), _by_size(design.shapes)):
         f = np.array([design.groups[g] for g in groups])[:, None, :, None]

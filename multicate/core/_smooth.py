@@ -27,6 +27,7 @@ from multicate.core._features import (
     line_family,
     pooled_family,
     product_family,
+    unrotated,
 )
 from ._models import Constant
 from ._search import Design, Search
@@ -111,8 +112,7 @@ class Stages:
                 break
         table = search.table * self.scale
         table[0] += self.mean
-        parts = enumerate(search.design.split(table))
-        terms = tuple((family.term, part) for i, (family, part) in parts if part.any() or not i)
+        terms = unrotated([(family.term, part) for family, part in search.design.split(table)])
         return Smooth(search.design.inputs.axes, terms)
 
 # %% ../../nbs/automatic/smooth.ipynb #846ee57a
@@ -164,7 +164,7 @@ def _index(search: Search, level: bool) -> list[Family]:
     design, values = search.design, search.design.values(search.table)
     for pattern in leading_patterns(values, 1, level).T:
         if len((axis := Axis.of(values @ pattern)).knots) > 10:
-            parts = tuple((f.term, w) for f, w in design.split(search.table @ pattern) if w.any())
+            parts = unrotated([(f.term, w) for f, w in design.split(search.table @ pattern)])
             return [curve_family(Index(parts, axis), design.inputs)]
     return []
 
@@ -198,7 +198,7 @@ def hints(model: Smooth, shares: Floats | None = None) -> Smooth | None:
     for term, table in model.terms:
         if isinstance(term, Products):
             size = abs(table).max(axis=1)
-            pairs = term.pairs[np.argsort(-size, kind="stable")[: min(3, np.count_nonzero(size))]]
+            pairs = term.pairs[np.argsort(-size, kind="stable")[:3]]
     if shares is None:
         return Smooth(model.axes, ((Products(pairs), np.eye(len(pairs))),)) if len(pairs) else None
     each = np.eye(len(pairs) + 1)
