@@ -161,12 +161,11 @@ def boost_folds(
         gradient = loss(weight, np.zeros((len(study), outputs)))[1]
         weight /= design_effect(weight, gradient, study)
         settings = goal.settings | {"num_target": outputs, "nthread": tree_threads(study.X)}
-        matrix = tree_matrix(plan.table(study.X), None if plan.hints else bins, max_bin=BINS)
+        matrix = tree_matrix(plan.table(study.X), max_bin=BINS)
         return Lane(matrix, (weight, held * study.weight), loss, settings)
 
     if not study.X.columns:
         return plans
-    bins = None if all(plan.hints for plan in plans) else tree_matrix(study.X, max_bin=BINS)
     tasks = [partial(lane, plan, folds.train[k], folds.fold == k) for k, plan in enumerate(plans)]
     lanes = workers.run(tasks, "Boosting")
     if not (rounds := race(lanes, workers, goal.rival)):
