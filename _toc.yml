@@ -61,6 +61,7 @@ parts:
   - caption: Evidence and decisions
     chapters:
       - file: nbs/evidence/averages
+      - file: nbs/evidence/forward
       - file: nbs/evidence/analysis
         sections:
           - file: nbs/evidence/table_to_study

@@ -24,6 +24,7 @@ from ..core._folds import make_folds
 from ..core._nuisances import Nuisances
 from ..core._study import Study
 from ..evidence._averages import Scores
+from ..evidence._forward import Grounds
 from ..learners._auto import AutoLearner
 from ..learners._base import Learner, within_one
 from ..learners._candidates import fit_without, has_own_nuisances
@@ -72,6 +73,7 @@ class Analysis:
         self._scores = Scores.of(self._study, self.nuisances)
         self._shared = None if has_own_nuisances(model) else self.nuisances
         self._held_out = model._fit_study(self._study, self._shared)
+        self._grounds = Grounds(supply, self.nuisances, self._scores, model)
 
     def __repr__(self) -> str:
         tables = (table.to_string(index=False) for table in (self.counts, self.ate()))

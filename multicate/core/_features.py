@@ -175,10 +175,11 @@ def unrotated(parts: list[tuple[Term, Floats]]) -> tuple[tuple[Term, Floats], ..
     terms = [(parts[0][0], parts[0][1].copy())]
     for term, table in parts[1:]:
         if isinstance(term, Rotated):
-            term, table, mean = term.term, term.rotation.T @ table, term.mean[:, 0]
-            terms[0][1][0] -= mean @ table
+            table = term.rotation.T @ table
+            terms[0][1][0] -= term.mean[:, 0] @ table
+            term = term.term
         if isinstance(term, Products):
-            used = table.reshape(len(table), -1).any(axis=1) if len(table) else []
+            used = np.unique(table.nonzero()[0])
             term, table = Products(term.pairs[used]), table[used]
         if table.any():
             terms.append((term, table))

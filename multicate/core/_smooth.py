@@ -194,7 +194,7 @@ def fit_smooth(task: Task, seed: int) -> Smooth:
 # %% ../../nbs/automatic/smooth.ipynb #20df55ce
 def hints(model: Smooth, shares: Floats | None = None) -> Smooth | None:
     """Return a model of the strongest products and, given the arms' shares, of the level."""
-    pairs = np.empty((0, 2), dtype=np.intp)
+    pairs: Ints = np.empty((0, 2), dtype=np.intp)
     for term, table in model.terms:
         if isinstance(term, Products):
             size = abs(table).max(axis=1)
