@@ -57,6 +57,11 @@ parts:
       - file: nbs/paper/plugin_bounds
       - file: nbs/paper/pseudo_bounds
       - file: nbs/paper/design
+      - file: nbs/paper/experiments
+        sections:
+          - file: nbs/paper/protocol
+          - file: nbs/paper/draws
+          - file: nbs/paper/runner
       - file: nbs/paper/geothermal_data
   - caption: Evidence and decisions
     chapters:
