@@ -38,6 +38,7 @@ from multicate.paper._protocol import (
     broken_propensity,
     broken_scores,
     broken_surfaces,
+    shallow_classifier,
     squares,
     truncated_r,
 )
@@ -52,10 +53,12 @@ class Draw:
     levels: int
     seed: int
     base: str
+    n: int | None = None
 
     def simulate(self, data: Path | None = None) -> Simulation:
-        """Draw the sample at the paper's size; `data` is the folder of the geothermal tables."""
+        """Draw the sample; `data` is the folder of the geothermal tables."""
         design: dict[str, Any] = {"randomized": self.randomized, "random_state": self.seed}
+        design |= {"n": self.n} if self.n else {}
         if self.model.startswith("egs"):
             return make_geothermal(data, outcome="log" if self.model == "egs" else "heat", **design)
         return {"linear": make_linear, "hazard": make_hazard}[self.model](
@@ -64,10 +67,9 @@ class Draw:
 
 
 def estimate_propensity(x: Floats, arm: Ints, kind: str, cv: Any, seed: int) -> Floats:
-    """Fit the paper's classifier with no floor, or the library's default with its own."""
-    settings = Settings(cv=cv, random_state=seed)
-    if kind == "boosted":
-        settings = replace(settings, propensity_model=boosted_classifier(), min_propensity=0)
+    """Fit the paper's classifier, or the shallow one, with no floor."""
+    model = boosted_classifier() if kind == "boosted" else shallow_classifier()
+    settings = Settings(propensity_model=model, cv=cv, min_propensity=0, random_state=seed)
     return Supply(make_study(x, arm, arm), settings).r.values
 
 # %% ../../nbs/paper/draws.ipynb #e1515dd5

@@ -15,14 +15,14 @@ from ..core._base import InputError, suggestion
 
 # %% ../../nbs/paper/experiments.ipynb #d49d6706
 BASES = ("linear", "xgboost", "random_forest")
-Propensity = Literal["boosted", "exact", "uniform", "broken", "default"]
+Propensity = Literal["boosted", "exact", "uniform", "broken", "shallow"]
 
 
 @dataclass(frozen=True)
 class Experiment:
     """What to simulate, how to get the nuisances, and which learners to score.
 
-    `seeds` gives each base learner's number of draws. `levels` of None keeps the study's own.
+    `seeds` gives each base learner's number of draws. An `n` of None is the paper's size.
     """
 
     name: str
@@ -35,6 +35,7 @@ class Experiment:
     outcome: Literal["fitted", "exact", "broken"] = "fitted"
     cv: int | Literal["full"] = "full"
     levels: tuple[int, ...] = (10,)
+    n: int | None = None
 
 # %% ../../nbs/paper/experiments.ipynb #b54d0bb8
 SECOND_STEP = ("M", "DR(T)", "DR(S)", "X(T)", "X(S)", "RLin")
@@ -75,14 +76,15 @@ def _follow_ups() -> Iterable[Experiment]:
     for name, start in {"linear": linear, "hazard": hazard}.items():
         crossed = replace(start, learners=("nvX", *SECOND_STEP), cv=5)
         yield replace(crossed, name=f"{name}-cross-fitted")
-        yield replace(crossed, name=f"{name}-cross-fitted-default", propensity="default")
+        yield replace(crossed, name=f"{name}-cross-fitted-shallow", propensity="shallow")
     for name, start in {"linear": linear, "hazard": hazard, "geothermal": wells}.items():
         both = replace(start, learners=("RLin", "R"))
         yield replace(both, name=f"{name}-r-in-sample")
         yield replace(both, name=f"{name}-r-true-propensity", propensity="exact")
-        yield replace(both, name=f"{name}-r-cross-fitted", propensity="default", cv=5)
+        yield replace(both, name=f"{name}-r-cross-fitted", propensity="shallow", cv=5)
     exact = replace(paper["hazard-observational-exact"], seeds={"linear": 5, "xgboost": 3})
     yield replace(exact, name="hazard-true-propensity", propensity="exact")
+    yield replace(hazard, name="hazard-small", seeds={"linear": 5, "xgboost": 5}, n=500)
     yield replace(wells, name="geothermal-constant", learners=("Constant",))
     yield replace(
         wells, name="geothermal-heat", model="egs_heat", learners=(*OBSERVATIONAL, "Constant")

@@ -58,7 +58,10 @@ class Job:
 def plan(experiments: Iterable[Experiment], bases: Sequence[str], seeds: int | None) -> list[Job]:
     """List the jobs seed by seed, and the quickest base learner first."""
     jobs = [
-        Job(experiment, Draw(experiment.model, experiment.randomized, levels, seed, base))
+        Job(
+            experiment,
+            Draw(experiment.model, experiment.randomized, levels, seed, base, experiment.n),
+        )
         for experiment in experiments
         for base, count in experiment.seeds.items()
         for seed in range(count if seeds is None else seeds)
