@@ -74,9 +74,10 @@ def _follow_ups() -> Iterable[Experiment]:
     hazard = replace(paper["hazard-observational"], seeds={"linear": 3, "xgboost": 3})
     wells = replace(paper["geothermal"], seeds={"xgboost": 3})
     for name, start in {"linear": linear, "hazard": hazard}.items():
-        crossed = replace(start, learners=("nvX", *SECOND_STEP), cv=5)
-        yield replace(crossed, name=f"{name}-cross-fitted")
-        yield replace(crossed, name=f"{name}-cross-fitted-shallow", propensity="shallow")
+        second = replace(start, learners=("nvX", *SECOND_STEP))
+        yield replace(second, name=f"{name}-cross-fitted", cv=5)
+        yield replace(second, name=f"{name}-shallow", propensity="shallow")
+        yield replace(second, name=f"{name}-cross-fitted-shallow", propensity="shallow", cv=5)
     for name, start in {"linear": linear, "hazard": hazard, "geothermal": wells}.items():
         both = replace(start, learners=("RLin", "R"))
         yield replace(both, name=f"{name}-r-in-sample")
