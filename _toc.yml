@@ -62,6 +62,8 @@ parts:
           - file: nbs/paper/protocol
           - file: nbs/paper/draws
           - file: nbs/paper/runner
+          - file: nbs/paper/results
+          - file: nbs/paper/stored
       - file: nbs/paper/geothermal_data
   - caption: Evidence and decisions
     chapters:
@@ -75,6 +77,7 @@ parts:
       - file: nbs/machinery/architecture
       - file: nbs/machinery/commands
         sections:
+          - file: nbs/machinery/reproduce
           - file: nbs/machinery/console
           - file: nbs/machinery/tables
       - file: nbs/machinery/parallel

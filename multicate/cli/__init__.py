@@ -4,11 +4,14 @@ import click
 
 from multicate import __version__
 from multicate.cli._analyze import analyze, demo
+from multicate.cli._reproduce import reproduce
 
 __all__ = ["main"]
 
 
-@click.group(commands=[analyze, demo], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[analyze, demo, reproduce], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="multicate")
 def main() -> None:
     """With several treatments on offer, find what each does, and for whom."""

@@ -91,7 +91,8 @@ class Shared:
         self.draw, self.truth = draw, draw.simulate(data)
         self.study = make_study(self.truth.X, self.truth.y, self.truth.treatment)
         self._estimate = Memory(store, verbose=0).cache(estimate_propensity)
-        self.r, self._surfaces, self._mean = map(cache, (self._r, self._fit_mu, self._fit_m))
+        self.r = cache(self._r)
+        self._surfaces, self._mean = cache(self._fit_mu), cache(self._fit_m)
 
     def supply(self, base: str, kind: str, cv: Any, r: Floats | None = None) -> Supply:
         """Return the library's source of nuisances, set up as in the paper."""

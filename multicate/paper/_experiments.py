@@ -47,22 +47,33 @@ LARGE = {"linear": 5, "xgboost": 3, "random_forest": 2}
 
 # fmt: off
 TABLES = (
-    Experiment("linear-randomized-exact", "linear", True, GIVEN, SMALL, ("tab:Table2",), "exact", "exact"),
-    Experiment("linear-randomized", "linear", True, RANDOMIZED, SMALL, ("tab:Table3", "tab:Table_lin_RCT")),
+    Experiment("linear-randomized-exact", "linear", True,
+               GIVEN, SMALL, ("tab:Table2",), "exact", "exact"),
+    Experiment("linear-randomized", "linear", True,
+               RANDOMIZED, SMALL, ("tab:Table3", "tab:Table_lin_RCT")),
     Experiment("linear-wrong-propensity", "linear", True, GIVEN, SMALL, ("tab:Table4",), "broken"),
-    Experiment("linear-wrong-outcome", "linear", True, GIVEN, SMALL, ("tab:Table5",), "boosted", "broken"),
-    Experiment("linear-wrong-both", "linear", True, GIVEN, SMALL, ("tab:Table6",), "broken", "broken"),
-    Experiment("linear-observational-exact", "linear", False, GIVEN, SMALL, ("tab:Table7",), "exact", "exact"),
+    Experiment("linear-wrong-outcome", "linear", True,
+               GIVEN, SMALL, ("tab:Table5",), "boosted", "broken"),
+    Experiment("linear-wrong-both", "linear", True,
+               GIVEN, SMALL, ("tab:Table6",), "broken", "broken"),
+    Experiment("linear-observational-exact", "linear", False,
+               GIVEN, SMALL, ("tab:Table7",), "exact", "exact"),
     Experiment("linear-observational", "linear", False, OBSERVATIONAL, SMALL, ("tab:Table8",)),
-    Experiment("hazard-randomized-exact", "hazard", True, GIVEN, LARGE, ("tab:Table9",), "exact", "exact"),
+    Experiment("hazard-randomized-exact", "hazard", True,
+               GIVEN, LARGE, ("tab:Table9",), "exact", "exact"),
     Experiment("hazard-randomized", "hazard", True, RANDOMIZED, LARGE, ("tab:Table10",)),
-    Experiment("hazard-observational-exact", "hazard", False, GIVEN, LARGE, ("tab:Table11",), "uniform", "exact"),
-    Experiment("hazard-observational", "hazard", False, OBSERVATIONAL, LARGE, ("tab:Table12", "tab:Table_HR_nonRand")),
-    Experiment("geothermal", "egs", False, OBSERVATIONAL, {"xgboost": 3, "random_forest": 2}, ("Tab:mPEHE_heat_CATEs",), levels=(13,)),
+    Experiment("hazard-observational-exact", "hazard", False,
+               GIVEN, LARGE, ("tab:Table11",), "uniform", "exact"),
+    Experiment("hazard-observational", "hazard", False,
+               OBSERVATIONAL, LARGE, ("tab:Table12", "tab:Table_HR_nonRand")),
+    Experiment("geothermal", "egs", False, OBSERVATIONAL,
+               {"xgboost": 3, "random_forest": 2}, ("Tab:mPEHE_heat_CATEs",), levels=(13,)),
 )
 SWEEPS = (
-    Experiment("sweep-linear", "hazard", False, OBSERVATIONAL[:-1], {"linear": 10}, levels=(3, 5, 10, 15, 20, 30, 40)),
-    Experiment("sweep-xgboost", "hazard", False, OBSERVATIONAL[:-1], {"xgboost": 3}, levels=(3, 5, 7, 9, 12, 15, 20, 25, 30, 40, 50)),
+    Experiment("sweep-linear", "hazard", False, OBSERVATIONAL[:-1],
+               {"linear": 10}, levels=(3, 5, 10, 15, 20, 30, 40)),
+    Experiment("sweep-xgboost", "hazard", False, OBSERVATIONAL[:-1],
+               {"xgboost": 3}, levels=(3, 5, 7, 9, 12, 15, 20, 25, 30, 40, 50)),
 )
 # fmt: on
 
@@ -100,7 +111,7 @@ GROUPS = {"tables": TABLES, "sweeps": SWEEPS, "follow-ups": FOLLOW_UPS}
 def choose(names: Iterable[str]) -> list[Experiment]:
     """Return the experiments with these names or in these groups; all of them if none is named."""
     known = {name: (experiment,) for name, experiment in EXPERIMENTS.items()} | GROUPS
-    chosen = {}
+    chosen: dict[str, Experiment] = {}
     for name in list(names) or GROUPS:
         if name not in known:
             raise InputError(
