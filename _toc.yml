@@ -64,7 +64,13 @@ parts:
           - file: nbs/paper/runner
           - file: nbs/paper/results
           - file: nbs/paper/stored
+      - file: nbs/paper/linear
+      - file: nbs/paper/hazard
+      - file: nbs/paper/sweeps
       - file: nbs/paper/geothermal_data
+      - file: nbs/paper/geothermal
+      - file: nbs/paper/agreement
+      - file: nbs/paper/findings
   - caption: Evidence and decisions
     chapters:
       - file: nbs/evidence/averages

@@ -51,7 +51,7 @@ class Stored:
         return pd.DataFrame(columns, index=list(EXPERIMENTS[name].learners))
 
     def means(self, name: str, base: str) -> pd.DataFrame:
-        """Return an experiment's mean mPEHE: a row for each number of levels, a column a learner."""
+        """Return an experiment's mean mPEHE, by number of levels and by learner."""
         cells = summarise(
             self.draws[(self.draws["experiment"] == name) & (self.draws["base"] == base)]
         )
