@@ -4,6 +4,7 @@ parts:
   - caption: Guide
     chapters:
       - file: nbs/guide/first_analysis
+      - file: nbs/guide/choosing
       - file: nbs/guide/command_line
   - caption: Foundations
     chapters:

@@ -23,9 +23,11 @@ TITLES = {"xgboost": "XGBoost", "random_forest": "forest", "linear": "linear"}
 
 
 def _ours(cell: Any) -> str:
-    """Write our mean, its spread between draws and our sdPEHE, to break only at the bracket."""
+    """Write our mean, its spread between draws and our sdPEHE."""
+    if not cell.seeds:
+        return "not run"
     places = max(0, 2 - int(np.floor(np.log10(cell.ours))))
-    spread = f"\xa0±{cell.ours_sd / cell.ours:.0%}" if cell.seeds > 1 else ""
+    spread = f" ±{cell.ours_sd / cell.ours:.0%}" if cell.seeds > 1 else ""
     return f"{cell.ours:.{places}f}{spread}{'' if cell.agrees else '†'} ({cell.ours_sdpehe:.2g})"
 
 
@@ -45,9 +47,7 @@ class Stored:
             if len(cells):
                 rows, seeds = list(cells.itertuples()), cells["seeds"].min()
                 columns[title, "paper"] = [f"{row.mpehe:g} ({row.sdpehe:g})" for row in rows]
-                columns[title, f"ours, {seeds}\xa0draw{'s' * int(seeds > 1)}"] = list(
-                    map(_ours, rows)
-                )
+                columns[title, f"ours, {seeds} draw{'s' * int(seeds > 1)}"] = list(map(_ours, rows))
         return pd.DataFrame(columns, index=list(EXPERIMENTS[name].learners))
 
     def means(self, name: str, base: str) -> pd.DataFrame:
