@@ -22,13 +22,14 @@ from ._runner import plan, run
 TITLES = {"xgboost": "XGBoost", "random_forest": "forest", "linear": "linear"}
 
 
+def _figure(value: float) -> str:
+    return "not run" if np.isnan(value) else f"{value:#.3g}".rstrip(".")
+
+
 def _ours(cell: Any) -> str:
-    """Write our mean, its spread between draws and our sdPEHE."""
-    if not cell.seeds:
-        return "not run"
-    places = max(0, 2 - int(np.floor(np.log10(cell.ours))))
+    """Write our mean, its spread between draws, and a dagger if it does not agree."""
     spread = f" ±{cell.ours_sd / cell.ours:.0%}" if cell.seeds > 1 else ""
-    return f"{cell.ours:.{places}f}{spread}{'' if cell.agrees else '†'} ({cell.ours_sdpehe:.2g})"
+    return f"{_figure(cell.ours)}{spread}{' †' if cell.seeds and not cell.agrees else ''}"
 
 
 class Stored:
@@ -45,10 +46,11 @@ class Stored:
         for base, title in TITLES.items():
             cells = self.cells[(self.cells["experiment"] == name) & (self.cells["base"] == base)]
             if len(cells):
-                rows, seeds = list(cells.itertuples()), cells["seeds"].min()
-                columns[title, "paper"] = [f"{row.mpehe:g} ({row.sdpehe:g})" for row in rows]
-                columns[title, f"ours, {seeds} draw{'s' * int(seeds > 1)}"] = list(map(_ours, rows))
-        return pd.DataFrame(columns, index=list(EXPERIMENTS[name].learners))
+                columns[title, "paper"] = [f"{v:g}" for v in [*cells["mpehe"], *cells["sdpehe"]]]
+                ours = [*map(_ours, cells.itertuples()), *map(_figure, cells["ours_sdpehe"])]
+                columns[title, f"ours ({cells['seeds'].min()})"] = ours
+        rows = pd.MultiIndex.from_product([["mPEHE", "sdPEHE"], EXPERIMENTS[name].learners])
+        return pd.DataFrame(columns, index=rows)
 
     def means(self, name: str, base: str) -> pd.DataFrame:
         """Return an experiment's mean mPEHE, by number of levels and by learner."""
