@@ -35,6 +35,7 @@ parts:
         sections:
           - file: nbs/learners/basis
       - file: nbs/learners/binarized
+      - file: nbs/learners/intervals
       - file: nbs/learners/interface
   - caption: The automatic learner
     chapters:

@@ -6,12 +6,14 @@
 __all__ = ['Effects', 'Level', 'within_one', 'as_probabilities', 'surface_level', 'centred_value', 'r_loss', 'Learner']
 
 # %% ../../nbs/learners/interface.ipynb #9647cfa5
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from joblib import effective_n_jobs
+from scipy import stats
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -25,18 +27,21 @@ from ..core._nuisances import Nuisances, mean_outcome
 from ..core._parallel import limit_threads
 from ..core._study import Study, make_study
 from ..core._surfaces import own
+from ._intervals import MAX_COEFFICIENTS, Sandwich
 
 # %% ../../nbs/learners/interface.ipynb #456f5d30
 @dataclass(frozen=True, eq=False)
 class Effects:
     """What a learner learns: a value for each arm and, unless they are outcomes, their level.
 
-    `held_out` has the values of the study's own rows, out of fold, where they come for free.
+    `held_out` has the values of the study's own rows, out of fold, where they come for free, and
+    `sandwich` the covariance of a linear model.
     """
 
     values: Model
     level: Model | None = None
     held_out: Floats | None = None
+    sandwich: Sandwich | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,6 +163,10 @@ class Learner(BaseEstimator):
     def _settings(self) -> Settings:
         return Settings.among(self.get_params(deep=False))
 
+    def _is_linear(self) -> bool:
+        """Say whether the last stage is least squares, which gives intervals."""
+        return False
+
     def _learn(self, supply: Supply, control: int) -> Effects:
         """Estimate the effects, drawing on whichever nuisances are needed."""
         raise NotImplementedError
@@ -203,7 +212,7 @@ class Learner(BaseEstimator):
         check_estimator(getattr(self, "effect_model", None), "effect_model", study)
         with limit_threads(effective_n_jobs(self.n_jobs)):
             effects = self._learn(Supply(study, self._settings(), nuisances), control)
-        self._effects = Effects(effects.values, effects.level)
+        self._effects = replace(effects, held_out=None)
         self._arms, self._columns = study.arms, study.X.columns
         self._shares, self._binary = study.shares, study.binary
         self.arms_, self.control_ = list(study.arms.labels), study.arms.labels[control]
@@ -240,6 +249,29 @@ class Learner(BaseEstimator):
                 outcomes = outcomes + (level.predict(covariates) - outcomes @ self._shares)[:, None]
         outcomes = as_probabilities(outcomes) if self._binary else outcomes
         return pd.DataFrame(outcomes, index=index, columns=self.arms_)
+
+    @available_if(lambda self: self._is_linear())  # type: ignore[untyped-decorator]
+    def predict_interval(
+        self, X: Any, versus: Any = None, alpha: float = 0.05
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the lower and upper confidence limits of `predict`, each laid out as it is.
+
+        Only learners whose last stage is unpenalised least squares have this method. Each
+        interval, taken alone, misses with probability `alpha`.
+        """
+        effects, sandwich = self.predict(X, versus), self._effects.sandwich
+        if not (isinstance(alpha, Real) and 0 < alpha <= 0.5):
+            raise InputError(f"alpha is {alpha!r}. Give the chance of a miss, such as 0.05.")
+        if sandwich is None:
+            raise InputError(
+                "This fit has no intervals. They need more rows than features in every arm, at "
+                f"most {MAX_COEFFICIENTS:,} coefficients, features that are the same for all "
+                "arms, and for MLearner known propensities. Use fewer features, or DRLearner."
+            )
+        j = self._arms.position(self.control_ if versus is None else versus)
+        width = stats.t.isf(alpha / 2, np.minimum(sandwich.freedom, sandwich.freedom[j]))
+        half = np.delete(width * sandwich.errors(self._read(X)[0], j), j, axis=1)
+        return effects - half, effects + half
 
     def score(
         self,

@@ -65,3 +65,6 @@ class BinarizedRLearner(LinearRLearner):
     """
 
     _solve = staticmethod(alternate)
+
+    def _is_linear(self) -> bool:
+        return False  # its equations are not orthogonal to the nuisances

@@ -17,6 +17,7 @@ from ..core._crossfit import Supply
 from ..core._models import ZERO, Columns, Constant, Model, fit_mean
 from ..core._surfaces import own
 from ._base import Effects, Learner, surface_level
+from ._intervals import is_least_squares, scores_sandwich
 
 # %% ../../nbs/learners/pseudo_outcomes.ipynb #a0edcebe
 def inverse_weighted(y: Floats, arm: Ints, r: Floats) -> Floats:
@@ -87,9 +88,14 @@ class MLearner(Learner):
     def _learn(self, supply: Supply, control: int) -> Effects:
         study, rows = supply.study, supply.rows
         scores = inverse_weighted(study.y[rows], study.arm[rows], supply.r.values[rows])
-        return Effects(
-            regress_scores(supply, self.effect_model, scores, None if self.per_arm else control)
-        )
+        model = regress_scores(supply, self.effect_model, scores, None if self.per_arm else control)
+        if not self._is_linear() or (study.known is None and supply.r.model is not None):
+            return Effects(model)
+        sandwich = scores_sandwich(self.effect_model, study.take(rows), scores, model, supply.seed)
+        return Effects(model, sandwich=sandwich)
+
+    def _is_linear(self) -> bool:
+        return is_least_squares(self.effect_model)
 
 # %% ../../nbs/learners/pseudo_outcomes.ipynb #679ceb9e
 class DRLearner(Learner):
@@ -122,8 +128,15 @@ class DRLearner(Learner):
 
     def _learn(self, supply: Supply, control: int) -> Effects:
         versus = None if self.per_arm else control
-        values = regress_scores(supply, self.effect_model, supplied_scores(supply), versus)
-        return Effects(values, surface_level(supply))
+        scores, study = supplied_scores(supply), supply.study.take(supply.rows)
+        model = regress_scores(supply, self.effect_model, scores, versus)
+        if not self._is_linear():
+            return Effects(model, surface_level(supply))
+        sandwich = scores_sandwich(self.effect_model, study, scores, model, supply.seed)
+        return Effects(model, surface_level(supply), sandwich=sandwich)
+
+    def _is_linear(self) -> bool:
+        return is_least_squares(self.effect_model)
 
 
 class XLearner(Learner):
@@ -182,7 +195,10 @@ class ConstantLearner(Learner):
         self._keep(locals())
 
     def _learn(self, supply: Supply, control: int) -> Effects:
-        means = np.average(
-            supplied_scores(supply), axis=0, weights=supply.study.weight[supply.rows]
-        )
-        return Effects(Constant(means), surface_level(supply))
+        scores, study = supplied_scores(supply), supply.study.take(supply.rows)
+        model = Constant(np.average(scores, axis=0, weights=study.weight))
+        sandwich = scores_sandwich(None, study, scores, model, supply.seed)
+        return Effects(model, surface_level(supply), sandwich=sandwich)
+
+    def _is_linear(self) -> bool:
+        return True
