@@ -76,10 +76,17 @@ parts:
   - caption: Evidence and decisions
     chapters:
       - file: nbs/evidence/averages
-      - file: nbs/evidence/forward
+        sections:
+          - file: nbs/evidence/contrasts
+          - file: nbs/evidence/subgroups
+      - file: nbs/evidence/heterogeneity
+        sections:
+          - file: nbs/evidence/forward
+          - file: nbs/evidence/drivers
       - file: nbs/evidence/analysis
         sections:
           - file: nbs/evidence/table_to_study
+          - file: nbs/evidence/result
   - caption: Machinery
     chapters:
       - file: nbs/machinery/architecture

@@ -2,8 +2,8 @@ from . import datasets as datasets
 from . import metrics as metrics
 from . import paper as paper
 from . import report as report
-from .analysis._analysis import Analysis as Analysis
 from .analysis._analysis import analyze as analyze
+from .analysis._result import Analysis as Analysis
 from .core._base import InputError as InputError
 from .core._base import MulticateWarning as MulticateWarning
 from .core._crossfit import fit_nuisances as fit_nuisances
