@@ -110,7 +110,7 @@ def test_ratios():
         ratio["se"] / ratio["estimate"], np.hypot(relative[["a", "b"]], relative["none"]), rtol=0.05
     )
     assert np.allclose(ratio["lower"] * ratio["upper"], ratio["estimate"] ** 2)
-    with pytest.raises(InputError, match="positive means.*'none'"):
+    with pytest.raises(InputError, match=r"positive means.*'none'"):
         analyse(FRAME.assign(y=y - 0.5)).ate(scale="ratio")
     with pytest.warns(MulticateWarning, match="not clearly above zero"):
         analyse(FRAME.assign(y=y - y[t == "none"].mean() + 0.1)).ate(scale="ratio")

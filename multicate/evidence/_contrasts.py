@@ -102,12 +102,12 @@ class Question:
 def _answer(scores: Scores, question: Question, where: str) -> tuple[Scores, Floats, int]:
     """Return a population's scores; its estimates, errors and freedoms, or NaN; and its size."""
     thin, j = thin_arms(scores), question.among
-    able = ~(question.contrasts[:, thin].any(axis=1) | (j is not None and thin[j]))
+    able = (abs(question.contrasts) @ thin == 0) & (j is None or not thin[j])
     size = len(scores.study) if j is None else int((scores.study.arm == j).sum())
     found = np.full((len(able), 3), np.nan)
     if able.any():
         scores = scores if j is None else among_recipients(scores, j)
-        used = question.contrasts[able].any(axis=0)
+        used = abs(question.contrasts[able]).sum(axis=0) > 0
         scores = logged(scores, used, where) if question.ratio else scores
         for rows in np.array_split(np.flatnonzero(able), able.sum() // 50 + 1):
             c = question.contrasts[rows].T

@@ -61,13 +61,16 @@ def subgroups(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Ints]]:
     names = [
         ", ".join(f"{c} = {v!r}" for c, v in zip(table.columns, key, strict=True)) for key in keys
     ]
-    rows = {name: np.flatnonzero(group.ravel() == g) for g, name in enumerate(names)}
+    rows: dict[str, Ints] = {
+        name: np.flatnonzero(group.ravel() == g) for g, name in enumerate(names)
+    }
     return pd.DataFrame(keys, columns=table.columns), rows
 
 # %% ../../nbs/evidence/subgroups.ipynb #086ac7cd
 def regressors(table: pd.DataFrame) -> pd.DataFrame:
     """Return columns as numbers; a category is set against its most common value."""
-    X, parts = learn_covariates(table), {}
+    X = learn_covariates(table)
+    parts: dict[str, Any] = {}
     for column, values in zip(X.columns, X.values.T, strict=True):
         if column.kind == "category":
             others = list(enumerate(column.categories))[1:]

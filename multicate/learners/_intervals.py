@@ -30,7 +30,7 @@ def _features(basis: Basis | None, X: Covariates) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Sandwich:
-    """The covariance of a linear model's coefficients, by arm and feature, and each arm's freedom."""
+    """The coefficients' covariance, by arm and feature, and each arm's degrees of freedom."""
 
     basis: Basis | None
     covariance: Floats
@@ -41,9 +41,8 @@ class Sandwich:
         v, j = self.covariance, versus
         f = _features(self.basis, X)
         against = (v[k, :, k] + v[j, :, j] - v[k, :, j] - v[j, :, k] for k in range(len(v)))
-        return np.sqrt(
-            np.maximum(np.column_stack([((f @ each) * f).sum(1) for each in against]), 0)
-        )
+        variance: Floats = np.column_stack([((f @ each) * f).sum(axis=1) for each in against])
+        return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
 
 def sandwich(basis: Basis | None, study: Study, push: Floats, inverse: Floats) -> Sandwich | None:
