@@ -79,6 +79,11 @@ parts:
         sections:
           - file: nbs/evidence/contrasts
           - file: nbs/evidence/subgroups
+      - file: nbs/evidence/overlap
+        sections:
+          - file: nbs/evidence/suspects
+      - file: nbs/evidence/sensitivity
+      - file: nbs/evidence/comparison
       - file: nbs/evidence/heterogeneity
         sections:
           - file: nbs/evidence/forward

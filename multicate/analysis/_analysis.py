@@ -16,8 +16,10 @@ from ._result import Analysis
 from ..core._arms import same_label
 from ..core._base import InputError
 from ..core._covariates import as_frame
-from ..core._crossfit import Settings, Supply
+from ..core._crossfit import Settings, Supply, overlap_unremarked
 from ..core._nuisances import Nuisances
+from ..evidence._overlap import warn_of_overlap
+from ..evidence._suspects import warn_of_covariates
 from ..learners._auto import AutoLearner
 from ..learners._base import Learner
 
@@ -98,4 +100,8 @@ def analyze(
     roles = Roles(outcome, treatment, strata, groups, weights)
     study, source = read_study(as_frame(frame), roles, covariates, propensity)
     study.arms.control(model.control)
-    return Analysis(Supply(study, settings, nuisances), model, source)
+    warn_of_covariates(study)
+    with overlap_unremarked():
+        result = Analysis(Supply(study, settings, nuisances), model, source)
+    warn_of_overlap(result._grounds)
+    return result

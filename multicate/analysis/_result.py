@@ -20,10 +20,13 @@ from ..core._folds import make_folds
 from ..core._nuisances import Nuisances
 from ..core._study import MIN_UNITS, Study
 from ..evidence._averages import Scores
+from ..evidence._comparison import compare
 from ..evidence._contrasts import Question, answer
 from ..evidence._drivers import drivers
 from ..evidence._forward import Grounds
 from ..evidence._heterogeneity import Tested, calibration, qini, sorted_groups
+from ..evidence._overlap import balance, overlap
+from ..evidence._sensitivity import sensitivity
 from ..evidence._subgroups import projection, regressors, subgroups, thin_terms
 from ..learners._base import Learner, within_one
 from ..learners._candidates import fit_without, has_own_nuisances
@@ -209,3 +212,92 @@ class Analysis:
         ``share`` its part of the summed variances. Check `heterogeneity` before reading it.
         """
         return drivers(self._grounds)
+
+    def overlap(self) -> pd.DataFrame:
+        """Return how well each arm's rows can stand in for the whole study. No row is trimmed.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``arm``. ``n`` counts its rows, and ``effective_n`` is what they are worth
+            once weighted. ``min_propensity`` and ``max_propensity`` range over all the study's rows,
+            and ``on_floor`` is the share of those with almost no chance of the arm.
+            ``imbalance_before`` and ``imbalance_after`` are the largest gaps in `balance`, the latter
+            for the covariate ``least_balanced``. ``unseen`` is the share of the study that lies where
+            the arm is never seen, and ``unseen_where`` describes it (empty text if nowhere).
+        """
+        return overlap(self._grounds)
+
+    def balance(self) -> pd.DataFrame:
+        """Return how far each arm's covariates are from the whole study's.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``arm`` and ``covariate``; a category has one for each of its values.
+            ``before`` and ``after`` are the arm's mean less the study's, in standard deviations,
+            without and with weighting by the inverse propensities.
+        """
+        return balance(self._grounds)
+
+    def sensitivity(
+        self,
+        versus: Any = None,
+        *,
+        outcome_share: float = 0.03,
+        treatment_share: float = 0.03,
+        benchmark: Any = None,
+        rho: float = 1.0,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Return how strong an unmeasured confounder must be to erase each average effect.
+
+        Parameters
+        ----------
+        versus : label, optional
+            The arm to compare with; by default the control.
+        outcome_share, treatment_share : float
+            A supposed confounder: the share of the outcome's unexplained variance that it explains
+            in the two arms, and the share of the squared inverse propensities that is owed to it.
+        benchmark : column name or list of them, optional
+            Suppose instead a confounder as strong as these covariates. The nuisances are fitted again.
+        rho : float
+            The correlation between its two influences; 1 is the worst case.
+        alpha : float
+            As for `ate`, whose interval is the one for shares of 0.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``arm``, with ``versus`` and ``estimate``. A confounder with both shares
+            at ``robustness`` could bring the estimate to zero, and at ``robustness_interval`` its
+            interval. The supposed one, with ``outcome_share`` and ``treatment_share``, moves the
+            estimate by at most ``bias``, which widens the interval to ``lower`` and ``upper``.
+        """
+        shares = {"outcome_share": outcome_share, "treatment_share": treatment_share}
+        return sensitivity(
+            self._grounds, versus, **shares, benchmark=benchmark, rho=rho, alpha=alpha
+        )
+
+    def compare(self, learners: Any, versus: Any = "constant") -> pd.DataFrame:
+        """Rank learners by their held-out losses, on shared folds and nuisances.
+
+        Each learner, and the nuisances, are fitted again without each fold.
+
+        Parameters
+        ----------
+        learners : dict, list or one learner
+            A dict gives their names. They are copied, and take the analysis's control and seed where
+            they have none. `ConstantLearner` always joins them, as ``"constant"``.
+        versus : name
+            The learner over which the gains are measured.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``learner``, the lowest ``r_loss`` first. ``r_gain`` is how far that loss
+            lies below the loss of `versus`, and ``r_se`` is the gain's paired standard error.
+            ``dr_loss``, ``dr_gain`` and ``dr_se`` are the same for the DR-loss, whose gain estimates
+            the fall in the effects' mean squared error, averaged over all pairs of arms.
+        """
+        return compare(self._grounds, learners, versus)
