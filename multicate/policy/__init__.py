@@ -1,0 +1,1 @@
+"""Who gets which arm, and what that is worth. Private."""
