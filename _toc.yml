@@ -73,7 +73,7 @@ parts:
       - file: nbs/paper/geothermal
       - file: nbs/paper/agreement
       - file: nbs/paper/findings
-  - caption: Evidence and decisions
+  - caption: Evidence
     chapters:
       - file: nbs/evidence/averages
         sections:
@@ -92,6 +92,15 @@ parts:
         sections:
           - file: nbs/evidence/table_to_study
           - file: nbs/evidence/result
+  - caption: Decisions
+    chapters:
+      - file: nbs/policy/terms
+      - file: nbs/policy/prices
+      - file: nbs/policy/allocation
+      - file: nbs/policy/support
+      - file: nbs/policy/trees
+      - file: nbs/policy/evaluation
+      - file: nbs/policy/rule
   - caption: Machinery
     chapters:
       - file: nbs/machinery/architecture

@@ -22,6 +22,14 @@ XGBOOST = {
 }
 
 
+class AnyLabels(XGBClassifier):
+    """XGBoost wants the classes 0, 1, ..., and EconML's X-learner gives it 0 and k."""
+
+    def fit(self, X, y):
+        """Fit to the labels' ranks."""
+        return super().fit(X, pd.factorize(y, sort=True)[0])
+
+
 def econml_steps(train, new, seed):
     """Yield each learner's name and a function that fits it and predicts."""
     from econml.dr import DRLearner
@@ -36,7 +44,9 @@ def econml_steps(train, new, seed):
     learners = {
         "T": TLearner(models=regressor),
         "S": SLearner(overall_model=regressor),
-        "naive X": XLearner(models=regressor, cate_models=regressor, propensity_model=classifier),
+        "naive X": XLearner(
+            models=regressor, cate_models=regressor, propensity_model=AnyLabels(**XGBOOST)
+        ),
         "DR": DRLearner(
             model_propensity=classifier,
             model_regression=regressor,

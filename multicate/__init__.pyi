@@ -21,5 +21,7 @@ from .learners._pseudo import DRLearner as DRLearner
 from .learners._pseudo import MLearner as MLearner
 from .learners._pseudo import XLearner as XLearner
 from .learners._robinson import LinearRLearner as LinearRLearner
+from .policy._allocation import allocate as allocate
+from .policy._rule import Policy as Policy
 
 __version__: str

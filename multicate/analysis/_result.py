@@ -30,6 +30,8 @@ from ..evidence._sensitivity import sensitivity
 from ..evidence._subgroups import projection, regressors, subgroups, thin_terms
 from ..learners._base import Learner, within_one
 from ..learners._candidates import fit_without, has_own_nuisances
+from ..policy._evaluation import evaluate_assignment
+from ..policy._rule import Policy, learn_policy
 
 # %% ../../nbs/evidence/result.ipynb #e50c372e
 def _fold_values(model: Learner, study: Study, shared: Nuisances | None, held: Any) -> Floats:
@@ -301,3 +303,25 @@ class Analysis:
             the fall in the effects' mean squared error, averaged over all pairs of arms.
         """
         return compare(self._grounds, learners, versus)
+
+    def policy(
+        self,
+        costs: Any = None,
+        value: float | None = None,
+        budget: float | None = None,
+        capacity: Any = None,
+        minimize: bool = False,
+        depth: int | None = None,
+    ) -> Policy:
+        """Learn who should get which arm, and what that is worth; `Policy` has the arguments."""
+        return learn_policy(self._grounds, costs, value, budget, capacity, minimize, depth)
+
+    def evaluate(
+        self, arms: Any, costs: Any = None, value: float | None = None, minimize: bool = False
+    ) -> pd.DataFrame:
+        """Value your own assignment of the study's rows, in a table like `Policy.evaluation`.
+
+        `arms` has an arm for each row, and must have been chosen without seeing these rows'
+        outcomes. The other arguments are as for `Policy`.
+        """
+        return evaluate_assignment(self._grounds, arms, costs, value, minimize)
