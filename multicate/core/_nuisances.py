@@ -46,6 +46,7 @@ class Fitted:
     r: Model | None = None
     mu: Model | None = None
     outcome_learner: str | None = None
+    recipe: str | None = None
 
 # %% ../../nbs/foundations/nuisances.ipynb #f4c8ecb0
 def mean_outcome(r: Floats, mu: Floats) -> Floats:

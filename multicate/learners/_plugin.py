@@ -26,7 +26,8 @@ class _PlugIn(Learner):
     def _learn(self, supply: Supply, control: int) -> Effects:
         settings, given = supply.settings, supply.given
         unset = settings.outcome_model is None and settings.treatment_encoding == "auto"
-        if unset and given is not None and given._fitted.outcome_learner == self._kind:
+        same = given is not None and given._fitted.recipe == (settings.recipe or "")
+        if (unset or same) and given is not None and given._fitted.outcome_learner == self._kind:
             assert given._fitted.mu is not None
             return Effects(given._fitted.mu, held_out=given.mu)
         return Effects(fit_surfaces(supply, (np.arange(len(supply.study)),))[0])
