@@ -18,6 +18,7 @@ from ..core._covariates import Column
 from ..core._crossfit import propensity_floor
 from ..core._study import Study
 from ..core._surfaces import own
+from ._averages import Scores
 from ._forward import Grounds
 
 MOST_UNSEEN = 0.02
@@ -132,12 +133,9 @@ def never_seen(study: Study) -> list[Stretch]:
     return [Stretch(each, " or ".join(words)) for each, words in zip(rows, short, strict=True)]
 
 # %% ../../nbs/evidence/overlap.ipynb #f06cb488
-def _on_floor(grounds: Grounds) -> Bools:
-    """Mark each row's arms of almost no chance; with the floor turned off, by the usual one."""
-    study, r, floor = grounds.scores.study, grounds.scores.r, grounds.supply.floor
-    if study.known is not None:
-        return np.asarray(r == 0)
-    return r <= (floor if floor.any() else propensity_floor(None, study.shares))
+def _on_floor(scores: Scores, floor: Floats) -> Bools:
+    """Mark the propensities that are on a floor. Known ones have none but zero."""
+    return scores.r <= (floor if scores.study.known is None else 0.0)
 
 
 def _worst_balance(grounds: Grounds) -> pd.DataFrame:
@@ -158,7 +156,7 @@ def overlap(grounds: Grounds) -> pd.DataFrame:
     DataFrame
         A row for each ``arm``. ``n`` counts its rows, and ``effective_n`` is what they are worth
         once weighted. ``min_propensity`` and ``max_propensity`` range over all the study's rows,
-        and ``on_floor`` is the share of those with almost no chance of the arm.
+        and ``on_floor`` is the share of those at the floor (at 0, if they are known).
         ``imbalance_before`` and ``imbalance_after`` are the largest gaps in `balance`, the latter
         for the covariate ``least_balanced``. ``unseen`` is the share of the study that lies where
         the arm is never seen, and ``unseen_where`` describes it (empty text if nowhere).
@@ -171,7 +169,7 @@ def overlap(grounds: Grounds) -> pd.DataFrame:
         "effective_n": effective_sizes(study.weight / own(scores.r, study.arm), study.arm),
         "min_propensity": scores.r.min(axis=0),
         "max_propensity": scores.r.max(axis=0),
-        "on_floor": scores.mean(_on_floor(grounds).astype(float)),
+        "on_floor": scores.mean(_on_floor(scores, grounds.supply.floor).astype(float)),
     }
     unseen = scores.mean(np.column_stack([gap.rows for gap in gaps]))
     joined = pd.DataFrame(table).join(_worst_balance(grounds))
@@ -196,12 +194,12 @@ def _fault(study: Study, gap: Stretch, low: Bools) -> str | None:
 
 
 def warn_of_overlap(grounds: Grounds) -> None:
-    """Warn of each arm that part of the study lacks, saying where and what to do.
-
-    This replaces the brief warning of the propensity fit, so fit the nuisances and the learner
-    inside `multicate.core._crossfit.overlap_unremarked()`.
-    """
-    study, low = grounds.scores.study, _on_floor(grounds)
+    """Warn of each arm that part of the study lacks, saying where and what to do."""
+    study, floor = grounds.scores.study, grounds.supply.floor
+    usual = propensity_floor(None, grounds.supply.study.shares)
+    low = _on_floor(
+        grounds.scores, np.where(floor < study.shares / 2, np.maximum(floor, usual), usual)
+    )
     faults: dict[str, list[object]] = {}
     for k, gap in enumerate(never_seen(study)):
         if fault := _fault(study, gap, low[:, k]):
