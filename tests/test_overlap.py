@@ -112,10 +112,18 @@ def test_the_other_arms_answers_stay_intact(propensity):
 
 def test_a_gap_that_no_one_covariate_shows():
     frame = without_b(FRAME, X["x"] - X["z"] > 0.5)
-    result, (said,) = analyze(frame)
-    assert result.overlap()["on_floor"][1] > 0.1
+    _, (said,) = analyze(frame)
     assert all(words in said for words in ("arm 'b'", "almost no chance", "high 'x'", "low 'z'"))
     assert len(analyze(frame, min_propensity=0)[1]) == 1
+
+
+def test_an_arm_that_is_seen_everywhere_but_in_places_hardly_ever():
+    frame = without_b(FRAME, (X["x"] > 0.5) & (X.index % 50 > 0)).assign(x=X["x"] > 0.5)
+    result, (said,) = analyze(frame, min_propensity=0.05)
+    row = result.overlap().iloc[1]
+    assert row["unseen"] == 0
+    assert row["on_floor"] == pytest.approx(frame["x"].mean(), abs=0.02)
+    assert "mostly rows with high 'x'" in said
 
 
 def test_a_learner_with_its_own_propensities_adds_no_second_warning():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.model_selection import PredefinedSplit
 
 import multicate as mc
 from multicate.core._study import make_study
@@ -37,7 +38,7 @@ def check(frame, roles, covariates, expected, digit, **design):
 
     Return the adjusted analysis's warnings.
     """
-    plain, _ = analyze(frame, *roles, covariates=[], **design)
+    plain, _ = analyze(frame, *roles, covariates=[], **design | {"cv": "full"})
     adjusted, said = analyze(frame, *roles, covariates=covariates, **design)
     plain, adjusted = (each.ate().set_index("arm") for each in (plain, adjusted))
     for arm, (estimate, se) in expected.items():
@@ -96,11 +97,12 @@ def test_penn(penn):
 def test_penns_last_arm_is_caught_and_spares_the_others(penn, propensity):
     frame = penn.drop(columns="abdt")
     design = {"propensity": propensity, "propensity_model": LogisticRegression(max_iter=500)}
-    result, (said,) = analyze(frame, "y", "tg", **design)
+    result, (said,) = analyze(frame, "y", "tg", cv=PredefinedSplit(frame.index % 3), **design)
     assert "arm 6: never seen where q5 = 1 or q6 = 1" in said
     assert np.allclose(result.overlap()["unseen"], [0] * 6 + [(frame["q5"] | frame["q6"]).mean()])
 
-    rest, said = analyze(frame.query("tg != 6"), "y", "tg", **design)
+    frame = frame.query("tg != 6")
+    rest, said = analyze(frame, "y", "tg", cv=PredefinedSplit(frame.index % 3), **design)
     ours, theirs = result.ate()[:5], rest.ate()
     assert said == []
     assert (abs(ours["estimate"] - theirs["estimate"]) < 0.3 * theirs["se"]).all()

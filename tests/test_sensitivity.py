@@ -41,13 +41,34 @@ def as_doubleml():
 
 
 @pytest.mark.parametrize("k", range(len(outside.SCENARIOS)))
-def test_every_figure_is_doublemls(as_doubleml, k):
+def test_the_table_is_doublemls(as_doubleml, k):
     outcome, treatment, rho = outside.SCENARIOS[k]
     row = as_doubleml.sensitivity(outcome_share=outcome, treatment_share=treatment, rho=rho).iloc[0]
-    for name, value in RECORD["scenarios"][k].items():
-        # DoubleML's limits are normal, and ours are Student's.
-        exact = name in ("estimate", "bias", "robustness")
-        assert row[name] == pytest.approx(value, abs=1e-5 if exact else 4e-4), name
+    theirs = RECORD["scenarios"][k]
+    for name in ("estimate", "bias", "robustness"):
+        assert row[name] == pytest.approx(theirs[name], abs=1e-5), name
+
+    # DoubleML has the two bounds' standard errors the other way round (see the jackknife below),
+    # and normal quantiles where ours are Student's.
+    mirror = 2 * theirs["estimate"]
+    assert row["lower"] == pytest.approx(mirror - theirs["upper"], abs=3e-4)
+    assert row["upper"] == pytest.approx(mirror - theirs["lower"], abs=3e-4)
+    v = theirs["robustness_interval"]
+    erased = as_doubleml.sensitivity(outcome_share=v, treatment_share=v, rho=rho)
+    assert mirror - erased["upper"][0] == pytest.approx(0, abs=3e-4)
+
+
+def test_each_bounds_standard_error_is_the_jackknifes(as_doubleml):
+    frame, r, mu = outside.study(), as_doubleml.nuisances.r, as_doubleml.nuisances.mu
+    n, arm = len(frame), frame["t"].to_numpy()
+    e, a = frame["y"] - mu[outside.ROWS, arm], (2 * arm - 1) / r[outside.ROWS, arm]
+    terms = np.array([mu[:, 1] - mu[:, 0] + a * e, e**2, 2 * (1 / r).sum(axis=1) - a**2])
+    effect, sigma, nu = (terms.sum(axis=1, keepdims=True) - terms) / (n - 1)
+    row = as_doubleml.sensitivity(outcome_share=0.25, treatment_share=0.5).iloc[0]
+    for side, name in ((-1, "lower"), (1, "upper")):
+        se = np.std(effect + side * 0.5 * np.sqrt(sigma * nu)) * np.sqrt(n - 1)
+        margin = side * (row[name] - row["estimate"]) - row["bias"]
+        assert margin == pytest.approx(1.961 * se, rel=0.005)
 
 
 def test_a_benchmark_is_doublemls(as_doubleml):

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_UNSEEN', 'MOST_ON_FLOOR', 'MOST_WARNINGS', 'effective_sizes', 'standardised_gaps', 'balance', 'Stretch',
-           'empty_runs', 'never_seen', 'overlap', 'warn_of_overlap']
+           'empty_runs', 'never_seen', 'overlap', 'beyond_recipients', 'warn_of_overlap']
 
 # %% ../../nbs/evidence/overlap.ipynb #e0f26f21
 from collections.abc import Iterator
@@ -176,6 +176,26 @@ def overlap(grounds: Grounds) -> pd.DataFrame:
     return joined.assign(unseen=unseen, unseen_where=[gap.words for gap in gaps])
 
 # %% ../../nbs/evidence/overlap.ipynb #ff8037ff
+def beyond_recipients(scores: Scores) -> Bools:
+    """Mark the rows that are less likely to get an arm than any that got it, if they are many."""
+    study, r = scores.study, scores.r
+    below = r < [r[study.arm == k, k].min() for k in range(len(study.arms))]
+    units = 1 / np.bincount(study.unit)[study.unit] @ below
+    return np.asarray(
+        below & (-units * np.log1p(-study.shares / 5) > np.log(len(study.arms) / 0.01))
+    )
+
+
+def _lacking(grounds: Grounds) -> Bools:
+    """Mark each row's arms of almost no chance."""
+    scores, floor = grounds.scores, grounds.supply.floor
+    usual = propensity_floor(None, grounds.supply.study.shares)
+    low = _on_floor(
+        scores, np.where(floor < scores.study.shares / 2, np.maximum(floor, usual), usual)
+    )
+    return low | beyond_recipients(scores) if scores.study.known is None else low
+
+
 def _fault(study: Study, gap: Stretch, low: Bools) -> str | None:
     """Say where an arm is lacking, if that is enough of the study to matter."""
     unseen, rare, unwarned = np.average([gap.rows, low, gap.rows & ~low], 1, study.weight)
@@ -195,11 +215,7 @@ def _fault(study: Study, gap: Stretch, low: Bools) -> str | None:
 
 def warn_of_overlap(grounds: Grounds) -> None:
     """Warn of each arm that part of the study lacks, saying where and what to do."""
-    study, floor = grounds.scores.study, grounds.supply.floor
-    usual = propensity_floor(None, grounds.supply.study.shares)
-    low = _on_floor(
-        grounds.scores, np.where(floor < study.shares / 2, np.maximum(floor, usual), usual)
-    )
+    study, low = grounds.scores.study, _lacking(grounds)
     faults: dict[str, list[object]] = {}
     for k, gap in enumerate(never_seen(study)):
         if fault := _fault(study, gap, low[:, k]):
