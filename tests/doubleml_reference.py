@@ -14,7 +14,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 RECORD = Path(__file__).with_suffix(".json")
 SCENARIOS = [(0.03, 0.03, 1.0), (0.2, 0.05, 1.0), (0.1, 0.3, 0.5)]
 ROWS = np.arange(2000)
-SPLITS = [(ROWS[ROWS % 4 != k], ROWS[ROWS % 4 == k]) for k in range(4)]
+SPLITS = [(ROWS[k != ROWS % 4], ROWS[k == ROWS % 4]) for k in range(4)]
 
 
 def models():
