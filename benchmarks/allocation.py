@@ -1,0 +1,38 @@
+"""Time `allocate` on a million rows, and write results/allocation_speed.csv."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from machine import processor
+
+from multicate.policy._allocation import allocate
+
+ROWS = 1_000_000
+# name: (arms besides the control, how many of them have a capacity, spread of the effects)
+CASES = {
+    "budget": (4, 0, 1.0),
+    "budget and capacities": (4, 3, 1.0),
+    "the same, all rows alike": (4, 3, 0.0),
+    "ten arms": (9, 8, 1.0),
+}
+
+
+def measure(name, arms, capped, spread):
+    """Return one case's processor time, and the share of its budget that was spent."""
+    cost = np.arange(1, arms + 1)
+    noise = np.random.default_rng(0).normal(size=(ROWS, arms))
+    effects = pd.DataFrame(np.sqrt(cost) + spread * noise, columns=cost)
+    capacity = dict.fromkeys(cost[:capped], 0.3 / arms)
+    start = time.process_time()
+    given = allocate(effects, {k: k for k in cost}, budget=1.5, capacity=capacity, control=0)
+    seconds = round(time.process_time() - start, 1)
+    size = {"case": name, "rows": ROWS, "arms": arms + 1, "limits": capped + 1}
+    return size | {"seconds": seconds, "spent": given.mean() / 1.5, "processor": processor()}
+
+
+if __name__ == "__main__":
+    table = pd.DataFrame([measure(name, *case) for name, case in CASES.items()])
+    table.to_csv(Path(__file__).parent.parent / "results/allocation_speed.csv", index=False)
+    print(table.to_string(index=False))
