@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from machine import processor
 
-from multicate.policy._allocation import allocate
+from multicate import allocate
 
 ROWS = 1_000_000
 # name: (arms besides the control, how many of them have a capacity, spread of the effects)

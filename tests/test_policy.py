@@ -228,6 +228,12 @@ def test_a_tree_asks_in_the_users_own_terms(values, helped, words):
     assert tree.lines(X.columns, lambda v: str(v.argmax())) == [words, "    1", "else:", "    0"]
 
 
+def test_a_few_wild_rows_get_no_leaf_of_their_own():
+    X = learn_covariates(pd.DataFrame({"rare": np.arange(1000) < 5, "x": np.arange(1000) % 2}))
+    gains = np.column_stack([np.zeros(1000), np.where(X.values[:, 0], 50, -1)])
+    assert grow_tree(X, gains, gains, np.ones(1000), 2).question is None
+
+
 def test_an_assignment_is_matched_by_index_and_skips_dropped_rows():
     frame = table()
     frame.loc[:9, "y"] = np.nan

@@ -8,8 +8,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from multicate import InputError
-from multicate.policy._allocation import allocate
+from multicate import InputError, allocate
 
 PAIR = pd.DataFrame({"a": [2, 1], "b": [3, 4]}, index=["p", "q"])
 COSTS = {"a": 1, "b": 2}

@@ -40,7 +40,7 @@ def open_choices(gains: Floats, prices: Prices, reach: int) -> Bools:
 # %% ../../nbs/policy/allocation.ipynb #93475170
 def _places(terms: Terms, n: int) -> Floats:
     """Return the most units that each arm may take."""
-    return np.floor(terms.capacity * n + 1e-9)
+    return np.asarray(np.floor(terms.capacity * n + 1e-9))
 
 
 def _counts(gain: Floats, sums: Any, totals: Floats, terms: Terms, n: int) -> Floats | None:
@@ -87,7 +87,7 @@ def solve_open(gains: Floats, is_open: Bools, terms: Terms) -> Ints | None:
         return None
     placed = linprog(-gain, A_eq=sums, b_eq=np.r_[sizes, counts - settled], method="highs-ds").x
     arm[free[np.argsort(kind, kind="stable")]] = np.repeat(k, placed.round().astype(int))
-    return arm
+    return np.asarray(arm)
 
 # %% ../../nbs/policy/allocation.ipynb #c9beffca
 def best_assignment(gains: Floats, terms: Terms) -> Ints:

@@ -70,21 +70,22 @@ def _demand(gains: Floats, weight: Floats, price: Floats) -> tuple[float, Floats
     """Return the mean gain and the arms' shares when each row chooses at these prices."""
     arm = (gains - price).argmax(axis=1)
     chosen = np.take_along_axis(gains, arm[:, None], axis=1)[:, 0]
-    return float(weight @ chosen), np.bincount(arm, weight, len(price))
+    return float(weight @ chosen), np.asarray(np.bincount(arm, weight, len(price)), float)
 
 # %% ../../nbs/policy/prices.ipynb #3a1792ab
 def find_prices(gains: Floats, weight: Floats, terms: Terms) -> Prices:
     """Return the lottery that gains most within the limits, or else exceeds them least."""
     (A, b), (gains, scale), weight = terms.limits(), regrets(gains), weight / weight.sum()
-    charge = centre = np.zeros(len(b))
+    charge: Floats = np.zeros(len(b))
+    chances: Floats = np.ones(1)
     lists, means, shares = [], [], []
-    chances, reached, bound = np.ones(1), -np.inf, np.inf
+    centre, reached, bound = charge, -np.inf, np.inf
     for _ in range(MAX_ROUNDS):
         lists.append(charge @ A + PENALTY * terms.closed)
         mean, share = _demand(gains, weight, lists[-1])
         means.append(mean)
         shares.append(share)
-        if (dual := mean + charge @ (b - A @ share)) < bound:
+        if (dual := mean + float(charge @ (b - A @ share))) < bound:
             bound, centre = dual, charge
         if not len(b):
             break

@@ -71,10 +71,11 @@ class HeldOut:
 
 def blind_shares(gains: Floats, used: Floats, terms: Terms) -> Floats:
     """Return the best shares for the arms' mean gains, with room for the shares `used`."""
-    A, b = terms.limits()
+    (A, b), gains = terms.limits(), regrets(gains[None])[0][0]
     if not len(b):
         return np.asarray(np.eye(len(gains))[gains.argmax()])
-    return best_lottery(regrets(gains[None])[0][0], A, np.maximum(b, A @ used))[0]
+    shares, _, reached = best_lottery(gains, A, np.maximum(b, A @ used))
+    return used if gains @ used >= reached - 1e-12 else shares  # a tie goes to the rule's own mix
 
 
 def hold_out(grounds: Grounds, allowed: Bools, terms: Terms, depth: int | None) -> HeldOut:
@@ -164,7 +165,7 @@ class Policy:
         tree, self._prices = fit_rule(study, values, allowed, terms, depth)
         _check_met(self._prices, terms)
         self._model: Learner | Tree = grounds.model if tree is None else tree
-        self._barred = float(grounds.scores.mean(~allowed.all(axis=1) * 1.0))
+        self._barred = float(np.average(~allowed.all(axis=1), weights=study.weight))
         self.shares = pd.Series(self._prices.shares, list(study.arms.labels), name="share")
         self.spend = float(self._prices.shares @ terms.costs)
         if study.known is None:  # the propensity model has seen the tested rows' arms
