@@ -149,6 +149,13 @@ def test_limits_hold_on_average_by_row_and_exactly_by_batch(learner, depth):
     assert rule.assign(new[:0]).empty
 
 
+def test_with_no_covariates_a_scarce_arm_goes_by_lottery():
+    rule = learn_policy(grounds_of(table(), covariates=[]), capacity={"b": 0.3}, depth=2)
+    assert "draw lots: 'a' 70.0%, 'b' 30.0%" in repr(rule)
+    assert (rule.assign(table()) == "b").mean() == pytest.approx(0.3, abs=0.06)
+    assert row(rule.evaluation, "best")["lower"] <= 0
+
+
 def test_an_arm_with_no_room_is_never_given_however_good_it_looks(crossing):
     extreme = pd.DataFrame({"x": [-50.0, 50.0], "z": 0.0})
     assert list(learn_policy(crossing, capacity={"b": 0}).assign(extreme)) == ["none", "a"]

@@ -69,6 +69,23 @@ def test_large_batches_keep_the_limits_and_near_the_relaxation(kind):
     assert total(table, given) >= best - 4 * np.median(np.ptp(table, axis=1))
 
 
+@pytest.mark.parametrize("n", [40, 1000])
+def test_many_arms_each_with_a_capacity(n):
+    rng = np.random.default_rng(0)
+    costs, room = dict(enumerate(rng.uniform(1, 3, 25))), dict.fromkeys(range(25), 0.025)
+    given = allocate(rng.normal(1, 1, (n, 25)), costs, budget=1, capacity=room)
+    assert given.value_counts().drop("control").max() == n // 40
+    assert n - 3 < given.map(costs).sum() <= n
+
+
+def test_a_large_batch_with_too_many_barred_rows_is_refused():
+    effects = pd.DataFrame({"a": np.ones(200)})
+    allowed = {"control": np.arange(200) >= 60}
+    assert (allocate(effects, capacity={"a": 0.3}, allowed=allowed)[:60] == "a").all()
+    with pytest.raises(InputError, match="open to it"):
+        allocate(effects, capacity={"a": 0.29}, allowed=allowed)
+
+
 def test_a_budget_short_by_a_hair_is_not_exceeded():
     effects = pd.DataFrame({"a": np.arange(1.0, 11)})
     assert (allocate(effects, {"a": 1}, budget=0.3 - 1e-10) == "a").sum() == 2
