@@ -88,6 +88,7 @@ parts:
         sections:
           - file: nbs/evidence/forward
           - file: nbs/evidence/drivers
+      - file: nbs/evidence/calibration_runs
       - file: nbs/evidence/analysis
         sections:
           - file: nbs/evidence/table_to_study
@@ -109,6 +110,7 @@ parts:
           - file: nbs/machinery/reproduce
           - file: nbs/machinery/console
           - file: nbs/machinery/tables
+      - file: nbs/machinery/benchmarks
       - file: nbs/machinery/parallel
       - file: nbs/machinery/style
       - file: nbs/machinery/api
