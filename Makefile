@@ -7,6 +7,8 @@ WORKERS ?= 2
 PEERS ?= .venv-peers
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n $(WORKERS)
 export PATH := $(abspath $(BIN)):$(PATH)
+# Without cached bytecode, every chapter would spend seconds on its imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test setup export drift lint unit chapters book bench constraints clean
 .NOTPARALLEL:
