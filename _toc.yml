@@ -4,6 +4,8 @@ parts:
   - caption: Guide
     chapters:
       - file: nbs/guide/first_analysis
+      - file: nbs/guide/budget
+      - file: nbs/guide/observational
       - file: nbs/guide/choosing
       - file: nbs/guide/command_line
   - caption: Foundations

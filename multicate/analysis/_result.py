@@ -221,12 +221,13 @@ class Analysis:
         Returns
         -------
         DataFrame
-            A row for each ``arm``. ``n`` counts its rows, and ``effective_n`` is what they are worth
-            once weighted. ``min_propensity`` and ``max_propensity`` range over all the study's rows,
-            and ``on_floor`` is the share of those with almost no chance of the arm.
-            ``imbalance_before`` and ``imbalance_after`` are the largest gaps in `balance`, the latter
-            for the covariate ``least_balanced``. ``unseen`` is the share of the study that lies where
-            the arm is never seen, and ``unseen_where`` describes it (empty text if nowhere).
+            A row for each ``arm``. ``n`` counts its rows, and ``effective_n`` is what they are
+            worth once weighted. ``min_propensity`` and ``max_propensity`` range over all the
+            study's rows, and ``on_floor`` is the share of those at the floor (at 0, if they are
+            known). ``imbalance_before`` and ``imbalance_after`` are the largest gaps in `balance`,
+            the latter for the covariate ``least_balanced``. ``unseen`` is the share of the study
+            that lies where the arm is never seen, and ``unseen_where`` describes it (empty text if
+            nowhere).
         """
         return overlap(self._grounds)
 
@@ -262,7 +263,8 @@ class Analysis:
             A supposed confounder: the share of the outcome's unexplained variance that it explains
             in the two arms, and the share of the squared inverse propensities that is owed to it.
         benchmark : column name or list of them, optional
-            Suppose instead a confounder as strong as these covariates. The nuisances are fitted again.
+            Suppose instead a confounder as strong as these covariates. The nuisances are fitted
+            again.
         rho : float
             The correlation between its two influences; 1 is the worst case.
         alpha : float
@@ -289,8 +291,8 @@ class Analysis:
         Parameters
         ----------
         learners : dict, list or one learner
-            A dict gives their names. They are copied, and take the analysis's control and seed where
-            they have none. `ConstantLearner` always joins them, as ``"constant"``.
+            A dict gives their names. They are copied, and take the analysis's control and seed
+            where they have none. `ConstantLearner` always joins them, as ``"constant"``.
         versus : name
             The learner over which the gains are measured.
 
@@ -299,8 +301,8 @@ class Analysis:
         DataFrame
             A row for each ``learner``, the lowest ``r_loss`` first. ``r_gain`` is how far that loss
             lies below the loss of `versus`, and ``r_se`` is the gain's paired standard error.
-            ``dr_loss``, ``dr_gain`` and ``dr_se`` are the same for the DR-loss, whose gain estimates
-            the fall in the effects' mean squared error, averaged over all pairs of arms.
+            ``dr_loss``, ``dr_gain`` and ``dr_se`` are the same for the DR-loss, whose gain
+            estimates the fall in the effects' mean squared error, averaged over all pairs of arms.
         """
         return compare(self._grounds, learners, versus)
 
