@@ -23,6 +23,7 @@ from multicate.core._features import (
     Products,
     Term,
     bump_families,
+    check_families,
     curve_family,
     line_family,
     pooled_family,
@@ -187,8 +188,8 @@ def fit_smooth(task: Task, seed: int) -> Smooth:
     importance = _importance(search)
     design.add_families(_index(search, task.outcome))
     search.grow(2)
-    bumps = bump_families(inputs, importance, seed)
-    design.add_families([product_family(importance), *bumps, pooled_family(inputs)])
+    joint = check_families(inputs, importance) + bump_families(inputs, importance, seed)
+    design.add_families([product_family(importance), *joint, pooled_family(inputs)])
     return stages.finish(search.grow(2))
 
 # %% ../../nbs/automatic/smooth.ipynb #20df55ce
