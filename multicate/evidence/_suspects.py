@@ -81,6 +81,7 @@ def _shares(study: Study, column: Column, values: Floats) -> Iterator[tuple[floa
             continue
         yield explained_by_cut(x, arms[rows]), explained_by_cut(x, y[rows])
         ends = np.column_stack([x == x.min(), x == x.max()]).astype(float)
+        ends *= [len(np.unique(study.unit[rows][end > 0])) >= FEW for end in ends.T]
         by_arm = explained_by_cells(study.arm[rows], x[:, None], units)
         yield by_arm, explained_by_cut(study.y[rows], ends)
         if np.ptp(study.y[rows]):
