@@ -88,8 +88,8 @@ def calibration(tested: Tested, alpha: float) -> pd.DataFrame:
 # %% ../../nbs/evidence/heterogeneity.ipynb #34d375d8
 def sorted_groups(tested: Tested, groups: int, alpha: float) -> pd.DataFrame:
     """Estimate each arm's effect in groups of rows, from the least predicted effect up."""
-    if not (isinstance(groups, Integral) and 2 <= groups <= min(100, len(tested.block) // 6)):
-        raise InputError(f"groups is {groups!r}. Give a small whole number, from 2 up.")
+    if not (isinstance(groups, Integral) and 2 <= groups <= 100):
+        raise InputError(f"groups is {groups!r}. Give a whole number from 2 to 100.")
     tables, weight = [], tested.scores.study.weight
     for arm, contrast in tested.contrasts.items():
         group = np.unique((tested.rank(contrast) * groups).astype(int), return_inverse=True)[1]
