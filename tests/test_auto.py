@@ -69,6 +69,18 @@ def test_hundreds_of_covariates():
     assert error(fit(x, x[:, 7] + t * tau + noise, t), x, [tau]) < 0.35
 
 
+def test_the_linear_candidate_survives_many_arms_and_covariates():
+    x, t, noise = draw(600, 101, 10)
+    model = fit(
+        x,
+        3 * (t % 2) * x[:, 60] + noise,
+        t,
+        settings={"treatment_encoding": "categorical", "cv": 2},
+    )
+    loss = model.candidates_.set_index("candidate")["loss"]
+    assert loss["linear"] < 0.97 * loss["constant"]
+
+
 def test_categories_and_gaps():
     x, t, noise = draw(2000, 2, 2)
     X = pd.DataFrame({"shop": np.resize(list("abcdefgh"), 2000), "age": x[:, 0]})

@@ -201,6 +201,23 @@ def test_a_projection_is_in_the_columns_own_units():
         found.projection(["x", "cents"])
 
 
+def test_columns_that_share_their_gaps_can_be_projected_on():
+    terms = analyse(FRAME.assign(**X.mask(X["x"] > 1))).projection()["term"]
+    assert terms.unique().tolist() == ["(intercept)", "x", "z", "x missing"]
+
+
+def test_an_indicator_held_by_few_clusters_draws_a_warning():
+    found = analyse(FRAME.assign(site=X.index // 20, few=X.index < 40), groups="site")
+    with pytest.warns(MulticateWarning, match="rows or clusters with, or without, 'few'"):
+        found.projection("few")
+
+
+def test_too_few_events_draw_a_warning():
+    found = analyse(FRAME.assign(y=(X["z"] > 0) & ((t != "a") | (X["x"] > 0)), low=X["x"] < 0))
+    with pytest.warns(MulticateWarning, match=r"'a' has 0 events in \d+ rows for low = True"):
+        found.ate(by="low")
+
+
 def test_only_least_squares_gives_intervals():
     quadratic = make_pipeline(PolynomialFeatures(2), LinearRegression())
     able = [mc.LinearRLearner(), mc.ConstantLearner(), mc.DRLearner(effect_model=quadratic)]

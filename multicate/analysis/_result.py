@@ -173,10 +173,11 @@ class Analysis:
         z = regressors(table.iloc[self._scores.rows])
         keys, contrasts = self._pairs(versus, False)
         fitted = projection(self._scores, z, contrasts, alpha)
-        if thin := thin_terms(self._scores, z, MIN_UNITS):
+        if thin := thin_terms(self._scores, z):
             doubt(
-                f"Some arm has fewer than {MIN_UNITS} rows with, or without, {listing(thin)}, so "
-                "their intervals are unreliable. Merge rare values, or leave those columns out."
+                f"Some arm has fewer than {MIN_UNITS} rows or clusters with, or without, "
+                f"{listing(thin)}, so their intervals are unreliable. Merge rare values, or leave "
+                "those columns out."
             )
         return _labelled(fitted, keys, pd.DataFrame({"term": z.columns}))
 

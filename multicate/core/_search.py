@@ -206,7 +206,7 @@ class Search:
         return float(np.sqrt(np.mean(move**2)))
 
     def grow(self, rounds: int) -> "Search":
-        """Screen and refit, until nothing more is offered."""
+        """Screen and refit so many times, or until nothing more is offered."""
         for _ in range(rounds):
             if not (
                 new := admitted(self.design, offers(self.design, *self._residuals()), self.active)

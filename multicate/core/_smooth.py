@@ -124,16 +124,23 @@ def fit_constant(task: Task) -> Constant:
     return Constant(stages.finish(search).terms[0][1][0])
 
 
+def _promising(task: Task, views: list[Floats], count: int) -> Ints:
+    """List the inputs of which some views, each with a row for each, best predict the target."""
+    push = task.loading * (task.study.weight * (task.target - task.target.mean()))[:, None]
+    push = np.column_stack([push, push.sum(axis=1)]) if task.outcome else push
+    promise = np.sum(
+        [((f @ push) ** 2 / np.maximum(f**2 @ push**2, 1e-100)).sum(1) for f in views], 0
+    )
+    return np.sort(np.argsort(-promise, kind="stable")[:count])
+
+
 def fit_linear(task: Task) -> Smooth:
     """Fit values that are linear in the covariates, with one penalty for each shape."""
     stages, inputs = Stages(task), Inputs.of(task.study.X)
-    pooled = pooled_family(inputs)
-    design = stages.design(inputs, [replace(pooled, groups=[np.arange(1), *pooled.groups])])
-    search = stages.start(design)
-    blocks = [(1, s) for s in range(len(stages.broad)) if pooled.groups]
-    blocks.sort(key=design.width)
-    fitting = int(np.sum(np.cumsum([design.width(block) for block in blocks]) <= 1000))
-    search.refit(dict.fromkeys(blocks[:fitting], 0.01), cost=0.0)
+    used = _promising(task, [inputs.lines], 1000 // sum(shape.shape[1] for shape in stages.broad))
+    groups: list[Ints] = [np.arange(1), used + 1]
+    search = stages.start(stages.design(inputs, [replace(pooled_family(inputs), groups=groups)]))
+    search.refit({(1, s): 0.01 for s in range(len(stages.broad)) if len(used)}, cost=0.0)
     return stages.finish(search)
 
 # %% ../../nbs/automatic/smooth.ipynb #25e49867
@@ -141,12 +148,7 @@ def _curved(task: Task, inputs: Inputs) -> list[Family]:
     """Return curves for the inputs that can bend, or for the most promising of them."""
     able = np.flatnonzero([len(axis.knots) > 2 for axis in inputs.axes])
     if len(able) > MAX_CURVES:
-        push = task.loading * (task.study.weight * (task.target - task.target.mean()))[:, None]
-        push = np.column_stack([push, push.sum(axis=1)]) if task.outcome else push
-        promise = np.zeros(len(able))
-        for f in (inputs.lines[able], inputs.lines[able] ** 2 - 1):
-            promise += ((f @ push) ** 2 / np.maximum(f**2 @ push**2, 1e-100)).sum(axis=1)
-        able = np.sort(able[np.argsort(-promise, kind="stable")[:MAX_CURVES]])
+        able = able[_promising(task, [inputs.lines[able], inputs.lines[able] ** 2 - 1], MAX_CURVES)]
     return [curve_family(Curve(int(j)), inputs) for j in able]
 
 

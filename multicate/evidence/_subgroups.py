@@ -14,6 +14,7 @@ import pandas as pd
 from ..core._base import Floats, InputError, Ints, listing, plain
 from ..core._covariates import learn_covariates
 from ._averages import Scores
+from ._contrasts import thin_arms
 
 MOST_VALUES = 6
 MOST_GROUPS = 200
@@ -67,8 +68,17 @@ def subgroups(table: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Ints]]:
     return pd.DataFrame(keys, columns=table.columns), rows
 
 # %% ../../nbs/evidence/subgroups.ipynb #086ac7cd
+def _follows(column: Floats, z: pd.DataFrame) -> bool:
+    scaled = (z - z.mean()).to_numpy() / np.maximum(z.std().to_numpy(), 1e-300)
+    left = column - scaled @ np.linalg.lstsq(scaled, column - column.mean())[0]
+    return bool(left.std() < 1e-7)
+
+
 def regressors(table: pd.DataFrame) -> pd.DataFrame:
-    """Return columns as numbers; a category is set against its most common value."""
+    """Return columns as numbers; a category is set against its most common value.
+
+    Gaps get an indicator, unless it follows from the other columns.
+    """
     X = learn_covariates(table)
     parts: dict[str, Any] = {}
     for column, values in zip(X.columns, X.values.T, strict=True):
@@ -77,9 +87,11 @@ def regressors(table: pd.DataFrame) -> pd.DataFrame:
             parts |= {f"{column.name}={name}": values == code for code, name in others}
         else:
             parts[str(column.name)] = np.where(np.isnan(values), column.typical, values)
-        if column.gaps:
-            parts[f"{column.name} missing"] = np.isnan(values)
-    return pd.DataFrame({"(intercept)": np.ones(len(table))} | parts).astype(float)
+    z = pd.DataFrame({"(intercept)": np.ones(len(table))} | parts).astype(float)
+    for column, gaps in zip(X.columns, np.isnan(X.values.T).astype(float), strict=True):
+        if column.gaps and not _follows(gaps, z):
+            z[f"{column.name} missing"] = gaps
+    return z
 
 
 def _influence(z: pd.DataFrame, scores: Scores) -> tuple[Floats, Floats]:
@@ -111,12 +123,11 @@ def projection(scores: Scores, z: pd.DataFrame, contrasts: Floats, alpha: float)
     return pd.concat(tables, ignore_index=True)
 
 # %% ../../nbs/evidence/subgroups.ipynb #876fa212
-def thin_terms(scores: Scores, z: pd.DataFrame, least: int) -> list[str]:
-    """List the two-valued terms of which some arm has fewer than `least` rows on one side."""
-    arm, arms = scores.study.arm, len(scores.study.arms)
+def thin_terms(scores: Scores, z: pd.DataFrame) -> list[str]:
+    """List the two-valued terms of which some arm has too few independent units on one side."""
     sides = {term: z[term].to_numpy() > z[term].min() for term in z if z[term].nunique() == 2}
     return [
         t
         for t, side in sides.items()
-        if np.bincount(2 * arm + side, minlength=2 * arms).min() < least
+        if any(thin_arms(scores.take(rows)).any() for rows in (side, ~side))
     ]

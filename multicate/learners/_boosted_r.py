@@ -96,9 +96,9 @@ class BoostedRLearner(Learner):
     max_depth : int
         The depth of the trees.
     treatment_encoding : {"auto", "numeric", "categorical"}
-        With "numeric", the part of an effect that varies between rows is a polynomial of degree
-        four in the dose. Use "categorical" for numbers that are mere codes. The other arguments
-        are described under `Learner`.
+        For numbers and ordered categories, the part of an effect that varies between rows is a
+        smooth curve over the levels, with at most four terms. Use "categorical" for numbers that
+        are mere codes. The other arguments are described under `Learner`.
     """
 
     def __init__(

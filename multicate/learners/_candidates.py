@@ -90,6 +90,7 @@ def has_own_nuisances(model: Learner) -> bool:
         "outcome_model": None,
         "propensity_model": None,
         "outcome_learner": None,
+        "treatment_encoding": "auto",
         "cv": 5,
         "min_propensity": None,
     }
