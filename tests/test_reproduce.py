@@ -16,7 +16,7 @@ from multicate.datasets import Simulation
 from multicate.paper import _draw, _protocol, _runner
 from multicate.paper._draw import Draw, Scorer, Shared, estimate
 from multicate.paper._experiments import BASES, EXPERIMENTS
-from multicate.paper._results import read_draws, result_files, summarise
+from multicate.paper._results import agrees, read_draws, result_files, summarise
 
 RESULTS = Path(__file__).parents[1] / "results"
 QUICK = "linear-randomized-exact"
@@ -173,6 +173,21 @@ def test_the_stored_files_follow_from_the_stored_draws():
         pd.testing.assert_frame_equal(
             table.reset_index(drop=True), stored, check_dtype=False, rtol=2e-3
         )
+
+
+def test_every_experiment_is_stored_whole():
+    cells = summarise(read_draws(RESULTS))
+    assert set(cells.iloc[:, :4].itertuples(index=False, name=None)) == {
+        (experiment.name, levels, base, learner)
+        for experiment in EXPERIMENTS.values()
+        for levels in experiment.levels
+        for base in experiment.seeds
+        for learner in experiment.learners
+    }
+
+
+def test_nine_cells_in_ten_agree_with_the_paper():
+    assert agrees(pd.read_csv(RESULTS / "paper.csv")).mean() >= 0.9
 
 
 def test_the_published_figures_are_the_papers(reference):
