@@ -39,6 +39,8 @@ def save_draft(name):
     """Write a chapter's notebook from its draft, keeping cell ids, and format its code."""
     source, draft = paths(name)
     notebook = jupytext.read(draft, fmt="md:markdown")  # left to guess, it takes ::: for Pandoc
+    if any(cell.cell_type == "code" and cell.source.startswith("%%") for cell in notebook.cells):
+        sys.exit(f"{draft} has a fence in another language, which would run. Mark it `text`.")
     if source.exists():
         notebook = combine_inputs_with_outputs(notebook, nbformat.read(source, as_version=4))
     notebook.metadata = {"kernelspec": KERNEL, "language_info": {"name": "python"}}
