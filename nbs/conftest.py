@@ -3,6 +3,7 @@
 import copy
 from collections import defaultdict
 
+import nbval.kernel
 import pytest
 from filelock import FileLock
 from jupyter_cache import get_cache
@@ -10,6 +11,22 @@ from jupyter_cache.base import CacheBundleIn
 
 collect_ignore = ["_ext"]
 OUTPUTS = defaultdict(list)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtestloop():
+    """Start a kernel again if it dies at birth, as when another process takes its chosen port."""
+    start = nbval.kernel.start_new_kernel
+
+    def start_or_retry(*arguments, **options):
+        try:
+            return start(*arguments, **options)
+        except RuntimeError:
+            return start(*arguments, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(nbval.kernel, "start_new_kernel", start_or_retry)
+        return (yield)
 
 
 @pytest.hookimpl(wrapper=True)
