@@ -50,11 +50,11 @@ def test_constant_effects_stay_nearly_constant():
 def test_the_table_of_candidates():
     x, t, noise = draw(600, 3, 2)
     table = fit(x, 2 * t * x[:, 0] + noise, t).candidates_.set_index("candidate")
-    assert list(table.index) == ["constant", "smooth", "surfaces", "boosted"]
+    assert list(table.index) == ["constant", "linear", "smooth", "surfaces", "boosted"]
     assert table["weight"].sum() == pytest.approx(1)
     assert table["weight"].min() >= 0
     assert table.loc["constant", "weight"] < 0.05
-    assert table.loc[["constant", "smooth"], "loss"].tolist() == pytest.approx([2, 1], rel=0.15)
+    assert table.loc[["constant", "linear"], "loss"].tolist() == pytest.approx([2, 1], rel=0.15)
 
 
 def test_three_hundred_rows():
@@ -67,6 +67,18 @@ def test_hundreds_of_covariates():
     x, t, noise = draw(800, 200, 2)
     tau = x[:, 150] ** 2
     assert error(fit(x, x[:, 7] + t * tau + noise, t), x, [tau]) < 0.35
+
+
+def test_the_linear_candidate_survives_many_arms_and_covariates():
+    x, t, noise = draw(600, 101, 10)
+    model = fit(
+        x,
+        3 * (t % 2) * x[:, 60] + noise,
+        t,
+        settings={"treatment_encoding": "categorical", "cv": 2},
+    )
+    loss = model.candidates_.set_index("candidate")["loss"]
+    assert loss["linear"] < 0.97 * loss["constant"]
 
 
 def test_categories_and_gaps():
@@ -227,7 +239,7 @@ def test_listed_candidates_are_named_after_their_class():
     [
         (AutoLearner, {"candidates": [LinearRegression()]}, "wrap a regressor"),
         (AutoLearner, {"candidates": "smooth"}, "list or a dict"),
-        (AutoLearner, {"candidates": {"smooth": TLearner()}}, "Rename 'smooth'"),
+        (AutoLearner, {"candidates": {"linear": TLearner()}}, "Rename 'linear'"),
         (AutoLearner, {"treatment_encoding": "numeric"}, "no order"),
         (BoostedRLearner, {"learning_rate": 0}, "learning_rate"),
         (BoostedRLearner, {"max_depth": 2.5}, "max_depth"),

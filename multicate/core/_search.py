@@ -183,7 +183,7 @@ class Search:
         limit = 1.02 * loss(0)
         return next((float(step) for step in steps if loss(step) <= limit), 0.0)
 
-    def refit(self, new: dict[Block, float]) -> float:
+    def refit(self, new: dict[Block, float], cost: float = 0.5) -> float:
         """Refit with some new blocks, drop the idle ones, and say how far the fit moved."""
         design, trial, w = self.design, self.active | new, self.study.weight
         block, feature, pattern = design.columns(list(trial))
@@ -192,7 +192,7 @@ class Search:
         totals = (float(weight @ working**2), float(w.sum()), noisier * float(w @ w / w.sum()))
         noise = None if self.offset is None else 1.0
         sums = Sums(*design.sums(feature, pattern, working, weight), *totals, noise)
-        costs = np.array([0.5 * (group > 0) for group, _ in trial])
+        costs = np.array([cost * (group > 0) for group, _ in trial])
         beta, variance = tuned_ridge(sums, block, np.array(list(trial.values())), costs)
         self.active = {b: float(v) for b, v in zip(trial, variance, strict=True) if v > 0}
         table = np.zeros((len(design.features), len(self.study.arms)))
