@@ -9,8 +9,6 @@ __all__ = ['analyze']
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from sklearn.base import clone
-
 from ._intake import Roles, read_study
 from ._result import Analysis
 from ..core._arms import same_label
@@ -22,21 +20,22 @@ from ..evidence._overlap import warn_of_overlap
 from ..evidence._suspects import warn_of_covariates
 from ..learners._auto import AutoLearner
 from ..learners._base import Learner
+from ..learners._candidates import filled
 
 # %% ../../nbs/evidence/analysis.ipynb #6bc586f9
 def _prepared(learner: Any, control: Any, settings: Settings) -> Learner:
     """Return an unfitted copy of the learner, with its gaps filled from the analysis."""
     if learner is not None and not isinstance(learner, Learner):
         raise InputError(f"learner is {learner!r}. Give a multicate learner, such as DRLearner().")
-    model: Learner = AutoLearner() if learner is None else clone(learner)
+    model: Learner = AutoLearner() if learner is None else learner
     if not (control is None or model.control is None or same_label(control, model.control)):
         raise InputError(
             f"The control is {control!r}, but the learner's is {model.control!r}. Give it once."
         )
-    offered = {"control": control, "random_state": settings.random_state, "n_jobs": settings.n_jobs}
-    own = model.get_params(deep=False)
-    model.set_params(**{name: value for name, value in offered.items() if own[name] is None})
-    model.set_params(verbose=own["verbose"] or settings.verbose)
+    model = filled(
+        model, control=control, random_state=settings.random_state, n_jobs=settings.n_jobs
+    )
+    model.set_params(verbose=model.get_params(deep=False)["verbose"] or settings.verbose)
     return model
 
 # %% ../../nbs/evidence/analysis.ipynb #b4ae82ce

@@ -49,6 +49,13 @@ class Study:
         shares: Floats = np.bincount(self.arm, self.weight, len(self.arms)) / self.weight.sum()
         return shares
 
+    @property
+    def units_by_arm(self) -> Ints:
+        """How many independent units of some weight each arm has."""
+        used, arms = self.weight > 0, len(self.arms)
+        pairs = np.unique(self.unit[used] * arms + self.arm[used])
+        return np.bincount(pairs % arms, minlength=arms)
+
     def take(self, rows: Any) -> "Study":
         """Return some of the rows, with the same arms and schema."""
         return replace(
@@ -137,9 +144,7 @@ def check_size(study: Study) -> None:
         raise InputError(
             f"Every row has the arm {listing(study.arms.labels)}. Effects need two arms or more."
         )
-    used = study.weight > 0
-    pairs = np.unique(study.unit[used] * len(study.arms) + study.arm[used])
-    counts = np.bincount(pairs % len(study.arms), minlength=len(study.arms))
+    used, counts = study.weight > 0, study.units_by_arm
     if counts.min() < MIN_UNITS:
         count, small = counts.min(), (counts < MIN_UNITS).sum()
         units = ("row" if study.group is None else "cluster") + "s" * int(count != 1)

@@ -6,23 +6,19 @@
 __all__ = ['BASELINE', 'dr_losses', 'r_losses', 'held_out_values', 'compare']
 
 # %% ../../nbs/evidence/comparison.ipynb #01222943
-from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from ..core._base import Bools, Floats, InputError, listing
-from ..core._crossfit import Supply, all_nuisances, overlap_unremarked
+from ..core._crossfit import overlap_unremarked
 from ..core._folds import make_folds
-from ..core._nuisances import Nuisances, restricted
 from ._averages import Scores
-from ._forward import Grounds
+from ._forward import Grounds, nuisances_on
 from ..learners._base import Learner, centred_value
-from ..learners._candidates import fit_without, has_own_nuisances
+from ..learners._candidates import filled, fit_without, has_own_nuisances, named
 from ..learners._pseudo import ConstantLearner
 
 BASELINE = "constant"
@@ -38,19 +34,9 @@ def r_losses(values: Floats, scores: Scores, m: Floats) -> Floats:
     return (scores.study.y - m - centred_value(values, scores.study.arm, scores.r)) ** 2
 
 # %% ../../nbs/evidence/comparison.ipynb #c0f69578
-def _nuisances_without(grounds: Grounds, held: Bools) -> Nuisances:
-    """Return nuisances for the other scored rows, in which the held ones had no part."""
-    supply, scores = grounds.supply, grounds.scores
-    if supply.given is not None and supply.given._fitted.mu is None:  # arrays cannot be refitted
-        return restricted(supply.given, supply.study, scores.rows[~held])
-    cv = supply.settings.cv if isinstance(supply.settings.cv, int | str) else 5
-    settings = replace(supply.settings, cv=cv, n_jobs=1, verbose=0, random_state=supply.seed)
-    return all_nuisances(Supply(scores.study.take(~held), settings))
-
-
 def _fold_values(grounds: Grounds, models: list[Learner], held: Bools) -> Floats:
     """Return each learner's values for some rows, from a fit to the others."""
-    study, shared = grounds.scores.study, _nuisances_without(grounds, held)
+    study, shared = grounds.scores.study, nuisances_on(grounds.supply, grounds.scores, ~held)
     train, none = study.take(~held), np.zeros((~held).sum(), bool)
     fits = (fit_without(m, train, None if has_own_nuisances(m) else shared, none) for m in models)
     return np.stack([fit._values(study.X.take(held)) for fit in fits])
@@ -67,35 +53,21 @@ def held_out_values(grounds: Grounds, models: list[Learner]) -> Floats:
     return np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(fold, kind="stable"))]
 
 # %% ../../nbs/evidence/comparison.ipynb #4a83a2b9
-def _named(learners: Any) -> dict[Any, Any]:
-    """Name learners that came without names by their classes."""
-    if isinstance(learners, Mapping):
-        return dict(learners)
-    given = list(learners) if isinstance(learners, list | tuple) else [learners]
-    kinds = [type(each).__name__ for each in given]
-    names = [
-        f"{k} {kinds[: i + 1].count(k)}" if kinds.count(k) > 1 else k for i, k in enumerate(kinds)
-    ]
-    return dict(zip(names, given, strict=True))
-
-
 def _entrants(grounds: Grounds, learners: Any) -> dict[Any, Learner]:
     """Return copies of the learners, after the baseline, with their gaps filled."""
-    named, models = _named(learners), {}
-    if not named:
+    given, models = named(learners), {}
+    if not given:
         raise InputError("There are no learners to compare. Give some: {'X': XLearner()}.")
-    if BASELINE in named and repr(named[BASELINE]) != repr(ConstantLearner()):
+    if BASELINE in given and repr(given[BASELINE]) != repr(ConstantLearner()):
         raise InputError(f"The name {BASELINE!r} belongs to the baseline. Choose another.")
     offered = {"control": grounds.model.control_, "random_state": grounds.supply.seed}
-    for name, learner in ({BASELINE: ConstantLearner()} | named).items():
+    for name, learner in ({BASELINE: ConstantLearner()} | given).items():
         if not isinstance(learner, Learner):
             raise InputError(
                 f"{learner!r} is not a multicate learner. Give one such as XLearner(), "
                 "or wrap a regressor as DRLearner(effect_model=...)."
             )
-        own = learner.get_params(deep=False)
-        gaps = {key: value for key, value in offered.items() if own.get(key, 0) is None}
-        models[name] = clone(learner).set_params(**gaps)
+        models[name] = filled(learner, **offered)
     return models
 
 # %% ../../nbs/evidence/comparison.ipynb #905c53e3

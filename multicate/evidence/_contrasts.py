@@ -24,9 +24,7 @@ DRAWS = 20_000
 # %% ../../nbs/evidence/contrasts.ipynb #06d55ded
 def thin_arms(scores: Scores) -> Bools:
     """Mark the arms that have too few independent units to give an interval."""
-    study, arms = scores.study, len(scores.study.arms)
-    present = np.unique(study.unit * arms + study.arm) % arms
-    return np.asarray(np.bincount(present, minlength=arms) < MIN_UNITS)
+    return scores.study.units_by_arm < MIN_UNITS
 
 
 def warn_of_rare_events(asked: dict[str, Scores]) -> None:

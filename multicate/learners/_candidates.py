@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['BUILT_IN', 'constant_candidate', 'linear_candidate', 'smooth_candidate', 'surfaces_candidate', 'boosted_candidate',
-           'built_in_candidates', 'has_own_nuisances', 'fit_without', 'named_learners', 'learner_candidate']
+           'built_in_candidates', 'has_own_nuisances', 'fit_without', 'filled', 'named', 'named_learners',
+           'learner_candidate']
 
 # %% ../../nbs/automatic/candidates.ipynb #98ead93c
 from collections.abc import Mapping
@@ -106,19 +107,33 @@ def fit_without(model: Learner, study: Study, shared: Nuisances | None, held: Bo
     return refit
 
 
+def filled(learner: Learner, **offered: Any) -> Learner:
+    """Return an unfitted copy of a learner that takes the offered settings where it has none."""
+    own = learner.get_params(deep=False)
+    gaps = {name: value for name, value in offered.items() if own.get(name, 0) is None}
+    copy: Learner = clone(learner).set_params(**gaps)
+    return copy
+
+
+def named(learners: Any) -> dict[Any, Any]:
+    """Name learners that came without names by their classes."""
+    if isinstance(learners, Mapping):
+        return dict(learners)
+    given = list(learners) if isinstance(learners, list | tuple) else [learners]
+    kinds = [type(each).__name__ for each in given]
+    names = [
+        f"{k} {kinds[: i + 1].count(k)}" if kinds.count(k) > 1 else k for i, k in enumerate(kinds)
+    ]
+    return dict(zip(names, given, strict=True))
+
+
 def named_learners(candidates: Any) -> dict[str, Learner]:
     """Check the user's candidates, and name them."""
     given = [candidates] if hasattr(candidates, "fit") else candidates or []
     if not isinstance(given, Mapping | list | tuple):
         raise InputError(f"candidates is {candidates!r}. Give a list or a dict of learners.")
-    if not isinstance(given, Mapping):
-        kinds = [type(each).__name__ for each in given]
-        names = [
-            f"{k} {kinds[: i + 1].count(k)}" if kinds.count(k) > 1 else k
-            for i, k in enumerate(kinds)
-        ]
-        given = dict(zip(names, given, strict=True))
-    for name, learner in given.items():
+    learners = named(given)
+    for name, learner in learners.items():
         if not isinstance(learner, Learner):
             raise InputError(
                 f"The candidate {learner!r} is not a multicate learner. Give one such as "
@@ -126,17 +141,15 @@ def named_learners(candidates: Any) -> dict[str, Learner]:
             )
         if name in BUILT_IN:
             raise InputError(f"The names {listing(BUILT_IN)} are taken. Rename {name!r}.")
-    return dict(given)
+    return learners
 
 
 def learner_candidate(
     learner: Learner, supply: Supply, problem: Robinson, control: int
 ) -> Estimate:
     """Cross-fit one of the user's learners."""
-    model, study = clone(learner), supply.study
-    offered = {"control": study.arms.labels[control], "random_state": supply.seed}
-    own = model.get_params(deep=False)
-    model.set_params(**{name: value for name, value in offered.items() if own.get(name, 0) is None})
+    study = supply.study
+    model = filled(learner, control=study.arms.labels[control], random_state=supply.seed)
     shared = None if has_own_nuisances(model) else all_nuisances(supply)
     fold = np.full(len(study), -1)
     fold[problem.rows] = problem.folds.fold

@@ -48,7 +48,7 @@ class Sandwich:
 def sandwich(basis: Basis | None, study: Study, push: Floats, inverse: Floats) -> Sandwich | None:
     """Return the covariance, given the inverse Gram matrix; None if an arm has too few units."""
     arms, size = len(study.arms), len(inverse)
-    units = np.bincount(np.unique(study.unit * arms + study.arm) % arms, minlength=arms)
+    units = study.units_by_arm
     if (freedom := units - size / arms).min() < 1:
         return None
     push = push * (study.weight * np.sqrt(units / freedom)[study.arm])[:, None]
