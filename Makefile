@@ -70,5 +70,5 @@ $(VENV)/.user: pyproject.toml constraints.txt | $(BIN)/uv
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) --editable ".[data,dev]"
+	$(INSTALL) --editable ".[dask,data,dev]"
 	@touch $@
