@@ -11,6 +11,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,8 @@ import xgboost
 from joblib import Parallel, delayed
 
 import multicate
-from ..core._parallel import limit_threads
+from ..core._base import InputError
+from ..core._parallel import dask_client, limit_threads, on_cluster
 from ._draw import Draw, Scorer, Shared
 from ._experiments import BASES, Experiment
 
@@ -95,6 +97,11 @@ def recall(job: Job, folder: Path | None) -> Rows | None:
         return None
 
 
+def _save(job: Job, rows: Rows, folder: Path | None) -> None:
+    if folder is not None:
+        (folder / job.file).write_text(json.dumps({"recipe": job.recipe, "rows": rows}))
+
+
 def run_draw(jobs: list[Job], data: Path | None, folder: Path | None) -> Rows:
     """Run jobs that share a draw on one thread, saving each as soon as it ends."""
     rows = []
@@ -102,8 +109,7 @@ def run_draw(jobs: list[Job], data: Path | None, folder: Path | None) -> Rows:
         scorer = Scorer(Shared(jobs[0].draw, data, folder))
         for job in jobs:
             rows += (new := job.run(scorer))
-            if folder is not None:
-                (folder / job.file).write_text(json.dumps({"recipe": job.recipe, "rows": new}))
+            _save(job, new, folder)
     return rows
 
 # %% ../../nbs/paper/runner.ipynb #039c0f63
@@ -119,9 +125,33 @@ def run(
             yield 1, rows
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
+    if (client := dask_client()) is not None:
+        yield from _run_on(client, list(waiting.values()), data, folder)
+        return
     parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
     yield from parallel(delayed(_counted)(batch, data, folder) for batch in waiting.values())
 
 
 def _counted(jobs: list[Job], data: Path | None, folder: Path | None) -> tuple[int, Rows]:
     return len(jobs), run_draw(jobs, data, folder)
+
+
+def _run_if_same(digest: str, jobs: list[Job], data: Path | None) -> Rows:
+    if code_digest() != digest:
+        raise InputError(
+            "A worker has other versions of multicate, NumPy, scikit-learn or XGBoost than this "
+            "machine, so its scores would differ. Install the same ones everywhere."
+        )
+    return run_draw(jobs, data, None)
+
+
+def _run_on(
+    client: Any, draws: list[list[Job]], data: Path | None, folder: Path | None
+) -> Iterator[tuple[int, Rows]]:
+    """Run each draw's jobs on a cluster, and save them here."""
+    task, data = partial(_run_if_same, code_digest()), data and data.resolve()
+    for k, rows in on_cluster(client, [partial(task, jobs, data) for jobs in draws]):
+        left = iter(rows)
+        for job in draws[k]:
+            _save(job, [next(left) for _ in job.experiment.learners], folder)
+        yield len(draws[k]), rows
