@@ -8,6 +8,9 @@ from .core._base import InputError as InputError
 from .core._base import MulticateWarning as MulticateWarning
 from .core._crossfit import fit_nuisances as fit_nuisances
 from .core._nuisances import Nuisances as Nuisances
+from .io._saving import load as load
+from .io._saving import load_policy as load_policy
+from .io._saving import save as save
 from .learners._auto import AutoLearner as AutoLearner
 from .learners._base import Learner as Learner
 from .learners._binarized import BinarizedRLearner as BinarizedRLearner

@@ -7,6 +7,7 @@ __all__ = ['MAX_DEPTH', 'BUDGETS', 'open_gains', 'tickets', 'fit_rule', 'HeldOut
            'learn_policy']
 
 # %% ../../nbs/policy/rule.ipynb #08ee63bc
+import html
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -16,6 +17,7 @@ import pandas as pd
 
 from ..core._base import Bools, Floats, InputError, Ints
 from ..core._covariates import Covariates, as_frame, read_covariates
+from ..core._nuisances import Fingerprint
 from ..core._study import Study
 from ..evidence._forward import Grounds
 from ..learners._base import Learner
@@ -160,7 +162,8 @@ class Policy:
     def __init__(self, grounds: Grounds, terms: Terms, depth: int | None) -> None:
         study = grounds.scores.study
         self._terms, self._arms, self._columns = terms, study.arms, study.X.columns
-        self._support = learn_support(grounds)
+        self._control, self._depth = grounds.control, depth
+        self._origin, self._support = Fingerprint.of(study).rows, learn_support(grounds)
         values, allowed = grounds.model._values(study.X), self._support.allows(study.X)
         tree, self._prices = fit_rule(study, values, allowed, terms, depth)
         _check_met(self._prices, terms)
@@ -177,12 +180,23 @@ class Policy:
     def __repr__(self) -> str:
         return _describe(self)
 
-    def _gains(self, frame: pd.DataFrame) -> tuple[Covariates, Floats]:
-        X, model = read_covariates(frame, self._columns), self._model
+    def _repr_html_(self) -> str:
+        shown = self.evaluation.fillna({"versus": ""})
+        table = shown.to_html(index=False, float_format="{:.3g}".format, border=0)
+        return f"<pre>{html.escape(repr(self))}</pre>{table}"
+
+    def _values(self, X: Covariates) -> Floats:
+        model = self._model
+        return model.predict(X) if isinstance(model, Tree) else model._values(X)
+
+    def _gains(self, X: Covariates, values: Floats | None = None) -> Floats:
         if not len(X):
-            return X, np.empty((0, len(self._arms)))
-        values = model.predict(X) if isinstance(model, Tree) else model._values(X)
-        return X, open_gains(values, self._support.allows(X), self._terms)
+            return np.empty((0, len(self._arms)))
+        values = self._values(X) if values is None else values
+        return open_gains(values, self._support.allows(X), self._terms)
+
+    def _choose(self, X: Covariates, index: pd.Index, values: Floats | None = None) -> Ints:
+        return self._prices.choose(self._gains(X, values), tickets(X, index))
 
     def assign(self, X: Any) -> pd.Series:
         """Return each row's arm at the fitted prices. The limits hold on average.
@@ -190,14 +204,13 @@ class Policy:
         Rows that tie for a scarce arm draw lots, from their covariates and their index label.
         """
         frame = as_frame(X)
-        covariates, gains = self._gains(frame)
-        arm = self._prices.choose(gains, tickets(covariates, frame.index))
+        arm = self._choose(read_covariates(frame, self._columns), frame.index)
         return labelled(arm, self._arms, frame.index)
 
     def allocate(self, X: Any) -> pd.Series:
         """Return each row's arm, solved for this batch. The limits hold exactly."""
         frame = as_frame(X)
-        arm = best_assignment(self._gains(frame)[1], self._terms)
+        arm = best_assignment(self._gains(read_covariates(frame, self._columns)), self._terms)
         return labelled(arm, self._arms, frame.index)
 
     def curve(self) -> pd.DataFrame:

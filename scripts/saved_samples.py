@@ -1,0 +1,146 @@
+"""Write the sample model files that every later release must open.
+
+    python scripts/saved_samples.py              # writes those that the current version lacks
+    python scripts/saved_samples.py --replace    # only while that version is unreleased
+
+Each file goes in tests/saved/v<version>/, beside its predictions for tests/saved/rows.csv.
+"""
+
+import argparse
+import json
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.linear_model import LinearRegression
+
+import multicate as mc
+from multicate.io._archive import VERSION
+
+SAVED = Path(__file__).parent.parent / "tests" / "saved"
+ARMS = ["none", "call", "letter"]
+SEEDED = {"control": "none", "random_state": 0}
+
+
+def read_rows():
+    """Return the fixed rows on which the samples' predictions are recorded."""
+    return pd.read_csv(SAVED / "rows.csv", parse_dates=["joined"])
+
+
+def observe(model, rows):
+    """Return what a learner or a policy says, as lists of numbers or of text."""
+    if isinstance(model, mc.Policy):
+        seen = {
+            "assign": model.assign(rows).map(repr),
+            "shares": model.shares,
+            "evaluation": model.evaluation[["estimate", "se", "lower", "upper"]],
+        }
+        seen |= {"curve": model.curve()} if model.spend else {}
+    else:
+        seen = {"effects": model.predict(rows), "arms": pd.Series(map(repr, model.arms_))}
+        if hasattr(model, "predict_outcomes"):
+            seen["outcomes"] = model.predict_outcomes(rows)
+        if hasattr(model, "predict_interval"):
+            seen["lower"], seen["upper"] = model.predict_interval(rows)
+    return {name: table.to_numpy().tolist() for name, table in seen.items()}
+
+
+def study(n=600):
+    """Return a study with every kind of covariate, in which nobody in the west got a letter."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.uniform(-2, 2, (n, 3)).round(1), columns=["a", "b", "c"])
+    frame["region"] = rng.choice(["north", "south", "west"], n)
+    frame["joined"] = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 8, n) * 90, "D")
+    frame["dose"] = rng.integers(0, 3, n)
+    frame["arm"] = np.array(ARMS)[frame["dose"]]
+    frame["offer"] = frame["arm"].mask((frame["region"] == "west") & (frame["dose"] == 2), "call")
+    effect = (frame["arm"] == "call") * (1 + frame["a"]) + (frame["arm"] == "letter") * (
+        2.0 * (frame["region"] == "north")
+    )
+    frame["y"] = frame["b"] + effect + rng.normal(size=n)
+    frame["noisy"] = frame["y"] + 4 * rng.normal(size=n)  # few trees, so the files are small
+    frame["won"] = frame["noisy"] > 0.5
+    frame["wavy"] = (frame["arm"] == "call") * waves(frame) + 0.2 * rng.normal(size=n)
+    frame["c"] = frame["c"].mask(rng.random(n) < 0.05)
+    return frame
+
+
+def waves(frame):
+    """Return an effect that calls for every term of the smooth model."""
+    a, b, c = frame["a"], frame["b"], frame["c"]
+    return 2 * np.tanh(2 * (a + b)) + a * c + np.cos(a * np.pi / 2) * np.cos(b * np.pi / 2)
+
+
+def fitted(learner, outcome="noisy", treatment="arm", covariates="a b c region joined", **known):
+    """Fit a learner to the study."""
+    frame = study()
+    return learner.fit(
+        frame[covariates.split()], frame[outcome], treatment=frame[treatment], **known
+    )
+
+
+def policy(learner, treatment, propensity, **terms):
+    """Learn a policy on the study."""
+    covariates = ["a", "b", "c", "region", "joined"]
+    result = mc.analyze(
+        study(),
+        "y",
+        treatment,
+        "none",
+        covariates,
+        learner,
+        propensity,
+        outcome_model=LinearRegression(),
+        cv=2,
+        n_jobs=1,
+    )
+    return result.policy(**terms)
+
+
+def samples():
+    """Return a function that makes each sample. Together they hold every stored record."""
+    crossed, trial = SEEDED | {"cv": 2}, {"propensity": "randomized"}
+    costs = {"costs": {"call": 2, "letter": 1}, "budget": 0.6}
+    candidates = {"flat": mc.ConstantLearner()}
+    return {
+        "t": partial(fitted, mc.TLearner(**SEEDED), "won"),
+        "reg_t": partial(fitted, mc.RegTLearner(**crossed)),
+        "s": partial(fitted, mc.SLearner(random_state=0), treatment="dose"),
+        "naive_x": partial(fitted, mc.NaiveXLearner(**crossed), "won", "offer"),
+        "m": partial(fitted, mc.MLearner(**crossed), "y", **trial),
+        "dr": partial(fitted, mc.DRLearner(effect_model=LinearRegression(), **crossed), "won"),
+        "x": partial(fitted, mc.XLearner(**crossed), "won"),
+        "constant": partial(fitted, mc.ConstantLearner(**crossed), "won"),
+        "linear_r": partial(fitted, mc.LinearRLearner(**crossed), "won"),
+        "binarized_r": partial(fitted, mc.BinarizedRLearner(alpha=1.0, **crossed), "won"),
+        "boosted_r": partial(fitted, mc.BoostedRLearner(**crossed), "y", **trial),
+        "auto": partial(
+            fitted, mc.AutoLearner(candidates=candidates, **crossed), "wavy", "arm", "a b c"
+        ),
+        "policy": partial(policy, mc.LinearRLearner(), "offer", None, value=3, **costs),
+        "policy_tree": partial(policy, mc.LinearRLearner(), "arm", "randomized", depth=2, **costs),
+    }
+
+
+def write_samples(folder, replace=False):
+    """Write the samples that a folder lacks, or all of them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, make in samples().items():
+        path = folder / f"{name}.multicate"
+        if path.exists() and not replace:
+            print(f"Kept {path.name}, which exists; --replace would write it again.")
+            continue
+        model = make()
+        mc.save(model, path)
+        lines = [
+            f'"{key}": {json.dumps(seen)}' for key, seen in observe(model, read_rows()).items()
+        ]
+        path.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        print(f"Wrote {path.name}, {path.stat().st_size / 1000:.0f} kB.")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--replace", action="store_true", help="write existing samples again")
+    write_samples(SAVED / f"v{VERSION}", parser.parse_args().replace)

@@ -1,0 +1,131 @@
+"""Files of every format version open and predict as they did, and the format keeps up."""
+
+import dataclasses
+import json
+import re
+import runpy
+import warnings
+from pathlib import Path
+from zipfile import ZipFile
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.exceptions import InconsistentVersionWarning
+from studies import LEARNERS
+
+import multicate
+from multicate.io._archive import MIGRATIONS, VERSION
+from multicate.io._packing import Packer
+from multicate.io._records import RECORDS
+from multicate.io._values import KINDS
+
+ROOT = Path(__file__).parent.parent
+SCRIPT = runpy.run_path(str(ROOT / "scripts/saved_samples.py"))
+FILES = sorted(ROOT.glob("tests/saved/v*/*.multicate"))
+ATTEND = "differs from the file format: see 'Changing a stored class' in nbs/storage/records.ipynb"
+
+
+def entries(path):
+    with ZipFile(path) as file:
+        return json.loads(file.read("manifest.json"))["objects"]
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    """The samples' models, fitted by today's code."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", multicate.MulticateWarning)
+        return {name: make() for name, make in SCRIPT["samples"]().items()}
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_committed_file_predicts_as_it_did(path, tmp_path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InconsistentVersionWarning)
+        model = multicate.load(path)
+    seen = SCRIPT["observe"](model, SCRIPT["read_rows"]())
+    expected = json.loads(path.with_suffix(".json").read_text())
+    assert seen.keys() == expected.keys()
+    for name, values in expected.items():
+        if name in ("arms", "assign"):
+            assert seen[name] == values
+        else:  # trees add up in single precision, which platforms may round differently
+            np.testing.assert_allclose(seen[name], values, rtol=1e-6, atol=1e-6, err_msg=name)
+    if isinstance(model, multicate.Policy):
+        assert "Held-out gain" in repr(model)
+    else:
+        assert clone(model).get_params()["random_state"] == 0
+    multicate.save(model, tmp_path / "again")
+    assert SCRIPT["observe"](multicate.load(tmp_path / "again"), SCRIPT["read_rows"]()) == seen
+
+
+def test_every_version_has_samples_and_a_way_to_the_next():
+    assert {path.parent.name for path in FILES} == {f"v{v}" for v in range(1, VERSION + 1)}
+    assert sorted(MIGRATIONS) == list(range(1, VERSION))
+
+
+def test_the_current_samples_hold_every_record():
+    current = [path for path in FILES if path.parent.name == f"v{VERSION}"]
+    assert {path.stem for path in current} == SCRIPT["samples"]().keys()
+    assert {entry["type"] for path in current for entry in entries(path)} == RECORDS.keys()
+    assert set(LEARNERS) <= {record.kind for record in RECORDS.values()}, f"A learner {ATTEND}"
+
+
+@pytest.mark.parametrize("name", RECORDS)
+def test_a_class_has_just_the_stored_fields_and_settings(name):
+    record = RECORDS[name]
+    if dataclasses.is_dataclass(record.kind):
+        declared = {field.name for field in dataclasses.fields(record.kind)}
+        assert declared == {*record.fields.values(), *record.left_out}, f"{name} {ATTEND}"
+    elif record.kind is not multicate.Policy:
+        assert record.kind().get_params().keys() == {*record.settings.values()}, f"{name} {ATTEND}"
+    else:
+        assert not record.settings
+
+
+@pytest.mark.parametrize("name", SCRIPT["samples"]())
+def test_a_fresh_fit_is_stored_whole_and_predicts_identically(name, fresh, tmp_path):
+    model, rows = fresh[name], SCRIPT["study"]()
+    (record,) = (record for record in RECORDS.values() if record.kind is type(model))
+    stored = {*record.fields.values(), *record.settings.values()}
+    assert vars(model).keys() == stored | set(record.left_out), f"{name} {ATTEND}"
+
+    multicate.save(model, tmp_path / "model")
+    loaded = multicate.load(tmp_path / "model")
+    assert type(loaded) is type(model)
+    assert vars(loaded).keys() == stored
+    assert repr(loaded) == repr(model)
+    for some in (rows, rows[:1], SCRIPT["read_rows"]()):
+        assert SCRIPT["observe"](loaded, some) == SCRIPT["observe"](model, some)
+
+
+@pytest.mark.parametrize("name", SCRIPT["samples"]())
+def test_no_array_has_an_entry_for_each_row(name, fresh):
+    packer = Packer()
+    packer.pack(fresh[name])
+    shapes = re.findall(r'"array": \["\w+", (\[.*?\])', json.dumps(packer.objects))
+    assert shapes
+    assert max(max(json.loads(shape), default=0) for shape in shapes) < 250  # of 600 rows
+
+
+def test_the_book_describes_every_record_field_and_kind():
+    def prose(chapter):
+        cells = json.loads((ROOT / f"nbs/storage/{chapter}.ipynb").read_text())["cells"]
+        return "".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
+
+    text = prose("records")
+    for name, record in RECORDS.items():
+        heads = (f"| `{name}` |", "| any learner |") if record.settings else f"| `{name}` |"
+        listed = "".join(line.split("|")[2] for line in text.splitlines() if line.startswith(heads))
+        assert f"`{name}`" in text
+        assert set(re.findall(r"`(\w+)`", listed)) == record.fields.keys(), name
+    assert [kind for kind in KINDS if f"`{kind}`" not in prose("values")] == []
+
+
+def test_the_script_keeps_existing_samples(tmp_path):
+    paths = [tmp_path / f"{name}.multicate" for name in SCRIPT["samples"]()]
+    for path in paths:
+        path.write_text("earlier")
+    SCRIPT["write_samples"](tmp_path)
+    assert {path.read_text() for path in tmp_path.iterdir()} == {"earlier"}
