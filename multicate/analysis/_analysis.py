@@ -12,7 +12,7 @@ from typing import Any
 from ._intake import Roles, read_study
 from ._result import Analysis
 from ..core._arms import same_label
-from ..core._base import InputError
+from ..core._base import InputError, noting
 from ..core._covariates import as_frame
 from ..core._crossfit import Settings, Supply, overlap_unremarked
 from ..core._nuisances import Nuisances
@@ -97,10 +97,13 @@ def analyze(
     settings = Settings.among(locals() | {"stack": True})
     model = _prepared(learner, control, settings)
     roles = Roles(outcome, treatment, strata, groups, weights)
-    study, source = read_study(as_frame(frame), roles, covariates, propensity)
-    study.arms.control(model.control)
-    warn_of_covariates(study)
-    with overlap_unremarked():
-        result = Analysis(Supply(study, settings, nuisances), model, source)
-    warn_of_overlap(result._grounds)
+    doubts: list[str] = []
+    with noting(doubts):  # these are issued before the long wait for the fit
+        study, source = read_study(as_frame(frame), roles, covariates, propensity)
+        study.arms.control(model.control)
+        warn_of_covariates(study)
+    with noting(doubts):
+        with overlap_unremarked():
+            result = Analysis(Supply(study, settings, nuisances), model, source, doubts)
+        warn_of_overlap(result._grounds)
     return result

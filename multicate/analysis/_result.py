@@ -6,15 +6,20 @@
 __all__ = ['Analysis']
 
 # %% ../../nbs/evidence/result.ipynb #49c909a6
+import os
+import tempfile
+from collections.abc import Iterable
 from functools import cached_property, partial
 from itertools import combinations
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ._gather import check_policy, describe, gather, python_call
 from ._intake import Source
-from ..core._base import Floats, InputError, doubt, listing
+from ..core._base import Floats, InputError, doubt, listing, noting
 from ..core._crossfit import Supply, all_nuisances
 from ..core._folds import make_folds
 from ..core._nuisances import Nuisances
@@ -22,7 +27,7 @@ from ..core._study import MIN_UNITS, Study
 from ..evidence._averages import Scores
 from ..evidence._comparison import compare
 from ..evidence._contrasts import Question, answer
-from ..evidence._drivers import drivers
+from ..evidence._drivers import drivers, effect_curves
 from ..evidence._forward import Grounds
 from ..evidence._heterogeneity import Tested, calibration, qini, sorted_groups
 from ..evidence._overlap import balance, overlap
@@ -32,6 +37,7 @@ from ..learners._base import Learner, within_one
 from ..learners._candidates import fit_without, has_own_nuisances
 from ..policy._evaluation import evaluate_assignment
 from ..policy._rule import Policy, learn_policy
+from ..report._record import Record
 
 # %% ../../nbs/evidence/result.ipynb #e50c372e
 def _fold_values(model: Learner, study: Study, shared: Nuisances | None, held: Any) -> Floats:
@@ -64,7 +70,8 @@ class Analysis:
         For each ``arm``, the rows ``used`` and ``left_out``. Rows with no arm count under None.
     """
 
-    def __init__(self, supply: Supply, model: Learner, source: Source) -> None:
+    def __init__(self, supply: Supply, model: Learner, source: Source, doubts: list[str]) -> None:
+        self._doubts = doubts
         self._supply, self._study, self._source = supply, supply.study, source
         self.covariates = [column.name for column in self._study.X.columns]
         self.model, self.nuisances, self.counts = model, all_nuisances(supply), source.counts
@@ -76,6 +83,12 @@ class Analysis:
     def __repr__(self) -> str:
         tables = (table.to_string(index=False) for table in (self.counts, self.ate()))
         return "\n\n".join([f"Analysis with {type(self.model).__name__}", *tables])
+
+    def _repr_html_(self) -> str:
+        from multicate.report._page import summary
+
+        tables = self.ate(), self.arm_means()
+        return summary(Record(describe(self), *tables, warnings=tuple(self._doubts)))
 
     @cached_property
     def effects(self) -> pd.DataFrame:
@@ -216,6 +229,15 @@ class Analysis:
         """
         return drivers(self._grounds)
 
+    def effect_curves(self, on: Any = None) -> pd.DataFrame:
+        """Return how each arm's predicted effect changes along the covariates `on`.
+
+        By default those are the four strongest `drivers`. There is a row for each ``covariate``,
+        ``arm`` and ``value`` (None for a gap). ``effect`` is the mean predicted effect if every
+        row had that value. It describes the model, and has no interval.
+        """
+        return effect_curves(self._grounds, on)
+
     def overlap(self) -> pd.DataFrame:
         """Return how well each arm's rows can stand in for the whole study. No row is trimmed.
 
@@ -328,3 +350,65 @@ class Analysis:
         outcomes. The other arguments are as for `Policy`.
         """
         return evaluate_assignment(self._grounds, arms, costs, value, minimize)
+
+    def _record(
+        self,
+        policy: Policy | None = None,
+        *,
+        title: str | None = None,
+        command: str | None = None,
+        notes: Iterable[str] = (),
+        warnings: Iterable[str] = (),
+    ) -> Record:
+        """Gather all that a report says, with the caller's own notes and warnings."""
+        if policy is not None:
+            check_policy(self, policy)
+        doubts = list(self._doubts)
+        with noting(doubts):
+            tables = gather(self, policy)
+        return Record(
+            describe(self),
+            **tables,
+            title=title,
+            command=command or python_call(self, policy),
+            notes=tuple(notes),
+            warnings=tuple(dict.fromkeys([*warnings, *doubts])),
+        )
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        policy: Policy | None = None,
+        *,
+        title: str | None = None,
+    ) -> Path:
+        """Write the findings, plots and settings as one HTML page that needs no other file.
+
+        A section that this study cannot support says so. The page holds no row of the data.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. An earlier one is replaced only once the new one is whole.
+        policy : Policy, optional
+            From this analysis's `policy`. By default one is learnt that takes a higher outcome
+            as better and every arm as free. If lower is better, give ``policy(minimize=True)``.
+        title : str, optional
+            The page's heading.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+        """
+        from multicate.report._page import page
+
+        path = Path(path)
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file, such as {path / 'report.html'}.")
+        text = page(self._record(policy, title=title))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as staging:
+            Path(staging, "page").write_text(text, encoding="utf-8")
+            os.replace(Path(staging, "page"), path)
+        return path

@@ -1,5 +1,8 @@
-"""Plots."""
+"""Plots of an analysis's tables, in the book's style.
 
-from multicate.report._style import use_style
+The public names are listed in `__init__.pyi`. Matplotlib loads when the first of them is used.
+"""
 
-__all__ = ["use_style"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
