@@ -25,7 +25,15 @@ class Browser:
         flags += ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
         # Chromium reads commands from descriptor 3, and answers on 4.
         self.process = subprocess.Popen(
-            ["sh", "-c", 'exec "$@" 3<&0 4>&1 >/dev/null 2>&1', "sh", program, *flags, f"--user-data-dir={profile}"],
+            [
+                "sh",
+                "-c",
+                'exec "$@" 3<&0 4>&1 >/dev/null 2>&1',
+                "sh",
+                program,
+                *flags,
+                f"--user-data-dir={profile}",
+            ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
         )
@@ -58,7 +66,13 @@ class Browser:
 
     def open(self, path, width, media="screen"):
         """Load a file at a width, and return the addresses of the requests that it made."""
-        self.send("Emulation.setDeviceMetricsOverride", width=width, height=800, deviceScaleFactor=1, mobile=False)
+        self.send(
+            "Emulation.setDeviceMetricsOverride",
+            width=width,
+            height=800,
+            deviceScaleFactor=1,
+            mobile=False,
+        )
         self.send("Emulation.setScrollbarsHidden", hidden=True)
         self.send("Emulation.setEmulatedMedia", media=media)
         self.events.clear()

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..core._base import InputError, MulticateWarning, plain
+from ..core._nuisances import Fingerprint
 from ..policy._rule import Policy, _leaf_words
 from ..policy._trees import Tree
 from ..report._record import About, Decision, Design
@@ -42,9 +43,10 @@ def _settings(result: "Analysis") -> dict[str, str]:
     if supply.study.known is None:
         model = given.propensity_model
         lines["Propensity model"] = default if model is None else repr(model)
+    folds = int(result.nuisances.folds.max()) + 1
     fixed = isinstance(given.random_state, Integral)
     return lines | {
-        "Cross-fitting": f"{given.cv} folds" if isinstance(given.cv, Integral) else repr(given.cv),
+        "Cross-fitting": f"{folds} folds" if folds > 1 else repr(given.cv),
         "Seed": str(given.random_state) if fixed else "not fixed, so another run will differ",
     }
 
@@ -77,7 +79,7 @@ def _terms(policy: Policy) -> dict[str, Any]:
         "budget": terms.budget,
         "capacity": room or None,
         "minimize": terms.minimize or None,
-        "depth": getattr(policy, "_depth", None),
+        "depth": policy._depth,
     }
     return {name: value for name, value in given.items() if value is not None}
 
@@ -112,9 +114,10 @@ def _decision(policy: Policy, curve: pd.DataFrame | None) -> Decision:
 
 def check_policy(result: "Analysis", policy: Any) -> None:
     """Require a policy that was learnt from this study, whose figures the page may show."""
+    study = result._scores.study
     if not isinstance(policy, Policy):
         raise InputError(f"policy is {policy!r}. Give what this analysis's policy() returned.")
-    if (policy._arms, policy._columns) != (result._study.arms, result._study.X.columns):
+    if policy._origin != Fingerprint.of(study).rows or policy._arms != study.arms:
         raise InputError(
             "The policy was learnt from another study. Make one with this analysis's policy()."
         )

@@ -119,18 +119,18 @@ def title_axis(ax: Axes, which: str, text: str, percent: bool = False) -> None:
     if isinstance(axis.get_major_locator(), ticker.AutoLocator):
         axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
     if percent:
-        axis.set_major_formatter(ticker.PercentFormatter(1, symbol=None))
+        axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):zg}".replace("-", "−"))
 
 
 def key(ax: Axes, entries: Sequence[tuple[Artist, Any]]) -> None:
     """Put a legend above the axes, with every label as it is spelt."""
     room = letters(ax, 0.6)
     texts = distinct((label for _, label in entries), room, 2)
-    widest = max(cells(line) for text in texts for line in text.split("\n"))
+    widths = [max(map(cells, text.split("\n"))) + 6 for text in texts]
     legend = ax.legend(
         [handle for handle, _ in entries],
         ["label"] * len(entries),
-        ncols=max(1, (room + 6) // (widest + 6)),
+        ncols=len(texts) if sum(widths) <= room + 8 else max(1, (room + 8) // max(widths)),
         **{"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "borderpad": 0.1},
         **{"frameon": False, "fontsize": FONT_SIZE, "handletextpad": 0.5, "columnspacing": 1.2},
     )

@@ -90,5 +90,9 @@ def panels(plots: Sequence[tuple[Plot, str]], one_scale: bool = False) -> Drawin
         limits = [ax.get_ylim() for ax in axes]
         for ax in axes if one_scale else ():
             ax.set_ylim(np.min(limits), np.max(limits))
+        for pair in (axes[k : k + 2] for k in range(0, len(axes), 2)):
+            height = max(ax.figure.figure.get_figheight() for ax in pair)
+            for ax in pair:
+                ax.figure.figure.set_figheight(height)
         texts = [text for _, text in plots]
         return Drawing([_svg(ax, f"{texts[k]} {k}", texts[k]) for k, ax in enumerate(axes)])

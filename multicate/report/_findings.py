@@ -73,11 +73,12 @@ def _clear_effects(record: Record, found: pd.DataFrame, units: Units) -> Iterato
     many = len(found) > MOST_TOLD
     for row in (found.iloc[[0, 1, -1]] if many else found).itertuples():
         low, high = sorted(map(abs, (row.lower, row.upper)))
-        yield sentence(
-            f"{arm_name(row.arm)} {_verb(record, row.estimate > 0)} it by "
-            f"{units.amount(abs(row.estimate))} (95% interval {units.number(low)} to "
-            f"{units.number(high)})."
-        )
+        ends = f"{units.number(low)} to {units.number(high)}"
+        told = f"{_verb(record, row.estimate > 0)} it by {units.amount(abs(row.estimate))}"
+        if len(found) == 1:
+            yield f"The 95% interval for that is {ends}."
+        else:
+            yield sentence(f"{arm_name(row.arm)} {told} (95% interval {ends}).")
     if many:
         yield f"The other {len(found) - 3} clear effects lie between these."
 
@@ -158,14 +159,16 @@ def _value_words(value: Any) -> str:
     return "missing" if value is None else quoted(value)
 
 
-def _steepest(record: Record, covariate: Any) -> Iterator[str]:
+def _steepest(record: Record, covariate: Any, arms: pd.Series) -> Iterator[str]:
     if (table := record.effect_curves) is None:
         return
     units, curves = (
         Units.of(record.ate, record.about.binary),
         table[table["covariate"] == covariate],
     )
-    by_arm = curves.groupby("arm", sort=False)["effect"]
+    by_arm = (curves[curves["arm"].isin(arms)] if len(arms) else curves).groupby("arm", sort=False)[
+        "effect"
+    ]
     arm = (by_arm.max() - by_arm.min()).idxmax()
     low, high = (curves.loc[ends[arm]] for ends in (by_arm.idxmin(), by_arm.idxmax()))
     yield (
@@ -189,7 +192,7 @@ def differences(record: Record) -> Finding:
             else "The model predicts the same effects for every row, so there was nothing to test."
         )
         caveat = "They may still differ: that takes far more data to show than an average does."
-        headline = "The data do not show that the effects differ from one row to another."
+        headline = "The data do not show that the effects differ from row to row."
         return Finding("differences", headline, (tried, caveat), False)
     details, chief = (
         [f"The model told larger effects from smaller ones {test}."],
@@ -199,9 +202,10 @@ def differences(record: Record) -> Finding:
         details.append(
             f"Arm by arm, this is clear for {joined(map(arm_name, arms['arm'][clear(arms)]), 3)}."
         )
-    details += _steepest(record, chief[0]) if chief else []
+    details += _steepest(record, chief[0], arms["arm"][clear(arms)]) if chief else []
     mostly = f", mostly with {joined(map(quoted, chief))}" if chief else ""
-    headline = f"The effects differ from one row to another{mostly}."
+    firm = table["p"].iloc[-1] < ALPHA / 5 and record.about.design != "observational"
+    headline = f"The effects {'differ' if firm else 'appear to differ'} from row to row{mostly}."
     return Finding("differences", headline, tuple(details), True)
 
 # %% ../../nbs/report/findings.ipynb #bba19efb
@@ -232,11 +236,11 @@ def _gain(record: Record, policy: Decision, best: pd.Series) -> str:
         rival = f"giving everyone {arm_name(best['versus'])}"
     if best["estimate"] == best["se"] == 0:
         return f"On held-out rows, the rule was no different from {rival}."
-    unit = "in money, net of costs," if policy.value else f"of {quoted(record.about.outcome)}"
+    unit = " in money, net of costs" if policy.value else f" in {quoted(record.about.outcome)}"
     return (
-        f"Against {rival}, the rule's gain on held-out rows is {units.amount(best['estimate'], True)} "
-        f"{unit} on average (95% interval {units.number(best['lower'], True)} to "
-        f"{units.number(best['upper'], True)})."
+        f"Against {rival}, the rule's mean gain on held-out rows is "
+        f"{units.amount(best['estimate'], True)}{unit} (95% interval "
+        f"{units.number(best['lower'], True)} to {units.number(best['upper'], True)})."
     )
 
 
@@ -262,7 +266,8 @@ def personalising(record: Record) -> Finding:
         headline = "Personalising did worse here than treating all rows alike."
     else:
         headline = "Personalising is not shown to pay."
-        details.append("On this evidence, there is no need for a rule that tells rows apart.")
+        alike = policy.arms["share"].max() > 0.99
+        details.append(_shares(policy) if alike else "That does not rule out a gain.")
     return Finding("policy", headline, (*details, _aim(record, policy)), pays)
 
 # %% ../../nbs/report/findings.ipynb #94762f3c
@@ -270,18 +275,17 @@ def trust(record: Record) -> Finding:
     """Say how far the results can be trusted."""
     found = remarks(record)
     concerns = joined((concern for concern, _ in found if concern), len(found))
-    if record.about.design == "observational":
-        headline = (
-            "Take care: the arms were not declared random, so hidden differences may bias this."
-        )
-        headline += f" Mind too: {concerns}." if concerns else ""
+    trial = record.about.design != "observational"
+    if not trial:
+        headline = "Take care: this was not declared a trial, so hidden factors may bias it."
+        headline += f" Further doubts: {concerns}." if concerns else ""
+    elif "unbalanced arms" in concerns:
+        headline = "Take care: the arms were declared random, but they do not look it."
     elif concerns:
-        headline = f"Random assignment makes the comparison fair, but mind: {concerns}."
+        headline = f"The arms were assigned at random, but there are doubts: {concerns}."
     else:
-        headline = "Random assignment makes the comparison fair, and no check raised a doubt."
-    if record.about.design != "observational" and "unbalanced arms" in concerns:
-        headline = f"Take care: the arms were declared random, but do not look it ({concerns})."
-    sound = record.about.design != "observational" and not concerns
+        headline = "The arms were assigned at random, and no check raised a doubt."
+    sound = trial and not concerns
     return Finding("trust", headline, tuple(text for _, text in found), sound)
 
 

@@ -128,18 +128,21 @@ def plot_overlap(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 def plot_balance(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw each covariate's largest gap in any arm, from `Analysis.balance`.
 
-    The twelve with the largest gaps are shown, before and after weighting. The band marks a
-    tenth of a standard deviation.
+    The twelve with the largest gaps are shown, before and after any weighting. The band marks
+    a tenth of a standard deviation.
     """
     ax = canvas(ax, table, ["covariate", "before", "after"], "balance()")
     gaps = table[["before", "after"]].abs().groupby(table["covariate"], sort=False).max()
     gaps = gaps.loc[gaps.max(axis=1).nlargest(MOST_COVARIATES).index]
     y = rows(ax, gaps.index)
     ax.axvspan(0, 0.1, color="0.93", linewidth=0, zorder=0)
-    (before,) = ax.plot(gaps["before"], y, "x", color=ORANGE, markersize=6, clip_on=False)
+    weighted = not np.allclose(gaps["before"], gaps["after"])
+    if weighted:
+        (before,) = ax.plot(gaps["before"], y, "x", color=ORANGE, markersize=6, clip_on=False)
     (after,) = ax.plot(gaps["after"], y, "o", color=BLUE, markersize=5, clip_on=False)
+    if weighted:
+        key(ax, [(before, "as observed"), (after, "weighted")])
     ax.set_xlim(0, max(0.125, 1.08 * gaps.max().max()))
-    key(ax, [(before, "as observed"), (after, "weighted")])
     title_axis(ax, "x", "largest gap, in standard deviations")
     return finished(ax)
 

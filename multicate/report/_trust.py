@@ -85,7 +85,13 @@ def real_gaps(record: Record) -> pd.DataFrame:
 
 
 def _balance(record: Record) -> Iterator[Remark]:
-    for row in real_gaps(record).head(1).itertuples():
+    real = real_gaps(record)
+    if real.empty and record.about.design == "observational" and record.balance is not None:
+        gap = record.balance["after"].abs().max()
+        text = f"After weighting, covariates still differ by up to {gap:.2f} standard deviations"
+        if gap > MOST_IMBALANCE:
+            yield None, f"{text}, which chance alone could give in arms of this size."
+    for row in real.head(1).itertuples():
         moral = (
             "Weighting did not remove this, so the estimate leans on the outcome model."
             if record.about.design == "observational"

@@ -148,9 +148,9 @@ def plot_policy(table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = 
     table = table.sort_values(
         "kind", key=lambda kind: kind.map({"best": 0, "observed": 1}), kind="stable"
     )
-    names = {"best": "the best choice that treats all alike", "observed": "the study's own arms"}
+    names = {"best": "over the best that treats all alike", "observed": "over the study's own arms"}
     y = rows(
-        ax, [names.get(row.kind, f"all get {spelt(row.versus)}") for row in table.itertuples()]
+        ax, [names.get(row.kind, f"over {spelt(row.versus)} for all") for row in table.itertuples()]
     )
     best = (table["kind"] == "best").to_numpy()
     rule(ax, "x")
