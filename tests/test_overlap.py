@@ -176,7 +176,7 @@ def test_cluster_trials_draw_no_false_alarm():
 def test_the_simulated_studies_draw_no_false_alarm(name, n):
     data = getattr(datasets, f"make_{name}")(n, random_state=0)
     study = make_study(data.X, data.y, data.treatment)
-    assert max(gap.rows.mean() for gap in never_seen(study)) < 0.02
+    assert max(gap.rows(study).mean() for gap in never_seen(study)) < 0.02
     assert suspects(study) == {}
 
 

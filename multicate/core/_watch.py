@@ -110,7 +110,7 @@ def sending(client: Any) -> Iterator[None]:
     """Submit tasks to a client that must be open, whatever their size."""
     if client.status != "running":
         raise ClusterError(
-            "The Dask client is closed, or has lost its scheduler. Ask while the cluster is running."
+            "The Dask client is closed, or has lost its scheduler. Keep the cluster running."
         )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
