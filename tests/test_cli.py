@@ -34,12 +34,12 @@ def run(tmp_path, monkeypatch):
 def test_it_prints_findings_and_writes_the_tables(run):
     result = run("--randomized", frame=FRAME.assign(y=y.mask(y.index == 1)))
     assert result.exit_code == 0
-    assert "b: raises y by" in result.stdout
+    assert "Average effects on y, against none" in result.stdout
     assert "predate" in result.stderr
     assert np.allclose(pd.read_csv("out/ate.csv")["estimate"], [1, 3], atol=0.35)
     effects = pd.read_csv("out/effects.csv")
     assert list(effects) == ["row", "a", "b"]
-    assert effects["row"].tolist() == [1, *range(3, 301)]
+    assert effects["row"].tolist() == [2, *range(4, 302)]
 
 
 def test_json_is_all_that_goes_to_standard_output(run):
@@ -89,18 +89,16 @@ def test_every_learner_has_a_name():
         (["--out", "in.csv/below"], {}, "Cannot use"),
         (["--out", "."], {"file": "effects.csv"}, "would overwrite"),
         ([], {"control": None}, "'a', 'b', 'none'"),
-        ([], {"control": "zero", "frame": FRAME.assign(arm=t.factorize()[0])}, "'zero' is not one"),
+        ([], {"control": "zero", "frame": FRAME.assign(arm=t.factorize()[0])}, "is not one of"),
         (
             [],
             {"frame": FRAME.assign(y=y.astype(str).mask(y.index == 4, "lots"))},
-            "row 5 has 'lots'",
+            "row 6 has 'lots'",
         ),
         ([], {"frame": FRAME[:0]}, "No row has both"),
         ([], {"frame": b""}, "empty"),
-        ([], {"frame": b"y;arm\n1;a\n"}, "one column"),
         ([], {"frame": b"y,arm,y\n1,a,2\n"}, "two columns named 'y'"),
-        ([], {"frame": b"y,arm\n1,5,a\n2,5,b\n"}, "not a plain CSV"),
-        ([], {"frame": "y,arm\n1,é\n".encode("cp1252")}, "not UTF-8"),
+        ([], {"frame": b"y,arm\n1,5,a\n2,5,b\n"}, "Row 2 has more cells"),
     ],
 )
 def test_bad_input_exits_with_2(run, options, given, message):

@@ -72,7 +72,7 @@ def _reproduce(jobs: list["Job"], data: Path | None, out: Path, cores: int) -> s
     """Run the jobs, write the results, and say how they compare with the paper."""
     import pandas as pd
 
-    from multicate.io._tables import write_tables
+    from multicate.io._outputs import write_tables
     from multicate.paper._results import DRAWS, agrees, read_draws, renewed, result_files
 
     old = read_draws(out) if (out / DRAWS).exists() else None
