@@ -55,7 +55,7 @@ def analyze(
     outcome_model: Any = None,
     propensity_model: Any = None,
     outcome_learner: str | None = None,
-    cv: Any = 5,
+    cv: Any = "auto",
     min_propensity: float | None = None,
     nuisances: Nuisances | None = None,
     n_jobs: int | None = -1,

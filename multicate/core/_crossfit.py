@@ -67,7 +67,7 @@ class Settings:
     propensity_model: Any = None
     outcome_learner: str | None = None
     treatment_encoding: str = "auto"
-    cv: Any = 5
+    cv: Any = "auto"
     min_propensity: float | None = None
     random_state: Any = None
     n_jobs: int | None = None
@@ -256,7 +256,7 @@ def fit_nuisances(
     propensity_model: Any = None,
     outcome_learner: str | None = None,
     treatment_encoding: str = "auto",
-    cv: Any = 5,
+    cv: Any = "auto",
     min_propensity: float | None = None,
     random_state: Any = None,
     n_jobs: int | None = None,

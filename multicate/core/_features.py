@@ -8,12 +8,12 @@ __all__ = ['WAVES', 'Axis', 'Inputs', 'Term', 'Lines', 'Curve', 'Index', 'Produc
            'check_families', 'bump_families']
 
 # %% ../../nbs/automatic/features.ipynb #53acf617
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations, pairwise
 from typing import Protocol
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
+from scipy.spatial.distance import cdist
 
 from ._base import Floats, Ints
 from ._covariates import Covariates
@@ -51,8 +51,13 @@ class Axis:
 
     def waves(self, x: Floats, count: int = WAVES) -> Floats:
         """Return the waves, one in each row."""
-        cosines = chebvander(np.cos(np.pi * np.interp(x, self.knots, self.places)), count).T[1:]
-        return np.asarray(cosines / np.arange(1, count + 1)[:, None] ** 1.5)
+        cosines = np.ones((count + 1, len(x)))
+        cosines[1] = np.cos(np.pi * np.interp(x, self.knots, self.places))
+        twice = 2 * cosines[1]
+        for j in range(2, count + 1):  # Chebyshev's recurrence is far quicker than more cosines
+            np.subtract(twice * cosines[j - 1], cosines[j - 2], out=cosines[j])
+        cosines[1:] *= np.arange(1, count + 1)[:, None] ** -1.5
+        return cosines[1:]
 
     def curve(self, x: Floats) -> Floats:
         """Return the line, its square and the waves."""
@@ -67,6 +72,7 @@ class Inputs:
     axes: tuple[Axis, ...]
     values: Floats
     lines: Floats
+    _curves: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, X: Covariates, axes: tuple[Axis, ...] | None = None) -> "Inputs":
@@ -75,6 +81,16 @@ class Inputs:
         axes = tuple(map(Axis.of, values)) if axes is None else axes
         lines = np.array([axis.line(x) for axis, x in zip(axes, values, strict=True)])
         return cls(axes, values, lines.reshape(values.shape))
+
+    def take(self, rows: slice) -> "Inputs":
+        """Return some of the rows."""
+        return Inputs(self.axes, self.values[:, rows], self.lines[:, rows])
+
+    def curve(self, j: int) -> Floats:
+        """Return one input's line, square and waves, which several terms share."""
+        if j not in self._curves:
+            self._curves[j] = self.axes[j].curve(self.values[j])
+        return self._curves[j]
 
 # %% ../../nbs/automatic/features.ipynb #3e87303b
 class Term(Protocol):
@@ -101,7 +117,7 @@ class Curve:
 
     def __call__(self, inputs: Inputs) -> Floats:
         """Return the features."""
-        return inputs.axes[self.j].curve(inputs.values[self.j])
+        return inputs.curve(self.j)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,9 +153,7 @@ class Checks:
     def __call__(self, inputs: Inputs) -> Floats:
         """Return the features."""
         louder = np.sqrt([[1], [2], [3]])
-        waves = {
-            j: louder * inputs.axes[j].waves(inputs.values[j], 3) for j in set(self.pairs.flat)
-        }
+        waves = {j: louder * inputs.curve(j)[2:5] for j in set(self.pairs.flat)}
         return np.vstack([wave * waves[k] for j, k in self.pairs for wave in waves[j]])
 
 
@@ -154,7 +168,7 @@ class Bumps:
     def __call__(self, inputs: Inputs) -> Floats:
         """Return the features."""
         lines = inputs.lines[self.chosen]
-        waves = (inputs.axes[j].waves(inputs.values[j], 3) for j in self.chosen)
+        waves = (inputs.curve(j)[2:5] for j in self.chosen)
         z = np.clip(lines, -4, 4) * self.stretch[:, None]
         left = np.column_stack(
             [self.centres, -(self.centres**2).sum(1) / 2, np.ones(len(self.centres))]
@@ -211,7 +225,7 @@ def unrotated(parts: list[tuple[Term, Floats]]) -> tuple[tuple[Term, Floats], ..
 def moments(term: Term, inputs: Inputs) -> tuple[Floats, Floats]:
     """Return the mean and covariance of a term's features, on a few thousand rows at most."""
     rows = slice(None, None, max(1, inputs.lines.shape[1] // 2000))
-    raw = term(Inputs(inputs.axes, inputs.values[:, rows], inputs.lines[:, rows]))
+    raw = term(inputs.take(rows))
     return raw.mean(axis=1, keepdims=True), np.cov(raw, bias=True)
 
 
@@ -294,8 +308,11 @@ def bump_families(inputs: Inputs, importance: Floats, seed: int) -> list[Family]
         return []
     stretch = importance[chosen] ** 0.25
     stretch /= 0.7 * np.linalg.norm(stretch)
-    rows = np.random.default_rng(seed).permutation(inputs.lines.shape[1])[:160]
-    centres = np.unique(np.clip(inputs.lines[chosen][:, rows].T, -4, 4) * stretch, axis=0)
+    rows = np.random.default_rng(seed).permutation(inputs.lines.shape[1])[:2000]
+    z = np.clip(inputs.lines[chosen][:, rows].T, -4, 4) * stretch
+    # Each centre is the mean of five neighbours, so that a saved model holds nobody's row.
+    near = np.argpartition(cdist(z[:160], z), min(4, len(z) - 1), axis=1)[:, :5]
+    centres = np.unique(z[near].mean(axis=1), axis=0)
     size, directions = np.linalg.eigh(np.exp(-((centres[:, None] - centres) ** 2).sum(2) / 2))
     root = (directions[:, size > 1e-7] / np.sqrt(size[size > 1e-7])).T
     term = Bumps(chosen, stretch, centres)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ._base import Floats, InputError, Ints
-from ._models import Blend, Model, average
+from ._models import Blend, Model, average, predicted
 from ._parallel import Workers
 from ._study import Study
 
@@ -29,7 +29,7 @@ class Estimate:
 
 def out_of_fold(models: Sequence[Model], study: Study, fold: Ints, workers: Workers) -> Estimate:
     """Predict each fold with its own model; rows in no fold get NaN."""
-    tasks = [partial(model.predict, study.X.take(fold == k)) for k, model in enumerate(models)]
+    tasks = [partial(predicted, model, study.X.take(fold == k)) for k, model in enumerate(models)]
     parts = Workers(workers.n_jobs).run(tasks, "Predicting")
     values = np.full((len(study), *parts[0].shape[1:]), np.nan)
     for k, part in enumerate(parts):

@@ -53,7 +53,9 @@ class Study:
     def units_by_arm(self) -> Ints:
         """How many independent units of some weight each arm has."""
         used, arms = self.weight > 0, len(self.arms)
-        pairs = np.unique(self.unit[used] * arms + self.arm[used])
+        if self.group is None:
+            return np.bincount(self.arm[used], minlength=arms)
+        pairs = pd.unique(self.group[used] * arms + self.arm[used])
         return np.bincount(pairs % arms, minlength=arms)
 
     def take(self, rows: Any) -> "Study":

@@ -17,7 +17,7 @@ import numpy as np
 from ._arms import Arms
 from ._base import Floats, InputError, Ints, doubt
 from ._covariates import Column, Covariates
-from ._models import Columns, Model, Wrapped, fit_outcome, reweighted
+from ._models import Columns, Model, Wrapped, fit_outcome, predicted, reweighted
 from ._study import Study
 
 # %% ../../nbs/foundations/surfaces.ipynb #0243fc11
@@ -91,7 +91,7 @@ def fit_pooled(estimator: Any, study: Study, encoding: str, seed: int) -> Model:
     extended = replace(study, X=study.X.extended(column, levels[study.arm]))
     pooled = Pooled(fit_outcome(estimator, extended, seed), column, levels, np.zeros(len(levels)))
     if estimator is None:
-        shift = arm_shifts(study, study.y - pooled.model.predict(extended.X))
+        shift = arm_shifts(study, study.y - predicted(pooled.model, extended.X))
         return replace(pooled, shift=shift, limits=(0.0, 1.0) if study.binary else pooled.limits)
     picks_columns = isinstance(pooled.model, Wrapped) and pooled.model.view != "dense"
     if picks_columns and not np.ptp(pooled.predict(study.X.take(slice(200))), axis=1).any():

@@ -43,7 +43,7 @@ def nuisances_on(supply: Supply, scores: Scores, rows: Any) -> Nuisances:
     """Return nuisances for some of the scored rows, in which the others had no part."""
     if arrays := _given_as_arrays(supply):
         return restricted(arrays, supply.study, scores.rows[rows])
-    cv = supply.settings.cv if isinstance(supply.settings.cv, int | str) else 5
+    cv = supply.settings.cv if isinstance(supply.settings.cv, int | str) else "auto"
     settings = replace(supply.settings, cv=cv, n_jobs=1, verbose=0, random_state=supply.seed)
     return all_nuisances(Supply(scores.study.take(rows), settings))
 

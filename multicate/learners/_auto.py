@@ -97,7 +97,7 @@ class AutoLearner(Learner):
         propensity_model: Any = None,
         outcome_learner: str | None = None,
         treatment_encoding: str = "auto",
-        cv: Any = 5,
+        cv: Any = "auto",
         min_propensity: float | None = None,
         random_state: Any = None,
         n_jobs: int | None = None,

@@ -22,7 +22,7 @@ from ..core._base import Floats, InputError, Ints
 from ..core._covariates import Covariates, as_frame, read_covariates
 from ..core._crossfit import Settings, Supply, direct_mean
 from ..core._folds import make_folds
-from ..core._models import Model, check_estimator, fit_mean
+from ..core._models import Model, check_estimator, fit_mean, predicted
 from ..core._nuisances import Nuisances, mean_outcome
 from ..core._parallel import limit_threads
 from ..core._study import Study, make_study
@@ -124,9 +124,10 @@ class Learner(BaseEstimator):
     treatment_encoding : {"auto", "numeric", "categorical"}
         How one model over all arms sees the treatment. "auto" is numeric for numbers and
         ordered categories.
-    cv : int, splitter or "full"
-        The folds for cross-fitting. A single split is sample splitting, and "full" fits the
-        nuisances on all rows.
+    cv : "auto", int, splitter or "full"
+        The folds for cross-fitting: by default five, or two from 100,000 rows on if every arm has
+        1,000 rows or clusters. A single split is sample splitting, and "full" fits the nuisances
+        on all rows.
     min_propensity : float, optional
         The floor under estimated propensities; 0 turns it off. By default a twentieth of
         ``1 / n_arms``, or of the arm's share if that is less.
@@ -227,7 +228,7 @@ class Learner(BaseEstimator):
 
     def _values(self, X: Covariates) -> Floats:
         with limit_threads(effective_n_jobs(self.n_jobs)):
-            values = self._effects.values.predict(X)
+            values = predicted(self._effects.values, X)
         return within_one(values) if self._binary else values
 
     def predict(self, X: Any, versus: Any = None) -> pd.DataFrame:
@@ -246,7 +247,9 @@ class Learner(BaseEstimator):
         outcomes = self._values(covariates)
         if (level := self._effects.level) is not None:
             with limit_threads(effective_n_jobs(self.n_jobs)):
-                outcomes = outcomes + (level.predict(covariates) - outcomes @ self._shares)[:, None]
+                outcomes = (
+                    outcomes + (predicted(level, covariates) - outcomes @ self._shares)[:, None]
+                )
         outcomes = as_probabilities(outcomes) if self._binary else outcomes
         return pd.DataFrame(outcomes, index=index, columns=self.arms_)
 

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from ..core._base import Floats, InputError, doubt
+from ..core._blocks import blocks
 from ..core._study import Study
-from ._basis import Basis, blocks
+from ._basis import Basis
 from ._robinson import LinearRLearner
 
 MAX_SWEEPS = 10_000

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from ..core._base import Bools, InputError, listing
+from ..core._base import Bools, Floats, InputError, listing
 from ..core._crossfit import Supply, all_nuisances
 from ..core._lanes import Boosted
 from ..core._models import Constant
@@ -60,7 +60,7 @@ def surfaces_candidate(supply: Supply, problem: Robinson) -> Estimate | None:
 
 # %% ../../nbs/automatic/candidates.ipynb #808bc873
 def boosted_candidate(
-    problem: Robinson, constants: list[Constant], smooths: list[Smooth], rival: float
+    problem: Robinson, constants: list[Constant], smooths: list[Smooth], rival: Floats
 ) -> Estimate:
     """Boost the constant effects, giving up early if a rival's R-loss is out of reach."""
     plans = [
@@ -80,7 +80,7 @@ def built_in_candidates(supply: Supply, problem: Robinson) -> dict[str, Estimate
     }
     if surfaces := surfaces_candidate(supply, problem):
         fits["surfaces"] = surfaces
-    rival = min(problem.loss(fit.values) for fit in fits.values())
+    rival = min((fit.values for fit in fits.values()), key=problem.loss)
     return fits | {"boosted": boosted_candidate(problem, constants, smooths, rival)}
 
 # %% ../../nbs/automatic/candidates.ipynb #9a54be8e
@@ -92,7 +92,7 @@ def has_own_nuisances(model: Learner) -> bool:
         "propensity_model": None,
         "outcome_learner": None,
         "treatment_encoding": "auto",
-        "cv": 5,
+        "cv": "auto",
         "min_propensity": None,
     }
     return any(repr(own.get(name, value)) != repr(value) for name, value in usual.items())
@@ -101,8 +101,8 @@ def has_own_nuisances(model: Learner) -> bool:
 def fit_without(model: Learner, study: Study, shared: Nuisances | None, held: Bools) -> Learner:
     """Return a copy of a learner, fitted to all but some rows."""
     refit: Learner = clone(model).set_params(n_jobs=1, verbose=0)
-    if not isinstance(getattr(refit, "cv", 5), int | str):
-        refit.set_params(cv=5)  # given splits describe the whole study, not a part of it
+    if not isinstance(getattr(refit, "cv", "auto"), int | str):
+        refit.set_params(cv="auto")  # given splits describe the whole study, not a part of it
     refit._fit_study(study.take(~held), shared and restricted(shared, study, ~held))
     return refit
 

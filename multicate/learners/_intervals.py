@@ -16,10 +16,11 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
 
 from ..core._base import Floats
+from ..core._blocks import blocks
 from ..core._covariates import Covariates
 from ..core._models import Model
 from ..core._study import Study
-from ._basis import Basis, blocks, fit_basis
+from ._basis import Basis, fit_basis
 
 MAX_COEFFICIENTS = 1500
 

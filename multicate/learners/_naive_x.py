@@ -56,7 +56,7 @@ class NaiveXLearner(Learner):
         outcome_model: Any = None,
         effect_model: Any = None,
         propensity_model: Any = None,
-        cv: Any = 5,
+        cv: Any = "auto",
         min_propensity: float | None = None,
         random_state: Any = None,
         n_jobs: int | None = None,

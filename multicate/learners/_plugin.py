@@ -64,7 +64,7 @@ class RegTLearner(_PlugIn):
         control: Any = None,
         outcome_model: Any = None,
         propensity_model: Any = None,
-        cv: Any = 5,
+        cv: Any = "auto",
         min_propensity: float | None = None,
         random_state: Any = None,
         n_jobs: int | None = None,

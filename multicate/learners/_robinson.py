@@ -12,12 +12,13 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from ..core._base import Floats, Ints, doubt
+from ..core._blocks import blocks
 from ..core._crossfit import Supply, direct_mean
 from ..core._models import fit_mean
 from ..core._study import Study
 from ..core._surfaces import own
 from ._base import Effects, Learner, surface_level
-from ._basis import Basis, Linear, blocks, checked_penalty, fit_basis
+from ._basis import Basis, Linear, checked_penalty, fit_basis
 from ._intervals import MAX_COEFFICIENTS, Sandwich, sandwich
 
 # %% ../../nbs/learners/robinson.ipynb #813e9342
@@ -96,7 +97,7 @@ class LinearRLearner(Learner):
         alpha: float = 0.0,
         outcome_model: Any = None,
         propensity_model: Any = None,
-        cv: Any = 5,
+        cv: Any = "auto",
         min_propensity: float | None = None,
         random_state: Any = None,
         n_jobs: int | None = None,
