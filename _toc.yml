@@ -104,6 +104,10 @@ parts:
       - file: nbs/policy/trees
       - file: nbs/policy/evaluation
       - file: nbs/policy/rule
+  - caption: Scale
+    chapters:
+      - file: nbs/scale/blocks
+      - file: nbs/scale/streamed
   - caption: Machinery
     chapters:
       - file: nbs/machinery/architecture
