@@ -7,6 +7,7 @@ parts:
       - file: nbs/guide/budget
       - file: nbs/guide/observational
       - file: nbs/guide/choosing
+      - file: nbs/guide/saving
       - file: nbs/guide/command_line
   - caption: Foundations
     chapters:

@@ -238,7 +238,7 @@ def learn_covariates(frame: pd.DataFrame) -> Covariates:
 def _matched(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
     """Return the fit's columns, in the fit's order."""
     if not names or (set(names) <= set(frame.columns) and has_names(frame.columns)):
-        return frame[names]
+        return frame.iloc[:, [frame.columns.get_loc(name) for name in names]]
     if has_names(names) and has_names(frame.columns):
         absent = [name for name in names if name not in frame.columns]
         raise InputError(

@@ -153,7 +153,7 @@ class Checks:
     def __call__(self, inputs: Inputs) -> Floats:
         """Return the features."""
         louder = np.sqrt([[1], [2], [3]])
-        waves = {j: louder * inputs.curve(j)[2:5] for j in set(self.pairs.flat)}
+        waves = {j: louder * inputs.curve(int(j))[2:5] for j in set(self.pairs.flat)}
         return np.vstack([wave * waves[k] for j, k in self.pairs for wave in waves[j]])
 
 

@@ -33,7 +33,7 @@ class Streamed(Design):
 
     def pieces(self, wanted: Ints) -> Iterator[tuple[slice, Floats]]:
         """Yield runs of rows, each with the features at some rising positions."""
-        chosen = np.isin(np.arange(len(self.features)), wanted)
+        chosen = np.isin(np.arange(len(self.features)), wanted).astype(float)
         terms = [_some(family.term, own > 0) for family, own in self.split(chosen) if own.any()]
         for rows in blocks(len(self.X), max(len(self.features), 250)):
             inputs = Inputs.of(self.X.take(rows), self.inputs.axes)
