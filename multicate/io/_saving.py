@@ -7,7 +7,6 @@ __all__ = ['Saved', 'write_model', 'read_model', 'save', 'load', 'load_policy']
 
 # %% ../../nbs/storage/saving.ipynb #a273c754
 import os
-import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +15,7 @@ from typing import Any
 from ..core._base import InputError
 from ._archive import Archive, damaged, read_archive, write_archive
 from ._estimators import dump_estimators, load_estimators, trusted_names
+from ._outputs import staged
 from ._packing import Packer, Unpacker, is_fitted
 from ..learners._base import Learner
 from ..policy._rule import Policy
@@ -36,9 +36,8 @@ def write_model(path: Path, saved: Saved) -> None:
     roots = {"learner": packer.pack(saved.learner), "policy": packer.pack(saved.policy)}
     manifest = roots | {"recipe": saved.recipe, "objects": packer.objects}
     members = packer.members() | dump_estimators(packer.estimators)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as folder:
-        write_archive(Path(folder, path.name), Archive(manifest, members))
-        os.replace(Path(folder, path.name), path)
+    with staged([path]) as (draft,):
+        write_archive(draft, Archive(manifest, members))
 
 
 def _unpacked(archive: Archive, estimators: list[Any]) -> Saved:

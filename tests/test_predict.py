@@ -1,0 +1,307 @@
+"""`multicate predict`, on models and files that the tests write."""
+
+import gzip
+import io
+import os
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from click.testing import CliRunner
+from pyarrow import parquet
+from sklearn.linear_model import LinearRegression
+from studies import linear, make, trial
+from xgboost import XGBRegressor
+
+import multicate as mc
+from multicate.cli import main
+from multicate.cli._predict import _with_progress, predict
+from multicate.io import _scoring, _streams, _tables
+from multicate.io._saving import Saved, write_model
+
+X, y, t = trial(300)
+X = X.assign(
+    code=np.resize(["007", "7", "NA"], 300),
+    joined=pd.date_range("2020-01-01", periods=300),
+    member=np.arange(300) % 2 == 0,
+    band=pd.Categorical(np.resize([1.0, 2.5, 3.0, 4.0], 300)),
+)
+y = y + 3 * X["x"] * (t == "a") + (X["code"] == "007") * (t == "b") - 3 * (t != "none")
+EFFECTS = ["effect_a", "effect_b"]
+NEW = X.assign(id=[f"{n:05}" for n in range(300)], z=X["z"].mask(X.index < 40))
+
+
+@pytest.fixture(scope="module")
+def result():
+    settings = {"outcome_model": LinearRegression(), "cv": 2, "n_jobs": 1}
+    frame = X.assign(y=y, arm=t)
+    return mc.analyze(
+        frame, "y", "arm", "none", None, mc.LinearRLearner(), "randomized", **settings
+    )
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, result):
+    monkeypatch.chdir(tmp_path)
+    mc.save(result.model, "model")
+    NEW.to_csv("in.csv", index=False)
+
+    def invoke(*options, file="in.csv", out="out.csv", input=None, code=0):
+        done = CliRunner().invoke(main, ["predict", "model", file, "--out", out, *options], input)
+        assert done.exit_code == code, done.output or done.exception
+        return done
+
+    return invoke
+
+
+def cells(path="out.csv", **options):
+    return pd.read_csv(path, dtype=str, keep_default_na=False, **options)
+
+
+def effects(path="out.csv"):
+    return cells(path).filter(like="effect_").map(float).to_numpy()
+
+
+def test_it_keeps_the_cells_and_adds_the_learners_effects_and_best_arm(run, result):
+    done = run()
+    assert list(cells()) == [*NEW, *EFFECTS, "recommended_arm"]
+    assert cells()[list(NEW)].equals(cells("in.csv"))
+    np.testing.assert_allclose(effects(), result.model.predict(NEW), rtol=0, atol=1e-12)
+    outcomes = result.model.predict_outcomes(NEW)
+    assert cells()["recommended_arm"].tolist() == outcomes.idxmax(axis=1).tolist()
+    assert cells()["recommended_arm"].nunique() == 3
+    assert "300 rows" in done.stdout
+    assert "no policy" in done.stdout
+    assert done.stderr == ""
+    run("--minimize")
+    assert cells()["recommended_arm"].tolist() == outcomes.idxmin(axis=1).tolist()
+
+
+@pytest.mark.parametrize("depth", [None, 1])
+def test_the_arm_follows_a_saved_policy(depth, run, result):
+    rule = result.policy(capacity={"a": 0.1}, depth=depth)
+    assigned = rule.assign(NEW.set_axis(NEW.index + 2)).tolist()  # the rows' numbers in the file
+    write_model(Path("model"), Saved(result.model, rule))
+    assert "limits hold on average" in run().stdout
+    assert cells()["recommended_arm"].tolist() == assigned
+    np.testing.assert_allclose(effects(), result.model.predict(NEW), atol=1e-12)
+
+    mc.save(rule, "model")
+    assert ("leaves" in run().stdout) == bool(depth)
+    assert cells()["recommended_arm"].tolist() == assigned
+    assert len(np.unique(effects(), axis=0)) == (2 if depth else 300)
+    np.testing.assert_allclose(effects().mean(0), result.model.predict(NEW).mean(), atol=0.1)
+    assert "cannot turn it round" in run("--minimize", code=2).stderr
+
+
+def test_it_reads_new_rows_as_analyze_read_the_study(run):
+    study = X[["x", "code"]].assign(x=(X["x"] + 9).round(3), member=["ja", "nein"] * 150)
+    study.assign(y=y, arm=t).to_csv("study.csv", sep=";", decimal=",", index=False)
+    roles = ["--outcome", "y", "--treatment", "arm", "--control", "none", "--randomized"]
+    fit = [
+        "analyze",
+        "study.csv",
+        *roles,
+        "--learner",
+        "linear-r",
+        "--text",
+        "code",
+        "--out",
+        "fit",
+    ]
+    assert CliRunner().invoke(main, fit).exit_code == 0
+    os.replace("fit", "folder")
+    Path("new.csv").write_text("MEMBER ;Code;X\nJa;007;9,125\nnein;7;10,500\n")
+    done = CliRunner().invoke(main, ["predict", "folder", "new.csv", "--out", "out.csv"])
+    assert done.exit_code == 0, done.output
+    new = pd.DataFrame({"x": [9.125, 10.5], "code": ["007", "7"], "member": [True, False]})
+    np.testing.assert_allclose(effects(), mc.load("folder/model.multicate").predict(new))
+    assigned = mc.load_policy("folder/model.multicate").assign(new)
+    assert cells()["recommended_arm"].tolist() == assigned.tolist()
+    assert cells()["X"].tolist() == ["9,125", "10,500"]
+
+
+def test_the_size_of_a_chunk_changes_nothing(run, result, monkeypatch):
+    mc.save(result.policy(capacity={"a": 0.1}), "model")
+    NEW.assign(code=NEW["code"].mask(NEW.index % 50 == 0, NEW["id"])).to_csv("in.csv", index=False)
+    whole, read = run(out="whole.csv"), _tables.read_chunks
+    monkeypatch.setattr(_streams, "MAX_ROWS", 37)
+    for rows in (7, 1000):
+        monkeypatch.setattr(_tables, "read_chunks", partial(read, rows=rows))
+        assert run(out=f"{rows}.csv").stderr == whole.stderr
+    assert Path("7.csv").read_bytes() == Path("1000.csv").read_bytes()
+    np.testing.assert_allclose(effects("7.csv"), effects("whole.csv"), rtol=0, atol=1e-12)
+    assert cells("7.csv").drop(columns=EFFECTS).equals(cells("whole.csv").drop(columns=EFFECTS))
+    assert whole.stderr.count("Warning") == 1
+    assert "'code' holds values that the fit never saw in 6 of 300 rows" in whole.stderr
+
+
+def test_a_piece_is_written_before_the_next_is_read():
+    events = []
+
+    def chunks():
+        for _ in range(3):
+            events.append("read")
+            yield (pd.DataFrame({"n": range(_streams.MAX_ROWS)}),) * 2
+
+    for _ in _with_progress(_streams.evenly(chunks())):
+        events.append("write")
+    assert events == ["read", "write"] * 3
+
+
+def test_a_scored_file_can_be_scored_again(run):
+    run()
+    run(file="out.csv", out="again.csv")
+    added = [f"{name}_2" for name in (*EFFECTS, "recommended_arm")]
+    assert list(cells("again.csv")) == [*cells(), *added]
+    assert cells("again.csv").drop(columns=added).equals(cells())
+
+
+def test_text_is_never_a_formula_and_odd_headers_stay(run):
+    arms = t.replace({"a": "=1+1", "b": "-10% off"})
+    mc.save(linear(mc.TLearner).fit(X[["x"]], y, treatment=arms), "model")
+    Path("in.csv").write_bytes(b',x,@n,n,n\n1,5,=A1,-1.5,"p\rq"\n2,-1,"a,""b""\nc",, d \n')
+    run()
+    rows = cells(header=None).drop(columns=[5, 6]).to_numpy().tolist()
+    assert rows[0] == ["", "x", "'@n", "n", "n", "recommended_arm"]
+    assert rows[1] == ["1", "5", "'=A1", "-1.5", "p\rq", "'=1+1"]
+    assert rows[2] == ["2", "-1", 'a,"b"\nc', "", " d ", "'-10% off"]
+    assert "'column_1', 'n_5'" in run(out="out.parquet").stderr
+    assert pd.read_parquet("out.parquet")["@n"][0] == "=A1"
+
+
+def test_each_format_and_the_standard_streams_give_the_same_rows(run):
+    run()
+    text = Path("out.csv").read_bytes()
+    piped = run(file="-", out="-", input=Path("in.csv").read_bytes())
+    assert piped.stdout_bytes == text
+    assert "300 rows" in piped.stderr
+    for name in ("out.csv.gz", "deep/out.tsv", "out.PARQUET"):
+        run(out=name)
+    assert gzip.decompress(Path("out.csv.gz").read_bytes()) == text
+    assert cells("deep/out.tsv", sep="\t").equals(cells())
+    table = pd.read_parquet("out.PARQUET")
+    assert np.array_equal(table[EFFECTS], effects())
+    assert table["id"].tolist() == NEW["id"].tolist()
+    assert ".parquet" in run(out="out.xlsx", code=2).stderr
+
+
+def test_parquet_keeps_its_types_in_every_piece(run, result, monkeypatch):
+    late = [None] * 100 + list(range(200))
+    more = {
+        "big": pa.array([n and 2**60 + n for n in late]),
+        "late": pa.array([n and f"k{n}" for n in late]).dictionary_encode(),
+        "nested": pa.array([[n] for n in late]),
+        "when": pa.array(late, pa.timestamp("ms", "UTC")),
+    }
+    table = pa.table({name: pa.array(NEW[name]) for name in NEW} | more)
+    parquet.write_table(table, "in.parquet", row_group_size=70)
+    monkeypatch.setattr(_streams, "MAX_ROWS", 50)
+    run(file="in.parquet", out="out.parquet")
+    before, after = parquet.read_table("in.parquet"), parquet.read_table("out.parquet")
+    assert after.select(before.column_names).to_pydict() == before.to_pydict()
+    for name in ("x", "joined", "member", "big", "nested", "when"):
+        assert after[name].type == before[name].type
+    np.testing.assert_allclose(after.select(EFFECTS).to_pandas(), result.model.predict(NEW))
+    run(file="in.parquet")
+    assert cells()["big"].iloc[-1] == str(2**60 + 199)
+
+
+@pytest.mark.parametrize("out", ["out.csv", "out.parquet"])
+def test_a_file_with_no_rows_gives_a_header(out, run):
+    NEW[:0].to_csv("in.csv", index=False)
+    assert "0 rows" in run(out=out).stdout
+    table = cells() if out == "out.csv" else pd.read_parquet(out)
+    assert (len(table), list(table)) == (0, [*NEW, *EFFECTS, "recommended_arm"])
+
+
+def test_a_model_with_no_names_and_numbered_arms(run):
+    dose = t.map({"none": 0, "a": 5, "b": 10})
+    model = linear(mc.TLearner, control=0).fit(X[["x", "z"]].to_numpy(), y, treatment=dose)
+    mc.save(model, "model")
+    X[["x", "z"]].to_csv("in.csv", index=False)
+    run(out="out.parquet")
+    table = pd.read_parquet("out.parquet")
+    np.testing.assert_allclose(table[["effect_5", "effect_10"]], model.predict(X[["x", "z"]]))
+    assert set(table["recommended_arm"]) == {0, 5, 10}
+
+
+def test_a_type_loads_only_when_trusted(run):
+    model = make(mc.TLearner, outcome_model=XGBRegressor(n_estimators=2)).fit(X, y, treatment=t)
+    mc.save(model, "model")
+    options = run(code=2).stderr.partition("add: ")[2].split()
+    assert options[:2] == ["--trust", "xgboost.core.Booster"]
+    run(*options[:2], code=2)
+    run(*options)
+    np.testing.assert_allclose(effects(), model.predict(NEW))
+
+
+def listing():
+    return {path: path.read_bytes() for path in Path().rglob("*")}
+
+
+def test_it_never_overwrites_the_input_or_the_model(run):
+    os.link("in.csv", "link.csv")
+    before = listing()
+    for out in ("in.csv", "./link.csv", "model"):
+        assert "would overwrite" in run(out=out, code=2).stderr
+    assert listing() == before
+
+
+@pytest.mark.parametrize("out", ["out.csv", "new/out.parquet", "-"])
+def test_a_late_failure_leaves_nothing_half_written(out, run, monkeypatch):
+    def interrupted(saved, cells, *rest):
+        if cells.index[0] > 200:
+            raise KeyboardInterrupt
+        return score(saved, cells, *rest)
+
+    score = _scoring.score
+    Path("out.csv").write_text("earlier")
+    NEW.astype(str).assign(x=[*X["x"][:290], "oops", *X["x"][291:]]).to_csv("bad.csv", index=False)
+    before = listing()
+    monkeypatch.setattr(_streams, "MAX_ROWS", 50)
+    refused = run(file="bad.csv", out=out, code=2)
+    assert "292" in refused.stderr
+    assert "oops" in refused.stderr
+    monkeypatch.setattr(_scoring, "score", interrupted)
+    stopped = CliRunner().invoke(main, ["predict", "model", "in.csv", "--out", out])
+    assert stopped.exit_code != 0
+    assert refused.stdout == stopped.stdout == ""
+    assert listing() == before
+
+
+def test_a_bad_model_or_a_missing_column_is_explained(run):
+    NEW.rename(columns={"joined": "joind"}).to_csv("other.csv", index=False)
+    assert "'joind'" in run(file="other.csv", code=2).stderr
+    Path("model").write_bytes(Path("model").read_bytes()[:-9])
+    assert "cut short" in run(code=2).stderr
+    Path("model").write_text("a,b\n")
+    assert "not a multicate model" in run(code=2).stderr
+    assert not Path("out.csv").exists()
+
+
+def test_an_effect_that_is_not_finite_is_refused(run, result):
+    NEW.assign(x=NEW["x"].mask(NEW.index == 5, 1.7e308)).to_csv("in.csv", index=False)
+    with np.errstate(all="ignore"):
+        assert "no finite effect for row 7" in run(code=2).stderr
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_on_a_terminal_only(terminal, monkeypatch):
+    screen = io.StringIO()
+    monkeypatch.setattr(screen, "isatty", lambda: terminal)
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setenv("TERM", "xterm")
+    assert len(list(_with_progress([NEW] * 4))) == 4
+    assert "1,200 rows" in screen.getvalue() if terminal else not screen.getvalue()
+
+
+def test_the_guide_has_every_option():
+    guide = (Path(__file__).parent.parent / "nbs/guide").glob("*.md")
+    text = "".join(page.read_text() for page in guide)
+    options = [p.opts[0] for p in predict.params if p.opts[0].startswith("--")]
+    assert [option for option in options if f"`{option}" not in text] == []
