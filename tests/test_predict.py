@@ -191,7 +191,7 @@ def test_each_format_and_the_standard_streams_give_the_same_rows(run):
 
 
 def test_parquet_keeps_its_types_in_every_piece(run, result, monkeypatch):
-    late = [None] * 100 + list(range(200))
+    late = [None] * 100 + list(range(1, 201))
     more = {
         "big": pa.array([n and 2**60 + n for n in late]),
         "late": pa.array([n and f"k{n}" for n in late]).dictionary_encode(),
@@ -208,7 +208,7 @@ def test_parquet_keeps_its_types_in_every_piece(run, result, monkeypatch):
         assert after[name].type == before[name].type
     np.testing.assert_allclose(after.select(EFFECTS).to_pandas(), result.model.predict(NEW))
     run(file="in.parquet")
-    assert cells()["big"].iloc[-1] == str(2**60 + 199)
+    assert cells()["big"].iloc[-1] == str(2**60 + 200)
 
 
 @pytest.mark.parametrize("out", ["out.csv", "out.parquet"])
@@ -227,7 +227,8 @@ def test_a_model_with_no_names_and_numbered_arms(run):
     run(out="out.parquet")
     table = pd.read_parquet("out.parquet")
     np.testing.assert_allclose(table[["effect_5", "effect_10"]], model.predict(X[["x", "z"]]))
-    assert set(table["recommended_arm"]) == {0, 5, 10}
+    best = model.predict_outcomes(X[["x", "z"]]).idxmax(axis=1)
+    assert table["recommended_arm"].tolist() == best.tolist()
 
 
 def test_a_type_loads_only_when_trusted(run):

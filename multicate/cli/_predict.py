@@ -11,13 +11,13 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ._console import SOURCE, Refusal, manners, note, reading_options
+from ._console import SOURCE, Refusal, manners, note, reading_options, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,8 +51,9 @@ def _basis(saved: "Saved", minimize: bool) -> str:
         way = "lowest" if minimize else "highest (--minimize takes the lowest)"
         return f"The model has no policy, so each row gets the arm whose outcome is {way}."
     terms, leaves = saved.policy._terms, saved.learner is None and saved.policy._depth
+    way = "lower" if terms.minimize else "higher"
     return (
-        f"The arms follow the saved policy, for a {'lower' if terms.minimize else 'higher'} outcome."
+        f"The arms follow the saved policy, for a {way} outcome."
         + " Its limits hold on average, for rows like the study's." * bool(len(terms.limits()[1]))
         + " The effects are the means in its tree's leaves." * bool(leaves)
     )
@@ -77,7 +78,7 @@ def _draft(out: Path, inputs: list[Path]) -> Iterator[Path]:
         return
     with tempfile.TemporaryDirectory(prefix="multicate-") as folder:
         yield Path(folder, "scored.csv")
-        with Path(folder, "scored.csv").open("rb") as file, suppress(BrokenPipeError):
+        with Path(folder, "scored.csv").open("rb") as file:
             shutil.copyfileobj(file, sys.stdout.buffer)
             sys.stdout.buffer.flush()
 
@@ -147,4 +148,4 @@ def predict(model: Path, file: Path, out: Path, **options: Any) -> None:
         model = model / "model.multicate" if model.is_dir() else model
         summary = _score_file(model, file, out, **options)
     piped = str(out) == "-"
-    click.echo(summary if piped else f"{summary}\nWrote {out}.", err=piped)
+    say(summary if piped else f"{summary}\nWrote {out}.", err=piped)

@@ -6,6 +6,7 @@
 __all__ = ['Piece', 'MAX_ROWS', 'MAX_CELLS', 'evenly', 'write_text', 'write_parquet', 'writer_for']
 
 # %% ../../nbs/storage/streams.ipynb #49058f92
+import csv
 import gzip
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
@@ -49,7 +50,10 @@ def write_text(path: Path, tables: Iterable[pd.DataFrame], delimiter: str = ",")
     packed = path.suffix.lower() == ".gz"
     with gzip.open(path, "wb", compresslevel=6) if packed else path.open("wb") as file:
         for number, table in enumerate(tables):
-            text = csv_safe(table).to_csv(sep=delimiter, header=not number, index=False)
+            style = {"sep": delimiter, "header": not number, "index": False, "lineterminator": "\n"}
+            text = csv_safe(table).to_csv(**style)
+            if "\r" in text:  # older Pythons leave a cell with a bare carriage return unquoted
+                text = csv_safe(table).to_csv(**style, quoting=csv.QUOTE_NONNUMERIC)
             file.write(text.encode())
 
 # %% ../../nbs/storage/streams.ipynb #d122cba9
