@@ -1,25 +1,31 @@
 """Write the sample model files that every later release must open.
 
-    python scripts/saved_samples.py              # writes those that the current version lacks
-    python scripts/saved_samples.py --replace    # only while that version is unreleased
+    python scripts/saved_samples.py                       # those that the current version lacks
+    python scripts/saved_samples.py --replace [NAME ...]  # only while that version is unreleased
 
 Each file goes in tests/saved/v<version>/, beside its predictions for tests/saved/rows.csv.
 """
 
 import argparse
+import io
 import json
+import shutil
+import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from click.testing import CliRunner
 from sklearn.linear_model import LinearRegression
 
 import multicate as mc
+from multicate.cli import main
 from multicate.io._archive import VERSION
 
 SAVED = Path(__file__).parent.parent / "tests" / "saved"
 ARMS = ["none", "call", "letter"]
+COMMAND_LINE = "command_line"
 SEEDED = {"control": "none", "random_state": 0}
 
 
@@ -44,6 +50,23 @@ def observe(model, rows):
         if hasattr(model, "predict_interval"):
             seen["lower"], seen["upper"] = model.predict_interval(rows)
     return {name: table.to_numpy().tolist() for name, table in seen.items()}
+
+
+def command(*words):
+    """Run the command line, and return its standard output."""
+    done = CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
+    if done.exit_code:
+        raise RuntimeError(done.output)
+    return done.stdout
+
+
+def observe_file(path):
+    """Return what a saved model says of the fixed rows, in Python and on the command line."""
+    scored = pd.read_csv(io.StringIO(command("predict", path, SAVED / "rows.csv", "--out", "-")))
+    return observe(mc.load(path), read_rows()) | {
+        "scored": scored.filter(like="effect_").to_numpy().tolist(),
+        "recommended": scored["recommended_arm"].astype(str).tolist(),
+    }
 
 
 def study(n=600):
@@ -123,24 +146,36 @@ def samples():
     }
 
 
-def write_samples(folder, replace=False):
-    """Write the samples that a folder lacks, or all of them."""
+def analyze_file(path):
+    """Write the command line's model of the study, as a German spreadsheet would hold it."""
+    with tempfile.TemporaryDirectory() as folder:
+        table = study()[["a", "b", "c", "region", "joined", "arm", "noisy"]]
+        file = Path(folder, "study.csv")
+        table.to_csv(file, sep=";", decimal=",", date_format="%d.%m.%Y", index=False)
+        roles = "--outcome noisy --treatment arm --control none --randomized --learner linear-r"
+        command("analyze", file, *roles.split(), "--out", folder)
+        shutil.copyfile(Path(folder, "model.multicate"), path)
+
+
+def write_samples(folder, replace=()):
+    """Write the samples that a folder lacks, and those named in `replace`."""
     folder.mkdir(parents=True, exist_ok=True)
-    for name, make in samples().items():
+    for name in [*samples(), COMMAND_LINE]:
         path = folder / f"{name}.multicate"
-        if path.exists() and not replace:
+        if path.exists() and name not in replace:
             print(f"Kept {path.name}, which exists; --replace would write it again.")
             continue
-        model = make()
-        mc.save(model, path)
-        lines = [
-            f'"{key}": {json.dumps(seen)}' for key, seen in observe(model, read_rows()).items()
-        ]
+        if name == COMMAND_LINE:
+            analyze_file(path)
+        else:
+            mc.save(samples()[name](), path)
+        lines = [f'"{key}": {json.dumps(seen)}' for key, seen in observe_file(path).items()]
         path.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
         print(f"Wrote {path.name}, {path.stat().st_size / 1000:.0f} kB.")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replace", action="store_true", help="write existing samples again")
-    write_samples(SAVED / f"v{VERSION}", parser.parse_args().replace)
+    parser.add_argument("--replace", nargs="*", metavar="NAME", help="write these again, or all")
+    named, every = parser.parse_args().replace, [*samples(), COMMAND_LINE]
+    write_samples(SAVED / f"v{VERSION}", () if named is None else named or every)

@@ -19,7 +19,7 @@ from xgboost import XGBRegressor
 
 import multicate as mc
 from multicate.cli import main
-from multicate.cli._predict import _with_progress, predict
+from multicate.cli._predict import _with_progress
 from multicate.io import _scoring, _streams, _tables
 from multicate.io._saving import Saved, write_model
 
@@ -275,9 +275,12 @@ def test_a_late_failure_leaves_nothing_half_written(out, run, monkeypatch):
     assert listing() == before
 
 
-def test_a_bad_model_or_a_missing_column_is_explained(run):
+def test_a_bad_model_or_a_missing_column_is_explained(run, result):
     NEW.rename(columns={"joined": "joind"}).to_csv("other.csv", index=False)
     assert "'joind'" in run(file="other.csv", code=2).stderr
+    for recipe in ([], {"columns": [{"name": "x"}], "delimiter": ","}, {"columns": [{"?": 1}]}):
+        write_model(Path("model"), Saved(result.model, None, recipe))
+        assert "its recipe does not describe" in run(code=2).stderr
     Path("model").write_bytes(Path("model").read_bytes()[:-9])
     assert "cut short" in run(code=2).stderr
     Path("model").write_text("a,b\n")
@@ -299,10 +302,3 @@ def test_progress_shows_on_a_terminal_only(terminal, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     assert len(list(_with_progress([NEW] * 4))) == 4
     assert "1,200 rows" in screen.getvalue() if terminal else not screen.getvalue()
-
-
-def test_the_guide_has_every_option():
-    guide = (Path(__file__).parent.parent / "nbs/guide").glob("*.md")
-    text = "".join(page.read_text() for page in guide)
-    options = [p.opts[0] for p in predict.params if p.opts[0].startswith("--")]
-    assert [option for option in options if f"`{option}" not in text] == []

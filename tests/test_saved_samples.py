@@ -10,19 +10,25 @@ from zipfile import ZipFile
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from sklearn.base import clone
 from sklearn.exceptions import InconsistentVersionWarning
 from studies import LEARNERS
 
 import multicate
+from multicate.core._covariates import Column, Covariates
+from multicate.core._features import Inputs, bump_families
 from multicate.io._archive import MIGRATIONS, VERSION
+from multicate.io._columns import Rule
 from multicate.io._packing import Packer
 from multicate.io._records import RECORDS
+from multicate.io._saving import read_model
 from multicate.io._values import KINDS
 
 ROOT = Path(__file__).parent.parent
 SCRIPT = runpy.run_path(str(ROOT / "scripts/saved_samples.py"))
 FILES = sorted(ROOT.glob("tests/saved/v*/*.multicate"))
+NAMES = [*SCRIPT["samples"](), SCRIPT["COMMAND_LINE"]]
 ATTEND = "differs from the file format: see 'Changing a stored class' in nbs/storage/records.ipynb"
 
 
@@ -43,12 +49,11 @@ def fresh():
 def test_a_committed_file_predicts_as_it_did(path, tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InconsistentVersionWarning)
-        model = multicate.load(path)
-    seen = SCRIPT["observe"](model, SCRIPT["read_rows"]())
+        model, seen = multicate.load(path), SCRIPT["observe_file"](path)
     expected = json.loads(path.with_suffix(".json").read_text())
     assert seen.keys() == expected.keys()
     for name, values in expected.items():
-        if name in ("arms", "assign"):
+        if name in ("arms", "assign", "recommended"):
             assert seen[name] == values
         else:  # trees add up in single precision, which platforms may round differently
             np.testing.assert_allclose(seen[name], values, rtol=1e-6, atol=1e-6, err_msg=name)
@@ -57,7 +62,8 @@ def test_a_committed_file_predicts_as_it_did(path, tmp_path):
     else:
         assert clone(model).get_params()["random_state"] == 0
     multicate.save(model, tmp_path / "again")
-    assert SCRIPT["observe"](multicate.load(tmp_path / "again"), SCRIPT["read_rows"]()) == seen
+    resaved = SCRIPT["observe"](multicate.load(tmp_path / "again"), SCRIPT["read_rows"]())
+    assert resaved.items() <= seen.items()
 
 
 def test_every_version_has_samples_and_a_way_to_the_next():
@@ -67,9 +73,17 @@ def test_every_version_has_samples_and_a_way_to_the_next():
 
 def test_the_current_samples_hold_every_record():
     current = [path for path in FILES if path.parent.name == f"v{VERSION}"]
-    assert {path.stem for path in current} == SCRIPT["samples"]().keys()
+    assert {path.stem for path in current} == set(NAMES)
     assert {entry["type"] for path in current for entry in entries(path)} == RECORDS.keys()
     assert set(LEARNERS) <= {record.kind for record in RECORDS.values()}, f"A learner {ATTEND}"
+
+
+def test_the_command_lines_sample_has_a_policy_and_todays_recipe():
+    saved = read_model(ROOT / f"tests/saved/v{VERSION}/command_line.multicate")
+    assert saved.policy._model is saved.learner
+    declared = {field.name for field in dataclasses.fields(Rule)}
+    assert all(rule.keys() == declared for rule in saved.recipe["columns"]), f"Rule {ATTEND}"
+    assert saved.recipe["columns"][0]["decimal"] == "comma"
 
 
 @pytest.mark.parametrize("name", RECORDS)
@@ -109,6 +123,14 @@ def test_no_array_has_an_entry_for_each_row(name, fresh):
     assert max(max(json.loads(shape), default=0) for shape in shapes) < 250  # of 600 rows
 
 
+def test_the_centres_of_bumps_are_not_the_studys_rows():
+    X = Covariates(np.random.default_rng(0).normal(size=(300, 3)), (Column("x", "number"),) * 3)
+    inputs = Inputs.of(X)
+    bumps = bump_families(inputs, np.ones(3), seed=0)[0].term.term
+    rows = inputs.lines[bumps.chosen].T * bumps.stretch
+    assert cdist(bumps.centres, rows).min() > 1e-4
+
+
 def test_the_book_describes_every_record_field_and_kind():
     def prose(chapter):
         cells = json.loads((ROOT / f"nbs/storage/{chapter}.ipynb").read_text())["cells"]
@@ -124,7 +146,7 @@ def test_the_book_describes_every_record_field_and_kind():
 
 
 def test_the_script_keeps_existing_samples(tmp_path):
-    paths = [tmp_path / f"{name}.multicate" for name in SCRIPT["samples"]()]
+    paths = [tmp_path / f"{name}.multicate" for name in NAMES]
     for path in paths:
         path.write_text("earlier")
     SCRIPT["write_samples"](tmp_path)

@@ -4,13 +4,15 @@ import click
 
 from multicate import __version__
 from multicate.cli._analyze import analyze, demo
+from multicate.cli._predict import predict
 from multicate.cli._reproduce import reproduce
 
 __all__ = ["main"]
 
 
 @click.group(
-    commands=[analyze, demo, reproduce], context_settings={"help_option_names": ["-h", "--help"]}
+    commands=[analyze, demo, predict, reproduce],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="multicate")
 def main() -> None:

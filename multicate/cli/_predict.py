@@ -104,16 +104,15 @@ def _score_file(model: Path, file: Path, out: Path, hints: dict[str, Any], **opt
     import numpy as np
 
     from multicate.io._hints import Hints
-    from multicate.io._scoring import score, source_of, tables
+    from multicate.io._scoring import recipe_of, score, source_of, tables
     from multicate.io._streams import evenly, writer_for
-    from multicate.io._tables import read_chunks, recipe_for
+    from multicate.io._tables import read_chunks
 
     with _draft(out, [file, model]) as draft:
         write, saved = writer_for(out), _read_model(model, options["trust"], options["minimize"])
         source, minimize = source_of(saved), options["minimize"] and saved.policy is None
-        recipe = saved.recipe or recipe_for(source._columns)
         counts = np.zeros(len(source._arms), dtype=int)
-        chunks = evenly(read_chunks(file, recipe, Hints(**hints), note=note))
+        chunks = evenly(read_chunks(file, recipe_of(saved, model), Hints(**hints), note=note))
         pieces = (score(saved, cells, typed, minimize) for cells, typed in chunks)
         with closing(_with_progress(tables(pieces, counts))) as scored:
             write(draft, scored)
