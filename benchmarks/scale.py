@@ -26,10 +26,12 @@ CASES = [
     *(("rows", w, n, 5, 10, 1) for w in WORKS for n in (10**5, 10**6)),
     *(("arms", w, 10_000, k, 20, 1) for w in WORKS for k in (5, 50)),
     *(("covariates", w, 10_000, 5, 200, 1) for w in WORKS),
-    ("text", "analyze", 10**6, 5, 11, 1),
+    *(("text", "analyze", 250_000, 5, p, 1) for p in (10, 11)),
     ("millions", "AutoLearner", 4 * 10**6, 5, 10, 2),
     ("command", "multicate analyze", 344_084, 5, 9, 2),
 ]
+# These need an idle machine. The others use one core, and keep only their CPU time.
+BY_THE_CLOCK = ("peer", "millions", "command")
 SOCIAL_PRESSURE = (
     "--outcome voted --treatment treatment --control Control --groups hh_id --randomized "
     "--covariates sex,yob,g2000,g2002,g2004,p2000,p2002,p2004,hh_size --json"
@@ -96,6 +98,8 @@ def main():
                 measured = whole_command(case, Path(folder), options.out)
             else:
                 measured = fit(case, Path(folder))
+        if case["experiment"] not in BY_THE_CLOCK:
+            del measured["seconds"]
         record(case | measured, options.out / "scale.csv")
         print(*case.values(), *(f"{v:.3g}" for v in measured.values()), file=sys.stderr)
 

@@ -30,11 +30,11 @@ def spread(rows, arms, covariates, seed):
 
 
 def simulate(case, rows, seed):
-    """Return the rows of a case. Its text column, if it has one, is unrelated to anything."""
+    """Return the rows of a case. An eleventh covariate of `confounded` is meaningless text."""
     if case["experiment"] in ("arms", "covariates"):
         return spread(rows, case["arms"], case["covariates"], seed)
     X, *rest = confounded(rows, seed)
-    if case["experiment"] == "text":
+    if case["covariates"] > X.shape[1]:
         codes = np.random.default_rng([seed, 1]).permutation(max(rows, 100_000))[:rows] % 100_000
         X = X.assign(note="id " + pd.Series(codes).astype(str))
     return X, *rest

@@ -34,7 +34,7 @@ def ours(case):
         if case["work"] != "analyze":
             return work(**settings).fit(X, y, treatment=treatment)
         result = work(X.assign(y=y, arm=treatment), "y", "arm", **settings)
-        result.ate()
+        result.ate(), result.overlap()
         return result.model
 
     return fit, lambda model: model.predict(new).to_numpy(), truth

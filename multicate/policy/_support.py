@@ -46,7 +46,9 @@ def find_gaps(study: Study) -> Iterator[Gap]:
         seen = study.X.values[given & ~np.isnan(study.X.values[:, j]), j]
         spans = [(-np.inf, seen.min(initial=np.inf)), (seen.max(initial=-np.inf), np.inf)]
         if column.kind == "category":
-            spans = [(c - 0.5, c + 0.5) for c in np.setdiff1d(range(len(column.categories)), seen)]
+            codes, rows = np.unique(study.X.values[:, j], return_counts=True)
+            common = codes[rows * given.mean() >= EXPECTED]
+            spans = [(c - 0.5, c + 0.5) for c in np.setdiff1d(common, seen)]
         for gap in (Gap(k, j, float(low), float(high)) for low, high in spans):
             if len(np.unique(study.unit[gap.holds(study.X)])) * given.mean() >= EXPECTED:
                 yield gap

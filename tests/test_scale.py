@@ -1,0 +1,113 @@
+"""The paths that only large studies take, run on small ones by lowering their thresholds."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LinearRegression
+from studies import LEARNERS, make, trial
+
+import multicate as mc
+from multicate.core import _blocks, _boosting, _lanes, _smooth, _stacked
+from multicate.core._covariates import learn_covariates
+from multicate.core._folds import make_folds
+from multicate.core._study import make_study
+from multicate.datasets import make_campaign, make_confounded, make_steps
+from multicate.metrics import mpehe
+
+
+@pytest.fixture
+def as_if_large(monkeypatch):
+    def lower():
+        monkeypatch.setattr(_smooth, "MAX_ROWS", 1500)
+        monkeypatch.setattr(_stacked, "LOGIT_ROWS", 2000)
+        monkeypatch.setattr(_lanes, "VOTERS", 4000)
+        monkeypatch.setattr(_boosting, "BIN_ROWS", 500)
+        monkeypatch.setattr(_blocks, "BLOCK_CELLS", 400_000)
+
+    return lower
+
+
+def auto_error(study, **settings):
+    data, new = study(12_000, random_state=0), study(2000, random_state=1)
+    model = mc.AutoLearner(control="control", cv=2, random_state=0, **settings)
+    model.fit(data.X, data.y, treatment=data.treatment)
+    return mpehe(model.predict(new.X), new.effects)
+
+
+@pytest.mark.parametrize("study", [make_confounded, make_steps, make_campaign])
+def test_choosing_on_an_eighth_of_the_rows_costs_little_accuracy(study, as_if_large):
+    whole = auto_error(study)
+    as_if_large()
+    assert auto_error(study) < 1.3 * whole
+
+
+def test_the_number_of_cores_changes_nothing(as_if_large):
+    as_if_large()
+    assert auto_error(make_confounded, n_jobs=2) == pytest.approx(auto_error(make_confounded))
+
+
+@pytest.mark.parametrize("kind", LEARNERS)
+def test_predictions_do_not_depend_on_the_blocks(kind, monkeypatch):
+    X, y, t = trial()
+    model = make(kind).fit(X, y + X["x"] * (t == "a"), treatment=t)
+    whole = model.predict(X)
+    monkeypatch.setattr(_blocks, "BLOCK_CELLS", 10_000)
+    pd.testing.assert_frame_equal(model.predict(X), whole)
+
+
+def test_a_rare_arm_keeps_its_propensity_though_the_sample_overstates_it(as_if_large):
+    as_if_large()
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(20_000, 2))
+    odds = np.column_stack([np.ones(len(x)), np.exp(x[:, 0]), np.full(len(x), 0.03)])
+    r = odds / odds.sum(axis=1, keepdims=True)
+    arm = (rng.random((len(x), 1)) > r.cumsum(axis=1)[:, :-1]).sum(axis=1)
+    study = make_study(x, rng.normal(size=len(x)), arm)
+    logit = _stacked.Linked(_stacked.fit_logit(study, np.arange(len(x))), "softmax")
+    assert logit.predict(study.X).mean(axis=0) == pytest.approx(r.mean(axis=0), rel=0.15)
+
+
+def test_weights_and_clusters_reach_the_rows_beyond_the_sample(as_if_large):
+    as_if_large()
+    X, y, t = trial(9000)
+    counted = np.arange(len(y)) % 3 > 0
+    y = y + 5 * (t == "a") * ~counted
+    model = mc.AutoLearner(control="none", cv=2, random_state=0)
+    data = {"sample_weight": np.where(counted, 1, 1e-4), "groups": np.arange(len(y)) // 6}
+    effects = model.fit(X, y, treatment=t, **data).predict(X)
+    assert abs(effects - [1, 3]).mean().max() < 0.1
+
+
+def test_bins_from_a_sample_keep_rare_values_apart(as_if_large):
+    as_if_large()
+    rows = np.arange(20_000)
+    X = learn_covariates(pd.DataFrame({"flag": rows < 2, "kind": np.where(rows < 2, "rare", "x")}))
+    binned = _boosting.tree_matrix(X).get_data().toarray()
+    assert (binned[0] != binned[-1]).all()
+
+
+@pytest.mark.parametrize(
+    ("rows", "rare", "per_cluster", "folds"),
+    [
+        (99_999, 30_000, 1, 5),
+        (100_000, 30_000, 1, 2),
+        (100_000, 999, 1, 5),
+        (100_000, 30_000, 50, 5),
+    ],
+)
+def test_two_folds_need_many_rows_and_many_units_in_every_arm(rows, rare, per_cluster, folds):
+    row = np.arange(rows)
+    study = make_study(row[:, None], row, row < rare, groups=row // per_cluster)
+    assert len(make_folds(study, "auto", 0).train) == folds
+    assert len(make_folds(study, 3, 0).train) == 3
+
+
+def test_a_text_column_of_many_values_becomes_a_bounded_number_of_features():
+    X, y, t = trial(100_000)
+    X["note"] = "id " + X.index.astype(str)
+    model = mc.TLearner(control="none", outcome_model=LinearRegression())
+    with pytest.warns(mc.MulticateWarning) as warned:
+        model.fit(X, y, treatment=t)
+    assert "100,000 distinct values" in str(warned[0].message)
+    assert model._effects.values.models[0].estimator.n_features_in_ == 102
+    assert model.predict(X[:1000]).mean().to_dict() == pytest.approx({"a": 1, "b": 3}, abs=0.05)
