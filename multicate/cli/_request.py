@@ -187,6 +187,7 @@ def read_request(table: Table, options: Mapping[str, Any]) -> Request:
     given = {role: options[role] for role in ROLES if options[role] is not None}
     roles = Roles(**{role: table.name(name, f"given to --{role}") for role, name in given.items()})
     names, unused = _covariates(table, options, roles)
+    unused |= {f"column {k + 1}": "no name" for k in table.unnamed()}
     covariate_names(pd.DataFrame(columns=table.header), roles, names)
     frame, name = _frame(table, roles, names, options["event"]), str(roles.treatment)
     if (count := frame[name].nunique()) > MAX_ARMS:

@@ -52,7 +52,7 @@ def _mostly(cells: Cells, present: Bools, readings: Readings) -> bool:
     strays = present & ~read
     good, bad = int(cells.counts @ read), int(cells.counts @ strays)
     varied = read.sum() >= max(20, 4 * strays.sum())
-    return bool(good > bad and (bad <= max(2, good / 50) or varied))
+    return bool(varied or (good > bad and bad <= max(2, good / 50)))
 
 
 def refuse_strays(cells: Cells, values: Floats, holds: str, remedy: str = "") -> None:

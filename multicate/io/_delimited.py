@@ -20,8 +20,9 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from ..core._base import InputError, doubt, listing
+from ._cells import TEXT
 from ._hints import Hints, Note, loose
-from ._layout import TEXT, TOP_ROWS, Sheet, body, check_width, find_header, note_title
+from ._layout import REMARK, TOP_ROWS, Sheet, body, check_width, find_header, note_title
 from ._unpacking import BLOCK, as_utf8, guess_encoding
 
 MAX_LINE = 4 * BLOCK
@@ -69,13 +70,13 @@ def guess_delimiter(lines: Sequence[str], wanted: Sequence[Any]) -> str:
         return declared[1]
     if len(wanted) == 1 and loose(wanted[0]) in map(loose, lines):
         return ONE_COLUMN
-    scores = {ONE_COLUMN: (0, True, 1)}
+    scores = {ONE_COLUMN: (0.0, 1)}
     for delimiter in "\t;|, ":
         rows = _split(lines, delimiter)
         width, count = _usual_width(rows, least=2)
         even = [" ".join(row) for row in rows if len(row) == width]
         if count and not (delimiter == " " and re.search(r"[;|,]", even[0])):
-            scores[delimiter] = (count, delimiter != " ", width)
+            scores[delimiter] = (count * (0.9 if delimiter == " " else 1), width)
     return max(scores, key=scores.__getitem__)
 
 # %% ../../nbs/machinery/delimited.ipynb #d378c457
@@ -127,13 +128,17 @@ class _Grid:
             yield block.set_axis(range(self.usual), axis=1), passed
         yield pd.DataFrame(columns=range(self.usual), dtype=TEXT), odd
 
+    def _cells(self, text: str) -> list[str]:
+        """Split an odd row. A comment has no cells, and a long footnote has one."""
+        cells = [] if re.match(r"#( |$)", text) else _split([text], self.delimiter)[0]
+        return [text] if len(cells) > self.columns and REMARK.match(text) else cells
+
     def blocks(self, short: list[int]) -> Iterator[pd.DataFrame]:
         """Yield the rows below the header at its width, and collect the numbers of short ones."""
         for block, odd in self._parts():
             block = block[block.index > self.start]
-            rows = {n: _split([t], self.delimiter)[0] for n, t in odd.items() if n > self.start}
             rows = {
-                n: [] if row and re.match(r"#( |$)", row[0]) else row for n, row in rows.items()
+                number: self._cells(text) for number, text in odd.items() if number > self.start
             }
             short += [n for n, row in rows.items() if len(row) < min(self.usual, self.columns)]
             if self.usual < self.columns:

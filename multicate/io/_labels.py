@@ -72,17 +72,17 @@ def _answer_arms(cells: Cells, present: Bools, note: Note) -> pd.Series:
     return _in_order(labels, cells, answers(cells))
 
 
-def _amount_arms(cells: Cells, present: Bools, amounts: Floats, note: Note) -> pd.Series:
-    digits = r"-?(0|[1-9][\d,.' ]{0,22})?([.,]\d+)?([eE][-+]\d+)?"
-    spellings = {re.sub(r"[.,]0+$", "", label) for label in cells.text[present]}
+def _are_plain(cells: Cells, present: Bools, amounts: Floats) -> bool:
+    """Say whether numbers would say all that the labels do."""
+    spellings = {re.sub(r"[.,]0+$", "", fold(label)) for label in cells.text[present]}
+    digits = r"-?(0|[1-9][\d,.' ]*)?([.,]\d+)?(e[-+]\d+)?"
     distinct = np.unique(amounts[present])
-    if not cells.like(digits)[present].all() or np.abs(distinct).max() >= 1e15:
-        labels = categories(cells, present, note)
-        return labels if cells.like(r"0\d+").any() else _in_order(labels, cells, amounts)
-    if len(spellings) > len(distinct):
-        note(f"Column {cells.name!r} writes one number in two ways, which are taken as two arms.")
-        return categories(cells, present, note)
-    whole = (distinct % 1 == 0).all()
+    apart = len(spellings) == len(distinct) and np.abs(distinct).max() < 1e15
+    return bool(apart) and all(re.fullmatch(digits, label) for label in spellings)
+
+
+def _number_arms(cells: Cells, amounts: Floats) -> pd.Series:
+    whole = not np.nan_to_num(amounts % 1).any()
     return cells.spread(pd.array(amounts, dtype="Float64").astype("Int64") if whole else amounts)
 
 
@@ -95,11 +95,8 @@ def _named_arms(cells: Cells, note: Note) -> pd.Series:
     return categories(cells, ~cells.among(VOID), note)
 
 
-def read_arm_labels(cells: Cells, exact: bool, dialect: Dialect) -> pd.Series:
-    """Read a treatment column."""
-    present, note = ~cells.among(GAPS), dialect.note
-    if exact or not present.any():
-        return categories(cells, ~cells.among(VOID), note, tidy)
+def _arm_amounts(cells: Cells, present: Bools, dialect: Dialect) -> Floats | None:
+    """Return the arms as amounts of one thing, if they all are."""
     readings, units = read_numbers(cells.text)
     words = present & np.isnan(readings["point"]) & np.isnan(readings["comma"])
     if 0 < int(cells.counts @ words) < min(MIN_UNITS, int(cells.counts @ present) / 10):
@@ -107,17 +104,33 @@ def read_arm_labels(cells: Cells, exact: bool, dialect: Dialect) -> pd.Series:
             f"Column {cells.name!r} holds numbers, but {cells.first(words)}. Correct it, or "
             "leave such rows out with --missing."
         )
-    yes_no = is_yes_no(cells, present)
-    if not yes_no and (words.any() or len(set(units[present]) - {""}) > 1):
-        return _named_arms(cells, note)
-    if (gaps := ~present & ~cells.among(VOID)).any():
-        note(f"In column {cells.name!r}, {cells.first(gaps)}, which is no arm. --text keeps it.")
-    if yes_no:
-        return _answer_arms(cells, present, note)
+    if words.any() or not present.any() or len(set(units[present]) - {""}) > 1:
+        return None
     mark = settle(cells.name, "decimal", Tally.of(cells, readings, "decimal"), dialect)
-    if np.isnan((amounts := readings[mark or "point"])[present]).any():
+    amounts = readings[mark or "point"]
+    return None if np.isnan(amounts[present]).any() else amounts
+
+
+def read_arm_labels(cells: Cells, exact: bool, dialect: Dialect) -> pd.Series:
+    """Read a treatment column."""
+    present, note = ~cells.among(GAPS), dialect.note
+    gaps = ~present & ~cells.among(VOID)
+    if exact:
+        return categories(cells, present | gaps, note, tidy)
+    if is_yes_no(cells, present):
+        arms = _answer_arms(cells, present, note)
+    elif (amounts := _arm_amounts(cells, present, dialect)) is None:
         return _named_arms(cells, note)
-    return _amount_arms(cells, present, amounts, note)
+    elif _are_plain(cells, present, amounts):
+        arms = _number_arms(cells, amounts)
+    else:
+        arms, coded = _named_arms(cells, note), gaps.any() or cells.like(r"0\d+").any()
+        return arms if coded else _in_order(arms, cells, amounts)
+    if arms.nunique() < 2:
+        return _named_arms(cells, note)
+    if gaps.any():
+        note(f"In column {cells.name!r}, {cells.first(gaps)}, which is no arm. --text keeps it.")
+    return arms
 
 # %% ../../nbs/machinery/labels.ipynb #67985eb2
 def _value_key(label: str) -> Any:

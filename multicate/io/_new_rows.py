@@ -26,7 +26,7 @@ def survey(
 ) -> dict[int, Rule]:
     """Return the rules, by column, with this file's conventions. `delimiter` is the fit's."""
     asked = {k: QUESTIONS[rule.kind] for k, rule in rules.items() if rule.kind in QUESTIONS}
-    asked = {k: q for k, q in asked.items() if dialect.sample[k].dtype.kind not in "biufmM"}
+    asked = {k: q for k, q in asked.items() if stored_numbers(dialect.sample[k]) is None}
     tallies = dict.fromkeys(asked, Tally())
     for block in blocks:
         if not (unsettled := [k for k, tally in tallies.items() if tally.votes.total() < 3]):

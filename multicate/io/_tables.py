@@ -89,6 +89,10 @@ class Table:
         """Return the file's spelling of a column's name."""
         return self.header[find_column(wanted, self.header, role)]
 
+    def unnamed(self) -> list[int]:
+        """Return the positions of the columns that have cells but no name."""
+        return [k for k, name in enumerate(self.header) if not name and self.cells[k].ne("").any()]
+
     def read(self, name: str, role: str = "covariate") -> pd.Series:
         """Type a column, in one of the roles that `learn_column` knows."""
         k = find_column(name, self.header, role)

@@ -113,21 +113,19 @@ def _stata_reader(path: Path) -> Any:
 
 def _stata_frames(path: Path, whole: list[str], rows: int) -> Iterator[pd.DataFrame]:
     with _stata_reader(path) as reader:
-        while True:
-            try:
-                frame = reader.read(rows)
-            except StopIteration:
-                return
+        names = list(reader.variable_labels())
+        if not reader._nobs:
+            yield pd.DataFrame(columns=names, dtype=float)
+        for _ in range(0, reader._nobs, rows):
+            frame = reader.read(rows)
             yield frame.astype({name: "Int64" for name in whole if frame[name].dtype.kind in "if"})
-            if len(frame) < rows:
-                return
 
 
 def open_stata(path: Path) -> Sheet:
     """Open a Stata file."""
     with _reading("Stata"), _stata_reader(path) as reader:
         names, tables = list(reader.variable_labels()), reader.value_labels()
-        # pandas has no public record of a column's storage type, or of which labels are its own.
+        # pandas keeps private the row count, the storage types or whose labels are whose.
         whole = [
             n for n, kind in zip(names, reader._typlist, strict=True) if kind in ("b", "h", "l")
         ]

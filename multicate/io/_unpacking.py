@@ -58,6 +58,7 @@ def _unpacked_blocks(path: Path) -> Iterator[bytes]:
     try:
         with ExitStack() as stack:
             if packed := _open_packed(path, stack):
+                yield packed.read(BLOCK)
                 yield from iter(lambda: packed.read(BLOCK), b"")
     except DAMAGE as error:
         raise InputError(f"The file is cut short or damaged ({error}). Copy it again.") from error
@@ -73,16 +74,17 @@ def unpack(source: Path, scratch: Path) -> Path:
                 sys.stdin.buffer if str(source) == "-" else stack.enter_context(open(source, "rb"))
             )
             shutil.copyfileobj(pipe, copy)
-    limit = max(FREELY_UNPACKED, MAX_RATIO * path.stat().st_size)
+    limit, packed = max(FREELY_UNPACKED, MAX_RATIO * path.stat().st_size), False
     with plain.open("wb") as copy:
         for block in _unpacked_blocks(path):
+            packed = True
             if copy.tell() + len(block) > limit:
                 raise InputError(
                     f"The file unpacks to over {FREELY_UNPACKED // 2**20} MB and {MAX_RATIO} times "
                     "its size, which is the limit. If it is a real table, unpack it first."
                 )
             copy.write(block)
-    return plain if plain.stat().st_size else path
+    return plain if packed else path
 
 # %% ../../nbs/machinery/unpacking.ipynb #14e62650
 _MARKS = {
@@ -114,7 +116,7 @@ def guess_encoding(path: Path, note: Note) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if re.search(rb"[\x00-\x06]", start.rstrip(b"\0")):
+    if len(re.findall(rb"[\x00-\x08]", start.rstrip(b"\0"))) > max(2, len(start) / 200):
         raise InputError("The file is not text, Excel, Parquet or Stata. Save it as CSV.")
     if not (lines := _foreign_lines(path)):
         return "utf-8"

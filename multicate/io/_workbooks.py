@@ -16,9 +16,9 @@ from typing import Any
 import pandas as pd
 
 from ..core._base import InputError, listing, suggestion
+from ._cells import TEXT
 from ._hints import Hints, Note, matches
 from multicate.io._layout import (
-    TEXT,
     TOP_ROWS,
     Sheet,
     body,
