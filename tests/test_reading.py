@@ -379,6 +379,12 @@ def test_a_model_from_python_has_a_recipe_too(new_rows):
     assert values == {"on": [1], "arm": [" a"], "day": [pd.Timestamp("2024-02-13")]}
 
 
+def test_a_model_from_python_gets_the_values_that_it_saw(new_rows):
+    frame = pd.DataFrame({"label": ["A", " a", "a"], "x": np.float32([0.1, 0.2, 0.3])})
+    recipe = recipe_for(learn_covariates(frame).columns)
+    assert new_rows(frame.to_parquet, recipe) == frame.to_dict("list")
+
+
 def test_a_workbook(read):
     rows = [["arm", "y", "x", "day"], ["a", 1.234, "#DIV/0!", datetime(2024, 2, 1)]]
     rows += [[None, "2.5", 1e-7, "13/02/2024"], ["b", 3, 2, None], ["Total", "=SUM(B2:B4)"]]

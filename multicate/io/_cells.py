@@ -51,10 +51,11 @@ def arrow(values: pd.Series) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A column's distinct values as trimmed text, and which of them each row has."""
+    """A column's distinct values, as `written` and as trimmed `text`, and which each row has."""
 
     name: Any
     index: pd.Index
+    written: Any
     text: pd.Series
     codes: Ints
 
@@ -72,7 +73,7 @@ class Cells:
         text = pd.Series(pd.array(trimmed, dtype=TEXT))
         if missing:
             text = text.mask(text.map(fold).isin([fold(word) for word in missing]), "")
-        return cls(values.name, values.index, text, found.indices.to_numpy())
+        return cls(values.name, values.index, found.dictionary, text, found.indices.to_numpy())
 
     @cached_property
     def counts(self) -> Ints:

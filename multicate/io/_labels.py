@@ -143,10 +143,11 @@ def known_categories(cells: Cells, labels: Sequence[str], exact: bool) -> pd.Ser
     """Return a column with its labels spelt as the fit's were."""
     gaps = cells.among(VOID if exact else GAPS)
     names = [tidy(name) for name in cells.text]
-    found: list[str | None] = [None] * len(names)
+    same = set(labels)
+    found = [cell if cell in same else None for cell in cells.written.to_pylist()]
     for key in (tidy,) if exact else (tidy, fold, _value_key):
         known = pd.Series(labels, [key(tidy(label)) for label in labels], dtype=object)
-        lookup = known[~known.index.duplicated(keep=False)].to_dict()
+        lookup = known[~known.index.duplicated(keep="first" if key is tidy else False)].to_dict()
         found = [old or lookup.get(key(name)) for old, name in zip(found, names, strict=True)]
     unknown = [None if gap else name for name, gap in zip(names, gaps, strict=True)]
     spelt = [label or other for label, other in zip(found, unknown, strict=True)]

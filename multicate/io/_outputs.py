@@ -15,7 +15,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..core._base import InputError
 
@@ -121,7 +123,11 @@ def _safe_column(cells: pd.Series) -> pd.Series:
         return pd.Series([as_text(cell) for cell in cells], cells.index, dtype=object)
     if not pd.api.types.is_string_dtype(cells):
         return cells
-    risky = (cells.str.match(_FORMULA) & ~cells.str.fullmatch(_HARMLESS)).fillna(False)
+    signed = cells.str.lstrip().str.startswith(("=", "+", "-", "@")).fillna(False)
+    with suppress(pa.ArrowException):  # most such cells are negative numbers
+        if np.isfinite(pa.array(cells[signed]).cast(pa.float64()).to_numpy()).all():
+            return cells
+    risky = (signed & ~cells.str.fullmatch(_HARMLESS)).fillna(False)
     return cells.mask(risky, "'" + cells) if risky.any() else cells
 
 
