@@ -51,7 +51,7 @@ def _effects_headline(record: Record, found: pd.DataFrame, units: Units) -> str:
     up, size = int((found["estimate"] > 0).sum()), found["estimate"].abs()
     if found.empty:
         subject = "any arm" if arms > 1 else arm_name(record.ate["arm"].iloc[0])
-        return f"The data do not show that {subject} changes {outcome}, {against}."
+        return f"The data do not show that {subject} changes {outcome} on average, {against}."
     if 0 < up < len(found):
         down = len(found) - up
         return (
@@ -94,8 +94,8 @@ def _unclear_effects(record: Record, rest: pd.DataFrame, units: Units) -> Iterat
     for part in parts:
         who = arm_name(part["arm"].iloc[0]) if len(part) == 1 else f"{len(part)} arms"
         yield (
-            f"For {who} the evidence is too weak to tell. That does not mean no effect: the data "
-            f"allow anything from {units.span(part['lower'].min(), part['upper'].max())}."
+            f"For {who}, an effect is neither shown nor ruled out: the data allow anything "
+            f"from {units.span(part['lower'].min(), part['upper'].max())}."
         )
     if len(blank := rest[rest["p"].isna()]):
         yield f"There are too few rows to judge {joined(map(arm_name, blank['arm']))}."

@@ -47,7 +47,7 @@ def _design(record: Record) -> Iterator[Remark]:
             "cannot show that."
         )
     else:
-        text = "With no covariates to adjust for, the estimates are plain differences of means."
+        text = "There are no covariates, so no difference between the arms is adjusted for."
     yield None, text
 
 # %% ../../nbs/report/trust.ipynb #288d8b17

@@ -105,8 +105,9 @@ def _curves_along(ax: Axes, table: pd.DataFrame, dated: bool) -> list[Any]:
     if dated:
         locator = dates.AutoDateLocator(minticks=2, maxticks=most + 2)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    elif gaps.any():
+        ax.locator_params(axis="x", nbins=most + 1)
     if gaps.any():
-        ax.locator_params(axis="x", **({} if dated else {"nbins": most + 1}))
         ticks = [tick for tick in ax.get_xticks() if x.min() <= tick <= x.max()]
         form = ax.xaxis.get_major_formatter()
         texts = form.format_ticks(ticks) if dated else [spelt(tick) for tick in ticks]
