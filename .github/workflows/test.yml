@@ -21,6 +21,8 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: make test
+        env:
+          MULTICATE_REQUIRE_BROWSER: "1" # the runner's image has one
       - if: matrix.python == '3.11'
         uses: actions/upload-pages-artifact@v3
         with:

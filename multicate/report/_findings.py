@@ -255,7 +255,8 @@ def personalising(record: Record) -> Finding:
     pays = bool(best["lower"] > 0 and (policy.limited or unbeaten.empty))
     details = [_gain(record, policy, best)]
     if pays:
-        headline = "Personalising pays: choosing an arm for each row beats treating all alike."
+        verb = "appears to pay" if record.about.design == "observational" else "pays"
+        headline = f"Personalising {verb}: choosing an arm for each row beats treating all alike."
         details.append(_shares(policy))
     elif best["lower"] > 0:
         headline = "Personalising may pay, but the evidence is not clear."

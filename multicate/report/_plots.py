@@ -26,7 +26,7 @@ from multicate.report._canvas import (
     title_axis,
 )
 from ._style import COLOURS
-from ._words import spelt
+from ._words import arm_label, spelt
 
 BLUE, ORANGE = COLOURS[:2]
 INTERVAL = ["estimate", "lower", "upper"]
@@ -84,7 +84,7 @@ def plot_effects(
     ]
     rule(ax, "x", reference)
     forest(ax, rows(ax, labels), table)
-    against = f" against {spelt(table['versus'].iloc[0])}" if one else ""
+    against = f" against {arm_label(table['versus'].iloc[0])}" if one else ""
     title_axis(ax, "x", in_points(f"effect{against}", percent), percent)
     return finished(ax)
 
@@ -107,6 +107,8 @@ def plot_dose_response(
         step = int(np.ceil(len(x) / max(letters(ax, 0.75) // 9, 2)))
         texts = distinct(table["arm"][::step], max(letters(ax, 0.7) // len(x[::step]), 6))
         ax.set_xticks(x[::step], texts, **literal(*texts))
+    elif np.diff(np.sort(x)).min(initial=np.inf) >= np.ptp(x) / 8:
+        ax.set_xticks(x)
     title_axis(ax, "x", "level of the treatment")
     title_axis(ax, "y", "mean outcome" + ", in %" * percent, percent)
     return finished(ax)
@@ -155,5 +157,5 @@ def plot_sensitivity(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     part = ax.barh(y, table["robustness_interval"], 0.9, color=BLUE)
     rule(ax, "x")
     key(ax, [(part[0], "to make it unclear"), (whole[0], "to erase it")])
-    title_axis(ax, "x", "strength of confounder, in %", percent=True)
+    title_axis(ax, "x", "strength needed, in %", percent=True)
     return finished(ax)

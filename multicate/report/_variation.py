@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps, dates
+from matplotlib import colormaps, dates, ticker
 from matplotlib.axes import Axes
 
 from ._canvas import canvas, finished, key, letters, literal, rows, title_axis
 from ._plots import BLUE, INTERVAL, MOST_COVARIATES, ORANGE, forest, in_points, rule
 from ._style import COLOURS, DASHES, MARKERS
-from ._words import spelt
+from ._words import arm_label, spelt
 
 # %% ../../nbs/report/variation.ipynb #9eab2e85
 def _series(table: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame, dict[str, Any], float]]:
-    """Yield each arm, its rows, its look, and a shift of under a half that sets it apart."""
+    """Yield each arm's name, its rows, its look, and a shift of under a half that sets it apart."""
     groups = table.groupby("arm", sort=False)
     for k, (arm, part) in enumerate(groups):
         if len(groups) <= len(COLOURS):
@@ -30,7 +30,7 @@ def _series(table: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame, dict[str, 
             shade = colormaps["viridis"](0.9 * k / (len(groups) - 1))
             look = {"color": shade, "linestyle": "-", "marker": ".", "linewidth": 0.9}
         shift = (k - (len(groups) - 1) / 2) * min(0.15, 0.6 / len(groups))
-        yield arm, part, look | {"markersize": 5}, shift
+        yield arm_label(arm), part, look | {"markersize": 5}, shift
 
 
 def _some(entries: list[Any]) -> list[Any]:
@@ -97,7 +97,7 @@ def _curves_along(ax: Axes, table: pd.DataFrame, dated: bool) -> list[Any]:
     gaps, entries = table["value"].isna(), []
     values = table["value"][~gaps]
     x = pd.Series(dates.date2num(list(values)) if dated else values, values.index, dtype=float)
-    apart, most = x.max() + 0.22 * (x.max() - x.min()), max(3, letters(ax) // 12)
+    apart, most = x.max() + 0.3 * (x.max() - x.min()), max(3, letters(ax) // 12)
     for arm, part, look, _ in _series(table):
         seen, unseen = part[~gaps[part.index]], part[gaps[part.index]]
         entries.append((ax.plot(x[seen.index], seen["effect"], markevery=4, **look)[0], arm))
@@ -106,12 +106,13 @@ def _curves_along(ax: Axes, table: pd.DataFrame, dated: bool) -> list[Any]:
         locator = dates.AutoDateLocator(minticks=2, maxticks=most + 2)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     elif gaps.any():
-        ax.locator_params(axis="x", nbins=most + 1)
+        ax.set_xticks(ticker.MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(x.min(), x.max()))
     if gaps.any():
         ticks = [tick for tick in ax.get_xticks() if x.min() <= tick <= x.max()]
         form = ax.xaxis.get_major_formatter()
         texts = form.format_ticks(ticks) if dated else [spelt(tick) for tick in ticks]
         ax.set_xticks([*ticks, apart], [*texts, "missing"], **literal())
+        ax.set_xlim(x.min() - 0.25 * (apart - x.max()), apart + 0.6 * (apart - x.max()))
     return entries
 
 
@@ -151,7 +152,11 @@ def plot_policy(table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = 
     )
     names = {"best": "over the best that treats all alike", "observed": "over the study's own arms"}
     y = rows(
-        ax, [names.get(row.kind, f"over {spelt(row.versus)} for all") for row in table.itertuples()]
+        ax,
+        [
+            names.get(row.kind, f"over {arm_label(row.versus)} for all")
+            for row in table.itertuples()
+        ],
     )
     best = (table["kind"] == "best").to_numpy()
     rule(ax, "x")

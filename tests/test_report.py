@@ -1,0 +1,293 @@
+"""The findings claim no more than the tables show, and the page and plots keep their promises."""
+
+import os
+import pickle
+import subprocess
+import sys
+import warnings
+from dataclasses import replace
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from offers import AWKWARD, offers, quick
+from scipy import stats
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from studies import trial
+
+import multicate
+from multicate import InputError, LinearRLearner, MLearner, report
+from multicate.report._findings import differences, effects, findings, personalising, trust
+from multicate.report._page import page
+from multicate.report._record import About, Decision, Record
+
+
+def frame(n=600, seed=0):
+    return pd.concat(trial(n, seed), axis=1)
+
+
+def estimated(estimates, se):
+    table = pd.DataFrame({"estimate": estimates, "se": se}, dtype=float)
+    half, z = 1.96 * table["se"], (table["estimate"] / table["se"]).abs()
+    ends = {"lower": table["estimate"] - half, "upper": table["estimate"] + half}
+    return table.assign(**ends, p=2 * stats.norm.sf(z))
+
+
+def averages(estimates, se=1.0, **facts):
+    """Return a record of nothing but averages, for the arms a1, a2 and so on."""
+    arms = [f"a{k}" for k in range(len(estimates) + 1)]
+    counts = pd.DataFrame({"arm": arms, "used": 500, "left_out": 0})
+    about = replace(About("y", "arm", "a0", False, "randomized", counts), **facts)
+    ate = estimated(estimates, se).assign(arm=arms[1:], versus="a0")
+    return Record(about, ate, estimated([0, *estimates], se).assign(arm=arms))
+
+
+def with_policy(record, best, over_arms, **terms):
+    kinds = {"kind": ["arm", "arm", "best", "observed"], "versus": ["a0", "a1", "a1", None]}
+    arms = pd.DataFrame({"arm": ["a0", "a1"], "share": 0.5, "cost": [0, 2.0], "capacity": 1.0})
+    evaluation = estimated([*over_arms, best, 9], 1.0).assign(**kinds)
+    return replace(record, policy=Decision(evaluation, arms, **terms))
+
+
+def words(finding):
+    return " ".join([finding.headline, *finding.details])
+
+
+def test_one_result_is_clear_alone_but_not_among_forty():
+    assert effects(averages([2.5])).clear
+    crowded = effects(averages([2.5, *[0.1] * 38]))
+    assert not crowded.clear
+    assert "“a1”, but among 39 comparisons that could be luck" in words(crowded)
+
+
+def test_an_unclear_effect_comes_with_what_it_could_be():
+    text = words(effects(averages([0.5])))
+    assert "a fall of 1.5 to a rise of 2.5" in text
+    assert "no effect" not in text
+
+
+def test_a_yes_no_outcome_is_told_in_percentage_points():
+    assert "lowers “y” by 7.66 percentage points" in words(
+        effects(averages([-0.0766], 0.0034, binary=True))
+    )
+
+
+def test_an_observational_study_is_never_called_sound():
+    record = averages([9], design="observational")
+    assert "appears to raise" in effects(record).headline
+    assert not trust(record).clear
+    assert trust(averages([9])).clear
+
+
+@pytest.mark.parametrize(
+    ("facts", "doubt"),
+    [
+        ({"groups": "school", "clusters": 12}, "few clusters"),
+        ({"groups": "school", "clusters": 200, "fewest": 6}, "few clusters"),
+        ({"counts": pd.DataFrame({"arm": ["a0", "a1"], "used": 90, "left_out": 10})}, "lost rows"),
+        ({"counts": pd.DataFrame({"arm": ["a0", "a1"], "used": 9, "left_out": 0})}, "small arms"),
+    ],
+)
+def test_a_doubt_reaches_the_headline(facts, doubt):
+    assert doubt in trust(averages([9], **facts)).headline
+
+
+@pytest.mark.parametrize(
+    ("best", "over_arms", "terms", "verdict"),
+    [
+        (3, [9, 3], {}, "Personalising pays"),
+        (1.5, [9, 1.5], {}, "is not shown to pay"),
+        (3, [1, 3], {}, "may pay"),
+        (3, [3, -5], {"budget": 1.0}, "Personalising pays"),
+        (-3, [9, -3], {}, "did worse"),
+    ],
+)
+def test_personalising_must_beat_the_best_single_arm(best, over_arms, terms, verdict):
+    finding = personalising(with_policy(averages([6]), best, over_arms, **terms))
+    assert verdict in finding.headline
+    assert finding.clear == (verdict == "Personalising pays")
+
+
+@pytest.fixture(scope="module")
+def result():
+    return quick(frame())
+
+
+@pytest.fixture(scope="module")
+def record(result):
+    return result._record()
+
+
+def test_drivers_are_named_only_once_effects_are_shown_to_differ(record):
+    top = f"“{record.drivers['covariate'].iloc[-2]}”"
+    shown, unshown = (
+        differences(replace(record, heterogeneity=record.heterogeneity.assign(p=p)))
+        for p in (0.001, 0.06)
+    )
+    assert top in shown.headline
+    assert top not in words(unshown)
+
+
+def test_the_direction_of_better_is_stated_and_followed(result, record):
+    higher, lower = findings(record), findings(result._record(result.policy(minimize=True)))
+    assert "“b” gives the highest mean, and is clearly ahead" in words(higher[0])
+    assert "“none” gives the lowest mean" in words(lower[0])
+    assert "a higher “y” as better" in words(higher[2])
+    assert "a lower “y” as better" in words(lower[2])
+
+
+def test_a_near_tie_has_no_winner():
+    rows = frame()
+    rows["y"] += 2 * (rows["arm"] == "a")
+    assert "is not clearly ahead of" in words(effects(quick(rows)._record()))
+
+
+def test_the_record_does_not_grow_with_the_rows(record):
+    assert len(pickle.dumps(quick(frame(12_000))._record())) < 1.1 * len(pickle.dumps(record))
+
+
+def test_a_page_of_averages_alone_says_why_and_is_repeatable():
+    absent = dict.fromkeys(
+        ["overlap", "heterogeneity", "policy", "sensitivity"], "Not asked <yet>."
+    )
+    record = replace(averages([1, 5], design="observational"), absent=absent, notes=("a < b",))
+    html = page(record)
+    assert html.count('<p class="absent">Not asked &lt;yet&gt;.') == 5
+    assert "a &lt; b" in html
+    assert page(record) == html
+
+
+def test_ordered_levels_get_a_dose_response_curve():
+    assert "dose-response" in page(averages([1, 5], levels=(0.0, 1.0, 2.0)))
+    assert "dose-response" not in page(averages([1, 5]))
+
+
+def test_the_page_carries_silenced_warnings_and_the_sensitivity(tmp_path):
+    rows = frame().assign(id=range(600))
+    rows = rows[(rows["arm"] != "b") | (rows["x"] < 0)]
+    rows.loc[rows.index[rows["arm"] == "a"][:60], "y"] = np.nan
+    with warnings.catch_warnings(action="ignore"):
+        result = quick(rows, propensity=None, propensity_model=LogisticRegression())
+        html = result.report(tmp_path / "new" / "page.html").read_text(encoding="utf-8")
+    for doubt in ("Seemingly an id", "Poor overlap for arm", "The outcome is missing for"):
+        assert doubt in html
+        assert doubt in result._repr_html_()
+    assert "poor overlap" in html
+    assert "To erase it" in html
+
+
+@pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
+@pytest.mark.parametrize(
+    ("rows", "settings", "said"),
+    [
+        (frame()[["y", "arm"]], {}, "There are no covariates"),
+        (frame(15), {"learner": MLearner(effect_model=LinearRegression(), cv=2)}, "too few rows"),
+    ],
+)
+def test_a_section_that_cannot_be_made_says_so(rows, settings, said):
+    html = page(quick(rows, **settings)._record())
+    assert said in html
+    assert "<svg" in html
+
+
+def test_a_refused_held_out_fit_costs_only_its_sections(monkeypatch):
+    def refuse(*_):
+        raise InputError("Too few.")
+
+    monkeypatch.setattr("multicate.evidence._forward.forward_step", refuse)
+    found = findings(quick(frame())._record())
+    assert [each.clear for each in found] == [True, False, False, True]
+    assert all("Too few." in words(each) for each in found[1:3])
+
+
+def test_the_printed_call_repeats_the_analysis_and_the_policy(result):
+    policy = result.policy(costs={"a": 1, "b": 4}, budget=1, minimize=False, depth=1)
+    record = result._record(policy)
+    call, _, last = record.command.rpartition("\n")
+    scope = {"frame": frame(), "analyze": multicate.analyze}
+    scope |= {"LinearRLearner": LinearRLearner, "LinearRegression": LinearRegression}
+    exec(call, scope)
+    again = eval(last.partition(", ")[2][:-1], scope)
+    pd.testing.assert_frame_equal(scope["result"].ate(), record.ate)
+    pd.testing.assert_frame_equal(again.evaluation, record.policy.evaluation)
+    assert record.policy.tree
+
+
+def test_a_policy_of_another_study_is_refused(result, tmp_path):
+    other = quick(frame().assign(y=lambda rows: -rows["y"])).policy()
+    for policy, message in ((other, "another study"), ("b", "policy is 'b'")):
+        with pytest.raises(InputError, match=message):
+            result.report(tmp_path / "page.html", policy)
+    with pytest.raises(InputError, match="folder"):
+        result.report(tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_failed_write_leaves_the_earlier_page(result, tmp_path, monkeypatch):
+    (tmp_path / "page.html").write_text("earlier")
+    monkeypatch.setattr("multicate.report._page.page", lambda _: "half" * 9000 + "\ud800")
+    with pytest.raises(UnicodeError):
+        result.report(tmp_path / "page.html")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_effect_curves_keep_the_users_values_and_refuse_other_columns():
+    result = offers(2)
+    values = result.effect_curves().groupby("covariate")["value"].agg(list)
+    assert set(values["_المنطقة"]) == {"север", "南方", "<i>$1 or $2"}
+    assert values["年龄 in $ or $"][-1] is None
+    assert {day.year for day in values["joined"]} == {2020, 2021, 2022}
+    with pytest.raises(InputError, match="Did you mean 'joined'"):
+        result.effect_curves("joine")
+
+
+@pytest.fixture(scope="module")
+def tables():
+    result = offers(4)
+    policy = result.policy(costs={AWKWARD[1]: 1}, budget=0.2)
+    names = ["overlap", "balance", "sorted_groups", "drivers", "effect_curves", "sensitivity"]
+    return {name: getattr(result, name)() for name in names} | {
+        "effects": result.ate(by="_المنطقة", pairwise=True),
+        "dose_response": result.arm_means(),
+        "policy": policy.evaluation,
+        "budget_curve": policy.curve(),
+    }
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("name", [name for name in report.__all__ if name.startswith("plot_")])
+def test_a_plot_draws_on_the_given_axes_and_changes_nothing_else(tables, name):
+    plot, table = getattr(report, name), tables[name.removeprefix("plot_")]
+    figure, before, copy = Figure((7, 4)), dict(dict.items(mpl.rcParams)), table.copy()
+    ax = figure.add_subplot()
+    assert plot(table, ax=ax) is ax
+    figure.draw_without_rendering()  # this would fail on the label with broken mathematics
+    assert ax.has_data()
+    assert figure.axes == [ax]
+    assert tuple(figure.get_size_inches()) == (7, 4)
+    assert dict(dict.items(mpl.rcParams)) == before
+    pd.testing.assert_frame_equal(table, copy)
+    with pytest.raises(InputError, match="Give it what"):
+        plot(pd.DataFrame({"x": [1]}), ax)
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize("name", ["sorted_groups", "effect_curves"])
+def test_a_legend_keeps_a_label_with_an_underscore(tables, name):
+    ax = getattr(report, f"plot_{name}")(tables[name], Figure((12, 4)).add_subplot())
+    assert set(AWKWARD[1:4]) <= {text.get_text() for text in ax.get_legend().get_texts()}
+
+
+def test_matplotlib_loads_only_for_a_plot_and_needs_no_display():
+    script = """
+import sys, multicate, pandas
+multicate.analyze, multicate.report
+assert "matplotlib" not in sys.modules
+table = pandas.DataFrame([dict(arm="a", versus="b", estimate=1, lower=0, upper=2)])
+multicate.report.plot_effects(table).figure.canvas.draw()
+"""
+    hidden = ("DISPLAY", "WAYLAND_DISPLAY", "MPLBACKEND")
+    bare = {name: value for name, value in os.environ.items() if name not in hidden}
+    subprocess.run([sys.executable, "-c", script], env=bare, check=True)

@@ -1,0 +1,86 @@
+"""The page in a real browser: offline, on a phone and in print, with awkward labels."""
+
+import os
+import re
+
+import pytest
+from browser import Browser, find_chromium
+from offers import LABELS, OUTCOME, offers
+
+FIGURE_TEXT = """
+[...document.querySelectorAll("svg text")].filter(text => text.checkVisibility() &&
+    text.getBoundingClientRect().width).map(text => {
+  const svg = text.ownerSVGElement, [box, frame] = [text, svg].map(e => e.getBoundingClientRect());
+  return {
+    text: text.textContent,
+    figure: [...document.querySelectorAll("svg")].indexOf(svg),
+    size: parseFloat(getComputedStyle(text).fontSize) * frame.width / svg.viewBox.baseVal.width,
+    outside: Math.max(frame.left - box.left, box.right - frame.right, frame.top - box.top,
+                      box.bottom - frame.bottom),
+    box: [box.left, box.top + box.height / 4, box.right, box.bottom - box.height / 4],
+  };
+})
+"""
+SIDEWAYS = """
+[document.documentElement, ...document.querySelectorAll("table, pre")]
+  .filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.outerHTML.slice(0, 200))
+"""
+UNFOLD = "document.querySelectorAll('details').forEach(each => each.open = true)"
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    if (program := find_chromium()) is None:
+        assert not os.environ.get("MULTICATE_REQUIRE_BROWSER"), "no Chromium is on the PATH"
+        pytest.skip("these tests need Chromium or Chrome on the PATH")
+    browser = Browser(program, tmp_path_factory.mktemp("profile"))
+    yield browser
+    browser.close()
+
+
+@pytest.fixture(scope="module", params=[2, 40], ids="{} arms".format)
+def report(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("page") / "report.html"
+    return offers(request.param).report(path), LABELS[: request.param]
+
+
+def test_a_request_would_be_seen(browser, tmp_path):
+    (tmp_path / "page.html").write_text('<img src="x.png">')
+    assert (tmp_path / "x.png").as_uri() in browser.open(tmp_path / "page.html", 800)
+
+
+def test_the_page_asks_for_nothing_and_labels_stay_text(browser, report):
+    path, labels = report
+    assert [url for url in browser.open(path, 1280) if url != "data:,"] == [path.as_uri()]
+    assert browser.ask("document.querySelectorAll('script, img, i, offer, iframe').length") == 0
+    assert OUTCOME in browser.ask("document.title")
+    cells = browser.ask("[...document.querySelectorAll('#effects tbody th')].map(e => e.innerText)")
+    assert sorted(cells) == sorted(labels)
+    assert "$5 off or $10" in [each["text"] for each in browser.ask(FIGURE_TEXT)]
+    assert browser.ask("[...document.links].every(a => document.querySelector(a.hash))")
+
+
+def overlapping(a, b):
+    (left, top, right, bottom), other = a["box"], b["box"]
+    return left < other[2] and other[0] < right and top < other[3] and other[1] < bottom
+
+
+@pytest.mark.parametrize("width", [320, 390, 680, 1280])
+def test_it_fits_the_screen_and_its_figures_are_legible(browser, report, width):
+    browser.open(report[0], width)
+    browser.ask(UNFOLD)
+    assert browser.ask(SIDEWAYS) == []
+    texts = browser.ask(FIGURE_TEXT)
+    assert len({each["figure"] for each in texts}) >= 8
+    assert min(each["size"] for each in texts) >= 10
+    assert [each["text"] for each in texts if each["outside"] > 2] == []
+    pairs = ((a, b) for k, a in enumerate(texts) for b in texts[:k])
+    assert [(a["text"], b["text"]) for a, b in pairs if overlapping(a, b)] == []
+
+
+def test_it_prints_with_no_figure_taller_than_a_sheet(browser, report):
+    browser.open(report[0], 673, media="print")  # the width of A4, within the margins
+    heights = browser.ask("[...document.querySelectorAll('svg')].map(e => e.clientHeight)")
+    assert 0 < max(heights) < 930  # the height of US Letter, within them
+    assert browser.ask(SIDEWAYS) == []
+    assert 3 <= len(re.findall(rb"/Type /Page\b", browser.pdf())) <= 5 + len(report[1]) // 3
