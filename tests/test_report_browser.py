@@ -83,4 +83,4 @@ def test_it_prints_with_no_figure_taller_than_a_sheet(browser, report):
     heights = browser.ask("[...document.querySelectorAll('svg')].map(e => e.clientHeight)")
     assert 0 < max(heights) < 930  # the height of US Letter, within them
     assert browser.ask(SIDEWAYS) == []
-    assert 3 <= len(re.findall(rb"/Type /Page\b", browser.pdf())) <= 5 + len(report[1]) // 3
+    assert 3 <= len(re.findall(rb"/Type /Page\b", browser.pdf())) <= 8 + len(report[1]) // 3

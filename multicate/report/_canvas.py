@@ -47,12 +47,17 @@ def literal(*texts: str) -> dict[str, Any]:
     return {"parse_math": False, "usetex": False, "fontsize": FONT_SIZE, "fontfamily": family}
 
 # %% ../../nbs/report/canvas.ipynb #a919cb8b
-def cells(text: str) -> int:
-    """Return the width of some text, in letters."""
-    return sum(
-        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
-        for c in text
-    )
+def _width(letter: str) -> float:
+    if unicodedata.east_asian_width(letter) in "WF":
+        return 2.0
+    if unicodedata.combining(letter):
+        return 0.0
+    return 1.75 if letter in "WMЖШЩЮ@%" else 1.25 if letter.isupper() else 1.0
+
+
+def cells(text: str) -> float:
+    """Return about how wide some text is, in small letters."""
+    return sum(map(_width, text))
 
 
 def _fitting(text: str, width: int) -> int:
@@ -130,7 +135,7 @@ def key(ax: Axes, entries: Sequence[tuple[Artist, Any]]) -> None:
     legend = ax.legend(
         [handle for handle, _ in entries],
         ["label"] * len(entries),
-        ncols=len(texts) if sum(widths) <= room + 8 else max(1, (room + 8) // max(widths)),
+        ncols=len(texts) if sum(widths) <= room + 8 else max(1, int((room + 8) / max(widths))),
         **{"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "borderpad": 0.1},
         **{"frameon": False, "fontsize": FONT_SIZE, "handletextpad": 0.5, "columnspacing": 1.2},
     )
@@ -148,7 +153,8 @@ def rows(ax: Axes, labels: Iterable[Any], least: float = 1.0) -> Floats:
     y: Floats = np.cumsum(heights) - heights / 2
     ax.set_yticks(y, texts, ha="left", **literal(*texts))
     drawn = max(label.get_window_extent().width for label in ax.get_yticklabels()) / ax.figure.dpi
-    wide = max(cells(line) - len(line) for text in texts for line in text.split("\n"))
+    # Without a font for them, Chinese characters are measured too narrow.
+    wide = max(sum(_width(c) == 2 for c in line) for text in texts for line in text.split("\n"))
     ax.tick_params(axis="y", length=0, pad=max(72 * drawn, wide * FONT_SIZE) + 8)
     ax.set_ylim(heights.sum() + 0.3, -0.3)
     ax.spines["left"].set_visible(False)
