@@ -280,6 +280,13 @@ def test_a_legend_keeps_a_label_with_an_underscore(tables, name):
     assert set(AWKWARD[1:4]) <= {text.get_text() for text in ax.get_legend().get_texts()}
 
 
+def test_the_line_of_no_effect_is_at_one_for_ratios():
+    result = quick(frame().assign(y=lambda rows: rows["y"] + 5))
+    for scale, none in (("difference", 0), ("ratio", 1)):
+        ax = report.plot_effects(result.ate(scale=scale), Figure().add_subplot())
+        assert list(ax.lines[0].get_xdata()) == [none, none]
+
+
 def test_matplotlib_loads_only_for_a_plot_and_needs_no_display():
     script = """
 import sys, multicate, pandas

@@ -7,7 +7,6 @@ __all__ = ['Analysis']
 
 # %% ../../nbs/evidence/result.ipynb #49c909a6
 import os
-import tempfile
 from collections.abc import Iterable
 from functools import cached_property, partial
 from itertools import combinations
@@ -401,14 +400,12 @@ class Analysis:
         Path
             The file that was written.
         """
+        from multicate.io._outputs import staged
         from multicate.report._page import page
 
         path = Path(path)
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file, such as {path / 'report.html'}.")
-        text = page(self._record(policy, title=title))
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".writing-") as staging:
-            Path(staging, "page").write_text(text, encoding="utf-8")
-            os.replace(Path(staging, "page"), path)
+        with staged([path]) as (draft,):
+            draft.write_text(page(self._record(policy, title=title)), encoding="utf-8")
         return path

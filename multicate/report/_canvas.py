@@ -81,13 +81,13 @@ def wrapped(label: Any, width: int, most: int = 3) -> str:
 
 
 def distinct(labels: Iterable[Any], width: int, most: int = 3) -> list[str]:
-    """Wrap some labels, shortening them only if they can still be told apart."""
-    labels = list(labels)
-    while True:
-        texts = [wrapped(label, width, most) for label in labels]
-        if len(set(texts)) >= len({wrapped(label, width, 10**6) for label in labels}):
+    """Wrap some labels. If shortening makes two alike, give them more lines, or else numbers."""
+    labels = [spelt(label).strip() for label in labels]
+    for lines in (most, most + 1, most + 2):
+        texts = [wrapped(label, width, lines) for label in labels]
+        if len(set(texts)) == len(set(labels)):
             return texts
-        most += 1
+    return [wrapped(f"{k + 1}. {label}", width, most) for k, label in enumerate(labels)]
 
 # %% ../../nbs/report/canvas.ipynb #a188e1e5
 def canvas(ax: Axes | None, table: Any, columns: Sequence[str], source: str) -> Axes:
@@ -127,6 +127,18 @@ def title_axis(ax: Axes, which: str, text: str, percent: bool = False) -> None:
         axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):zg}".replace("-", "−"))
 
 
+_ABOVE: dict[str, Any] = {
+    "loc": "lower left",
+    "bbox_to_anchor": (0, 1),
+    "borderaxespad": 0.1,
+    "borderpad": 0.1,
+    "frameon": False,
+    "fontsize": FONT_SIZE,
+    "handletextpad": 0.5,
+    "columnspacing": 1.2,
+}
+
+
 def key(ax: Axes, entries: Sequence[tuple[Artist, Any]]) -> None:
     """Put a legend above the axes, with every label as it is spelt."""
     room = letters(ax, 0.6)
@@ -136,8 +148,7 @@ def key(ax: Axes, entries: Sequence[tuple[Artist, Any]]) -> None:
         [handle for handle, _ in entries],
         ["label"] * len(entries),
         ncols=len(texts) if sum(widths) <= room + 8 else max(1, int((room + 8) / max(widths))),
-        **{"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "borderpad": 0.1},
-        **{"frameon": False, "fontsize": FONT_SIZE, "handletextpad": 0.5, "columnspacing": 1.2},
+        **_ABOVE,
     )
     for shown, text in zip(legend.get_texts(), texts, strict=True):
         shown.set(text=text, **literal(text))

@@ -282,6 +282,8 @@ def trust(record: Record) -> Finding:
         headline += f" Further doubts: {concerns}." if concerns else ""
     elif "unbalanced arms" in concerns:
         headline = "Take care: the arms were declared random, but they do not look it."
+    elif record.warnings and sum(bool(concern) for concern, _ in found) == 1:
+        headline = f"The arms were assigned at random, but the analysis raised {concerns}."
     elif concerns:
         headline = f"The arms were assigned at random, but there are doubts: {concerns}."
     else:

@@ -49,8 +49,15 @@ def rule(ax: Axes, which: str, at: float = 0.0) -> None:
     (ax.axvline if which == "x" else ax.axhline)(at, color="0.25", linewidth=0.9, linestyle="-")
 
 
+def _are_ratios(table: pd.DataFrame) -> bool:
+    """Say whether the intervals are symmetric on the scale of logs, and only there."""
+    estimate, lower, upper = table[INTERVAL].dropna().to_numpy(float).T
+    in_logs = np.allclose(lower * upper, estimate**2, rtol=1e-9, atol=0)
+    return in_logs and not np.allclose(lower + upper, 2 * estimate, rtol=1e-12, atol=0)
+
+
 def plot_effects(
-    table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = False, reference: float = 0.0
+    table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = False, ratio: bool | None = None
 ) -> Axes:
     """Draw a forest plot: each average effect, with its interval.
 
@@ -62,8 +69,9 @@ def plot_effects(
         Where to draw. By default, on a new figure of a height that suits the table.
     percent : bool
         Show a yes/no outcome in percentage points.
-    reference : float
-        The value that means no effect. Give 1 for ratios.
+    ratio : bool, optional
+        Whether the effects are ratios, so that 1 means none. By default that is read from the
+        shape of the intervals, which rounding the table would hide.
 
     Returns
     -------
@@ -82,10 +90,12 @@ def plot_effects(
         + ("" if one else f" against {spelt(row['versus'])}")
         for row in table.to_dict("records")
     ]
-    rule(ax, "x", reference)
+    ratio = _are_ratios(table) if ratio is None else ratio
+    rule(ax, "x", float(ratio))
     forest(ax, rows(ax, labels), table)
     against = f" against {arm_label(table['versus'].iloc[0])}" if one else ""
-    title_axis(ax, "x", in_points(f"effect{against}", percent), percent)
+    points = percent and not ratio
+    title_axis(ax, "x", in_points(("ratio" if ratio else "effect") + against, points), points)
     return finished(ax)
 
 # %% ../../nbs/report/plots.ipynb #e8072540

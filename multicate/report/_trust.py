@@ -49,6 +49,8 @@ def _design(record: Record) -> Iterator[Remark]:
     else:
         text = "There are no covariates, so no difference between the arms is adjusted for."
     yield None, text
+    if about.weights is not None:
+        yield None, f"Averages are weighted by {quoted(about.weights)}."
 
 # %% ../../nbs/report/trust.ipynb #288d8b17
 def _overlap(record: Record) -> Iterator[Remark]:
@@ -148,8 +150,8 @@ def _sensitivity(record: Record) -> Iterator[Remark]:
 
 def _warnings(record: Record) -> Iterator[Remark]:
     if record.warnings:
-        count = counted(len(record.warnings), "warning")
-        yield count, f"The analysis raised {count}, to be read before acting on it."
+        advice = f"Read the warning{'s' * (len(record.warnings) > 1)} before you act on this."
+        yield counted(len(record.warnings), "warning"), advice
 
 
 def remarks(record: Record) -> list[Remark]:

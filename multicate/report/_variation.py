@@ -23,6 +23,7 @@ from ._words import arm_label, spelt
 def _series(table: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame, dict[str, Any], float]]:
     """Yield each arm's name, its rows, its look, and a shift of under a half that sets it apart."""
     groups = table.groupby("arm", sort=False)
+    look: dict[str, Any]
     for k, (arm, part) in enumerate(groups):
         if len(groups) <= len(COLOURS):
             look = {"color": COLOURS[k], "linestyle": DASHES[k], "marker": MARKERS[k]}
@@ -55,7 +56,8 @@ def plot_sorted_groups(
             x, part["lower"], part["upper"], color=look["color"], linewidth=1.4, linestyle="-"
         )
         (predicted,) = ax.plot(x, part["predicted"], "_", color="0.45", markersize=13, mew=1.6)
-        entries.append((ax.plot(x, part["estimate"], **look | {"linestyle": ""})[0], arm))
+        look["linestyle"] = ""
+        entries.append((ax.plot(x, part["estimate"], **look)[0], arm))
     groups = sorted(set(table["group"]))
     ax.set_xticks(groups[:: len(groups) // 11 + 1])
     ax.set_xlim(groups[0] - 0.5, groups[-1] + 0.5)
@@ -88,7 +90,8 @@ def _curves_by_row(ax: Axes, table: pd.DataFrame, values: list[Any]) -> list[Any
     entries = []
     for arm, part, look, shift in _series(table):
         place = y[[values.index(value) for value in part["value"]]] + 1.5 * least * shift
-        entries.append((ax.plot(part["effect"], place, **look | {"linestyle": ""})[0], arm))
+        look["linestyle"] = ""
+        entries.append((ax.plot(part["effect"], place, **look)[0], arm))
     return entries
 
 
@@ -96,15 +99,17 @@ def _curves_along(ax: Axes, table: pd.DataFrame, dated: bool) -> list[Any]:
     """Draw a line for each arm along a number or a date, and return the legend's entries."""
     gaps, entries = table["value"].isna(), []
     values = table["value"][~gaps]
-    x = pd.Series(dates.date2num(list(values)) if dated else values, values.index, dtype=float)
+    numbers = dates.date2num(list(values)) if dated else values  # type: ignore[no-untyped-call]
+    x = pd.Series(numbers, values.index, dtype=float)
     apart, most = x.max() + 0.3 * (x.max() - x.min()), max(3, letters(ax) // 12)
     for arm, part, look, _ in _series(table):
         seen, unseen = part[~gaps[part.index]], part[gaps[part.index]]
         entries.append((ax.plot(x[seen.index], seen["effect"], markevery=4, **look)[0], arm))
         ax.plot([apart] * len(unseen), unseen["effect"], **look)
     if dated:
-        locator = dates.AutoDateLocator(minticks=2, maxticks=most + 2)
-        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+        days = dates.AutoDateLocator(minticks=2, maxticks=most + 2)  # type: ignore[no-untyped-call]
+        names = dates.ConciseDateFormatter(days)  # type: ignore[no-untyped-call]
+        ax.xaxis.set(major_locator=days, major_formatter=names)
     elif gaps.any():
         ax.set_xticks(ticker.MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(x.min(), x.max()))
     if gaps.any():
