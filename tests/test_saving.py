@@ -2,6 +2,7 @@
 
 import datetime as dt
 import enum
+import hashlib
 import json
 import os
 import pickle
@@ -92,11 +93,13 @@ def again(model, path):
         return mc.load(path, trusted=error.names)
 
 
-def rewrite(path, change=lambda manifest, members: None, method=ZIP_DEFLATED):
+def rewrite(path, change=lambda manifest, members: None, method=ZIP_DEFLATED, mend=True):
     with ZipFile(path) as file:
         members = {name: file.read(name) for name in file.namelist()}
     manifest = json.loads(members.pop("manifest.json"))
     change(manifest, members)
+    if mend:
+        manifest["members"] = {k: hashlib.sha256(data).hexdigest() for k, data in members.items()}
     with ZipFile(path, "w", method) as file:
         for name, data in ({"manifest.json": json.dumps(manifest)} | members).items():
             file.writestr(name, data)
@@ -414,6 +417,19 @@ def test_a_malformed_archive_is_refused(change, words, path, plain):
     rewrite(path, change)
     with pytest.raises(InputError, match=words):
         mc.load(path)
+
+
+@pytest.mark.parametrize("name", ["arrays.bin", "boosters/0.ubj"])
+def test_a_member_that_was_changed_and_repacked_is_refused(name, path, plain):
+    for change in (
+        lambda _, files: files.update({name: files[name][::-1]}),
+        lambda _, files: files.update({name: files[name][:-9]}),
+        lambda _, files: files.pop(name),
+    ):
+        mc.save(plain, path)
+        rewrite(path, change, mend=False)
+        with pytest.raises(InputError, match=f"{name} is missing or has changed"):
+            mc.load(path)
 
 
 def test_the_unpacked_size_is_limited(path, plain, monkeypatch):

@@ -7,6 +7,7 @@ __all__ = ['FORMAT', 'VERSION', 'MANIFEST', 'MAX_BYTES', 'MAX_MANIFEST_BYTES', '
            'library_versions', 'written_by', 'damaged', 'check_size', 'listed_sizes', 'write_archive', 'read_archive']
 
 # %% ../../nbs/storage/archive.ipynb #b45c60d1
+import hashlib
 import json
 import os
 import platform
@@ -96,9 +97,14 @@ def listed_sizes(archive: ZipFile) -> list[tuple[str, int]]:
     return [(info.filename, info.file_size) for info in archive.infolist()]
 
 # %% ../../nbs/storage/archive.ipynb #633317d2
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
 def write_archive(path: Path, archive: Archive) -> None:
     """Write an archive of the current version, and see that it reaches the disk."""
-    head = {"format": FORMAT, "version": VERSION, "libraries": library_versions()}
+    head: dict[str, Any] = {"format": FORMAT, "version": VERSION, "libraries": library_versions()}
+    head["members"] = {name: _digest(data) for name, data in archive.members.items()}
     manifest = json.dumps(head | archive.manifest, allow_nan=False, separators=(",", ":"))
     members = {MANIFEST: manifest.encode()} | archive.members
     check_size([(name, len(data)) for name, data in members.items()], "The model")
@@ -140,8 +146,13 @@ def _unzip(file: BinaryIO, path: Path) -> Archive:
         if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
             raise _foreign(path)
         _check_version(manifest, path)
-        others = dict.fromkeys(name for name in zipped.namelist() if name != MANIFEST)
-        return Archive(manifest, {name: read(name) for name in others})
+        if not isinstance(digests := manifest.get("members"), dict):
+            raise damaged(path, "its manifest lists no members")
+        members = {name: read(name) for name in digests.keys() & zipped.namelist()}
+    for name, digest in digests.items():
+        if name not in members or _digest(members[name]) != digest:
+            raise damaged(path, f"{name} is missing or has changed")
+    return Archive(manifest, members)
 
 
 def read_archive(path: Path) -> Archive:

@@ -10,7 +10,7 @@ import io
 import json
 import pickle
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile, ZipFile
@@ -43,8 +43,8 @@ def _harmless() -> set[str]:
 
 def trusted_names(trusted: Any) -> set[str]:
     """Read the types that the user trusts, given by name or as themselves."""
-    several = isinstance(trusted, list | tuple | set | frozenset)
-    given = trusted if several else [] if trusted is None else [trusted]
+    several = isinstance(trusted, Iterable) and not isinstance(trusted, str | type)
+    given = list(trusted) if several else [] if trusted is None else [trusted]
     if not all(isinstance(each, str) or hasattr(each, "__name__") for each in given):
         raise InputError(
             f"trusted is {trusted!r}. Give a list of the types that you trust, or of their names. "
@@ -84,8 +84,8 @@ def _refusal(estimators: list[Any], error: Exception) -> InputError:
     remedy = (
         "Give cv as a list of splits or a splitter; set_params(cv=5) leaves the fit as it is."
         if culprit == "generator"
-        else "Functions and classes must be defined at the top level of a module: "
-        "replace any lambda or nested one, and fit again."
+        else "Replace any lambda, or nested function or class, by one at the top level of a "
+        "module, keep only plain data in its attributes, and fit again."
     )
     return InputError(
         f"Cannot save this model: its {culprit} could not be loaded again ({error}). {remedy}"
