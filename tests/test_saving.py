@@ -333,6 +333,16 @@ def test_a_policy_comes_back_whole(depth, path, result):
     assert mc.load_policy(path).assign(X).equals(rule.assign(X))
 
 
+def test_a_policy_shows_its_labels_as_text():
+    frame = X.assign(y=y, arm=t.replace({"b": "<b>$5 or $9"}))
+    settings = {"outcome_model": LinearRegression(), "cv": 2, "n_jobs": 1}
+    found = mc.analyze(frame, "y", "arm", "none", None, mc.TLearner(), "randomized", **settings)
+    shown = found.policy()._repr_html_()
+    assert "&lt;b&gt;$5 or $9" in shown
+    assert "<b>" not in shown
+    assert shown.startswith('<div class="tex2jax_ignore mathjax_ignore">')
+
+
 def test_a_learner_saved_with_its_policy_is_stored_once(path, result):
     rule, recipe = result.policy(), {"columns": [{"name": "x", "scale": 0.01}]}
     write_model(path, Saved(result.model, rule, recipe))

@@ -183,7 +183,8 @@ class Policy:
     def _repr_html_(self) -> str:
         shown = self.evaluation.fillna({"versus": ""})
         table = shown.to_html(index=False, float_format="{:.3g}".format, border=0)
-        return f"<pre>{html.escape(repr(self))}</pre>{table}"
+        plain = "tex2jax_ignore mathjax_ignore"  # a label with two dollar signs is not maths
+        return f'<div class="{plain}"><pre>{html.escape(repr(self))}</pre>{table}</div>'
 
     def _values(self, X: Covariates) -> Floats:
         model = self._model
