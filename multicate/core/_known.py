@@ -88,11 +88,11 @@ def read_propensity(given: Any, arms: Arms, arm: Ints, unit: Ints, index: pd.Ind
     return r
 
 
-def check_support(r: Floats, arms: Arms) -> None:
-    """Warn where the design gives some rows no chance of an arm."""
-    for label, count in zip(arms.labels, (r == 0).sum(axis=0), strict=True):
+def check_support(never: Ints, rows: int, arms: Arms) -> None:
+    """Warn where the design gives some rows no chance of an arm, from their counts."""
+    for label, count in zip(arms.labels, never, strict=True):
         if count:
             doubt(
-                f"{count:,} of {len(r):,} rows had no chance of {label!r}, so their outcome under "
+                f"{count:,} of {rows:,} rows had no chance of {label!r}, so their outcome under "
                 "it rests on the outcome model alone. Leave them out to rely on the design only."
             )

@@ -195,6 +195,9 @@ def boost_folds(
     """
     if not study.X.columns:
         return plans
+    if workers.remote:  # lanes cannot travel, so one worker runs the whole race
+        race_there = partial(boost_folds, study, folds, plans, goal, Workers())
+        return workers.run([race_there], "Boosting")[0]
     binned = {} if binned is None else binned
     tasks = [
         partial(make_lane, study, folds, k, p, goal, binned.get(k)) for k, p in enumerate(plans)

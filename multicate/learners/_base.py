@@ -213,13 +213,18 @@ class Learner(BaseEstimator):
         check_estimator(getattr(self, "effect_model", None), "effect_model", study)
         with limit_threads(effective_n_jobs(self.n_jobs)):
             effects = self._learn(Supply(study, self._settings(), nuisances), control)
+        self._adopt(effects, study, study.shares)
+        return effects.held_out
+
+    def _adopt(self, effects: Effects, study: Study, shares: Floats) -> None:
+        """Become fitted. Only the study's arms and columns are read, and not its rows."""
+        control = study.arms.control(self.control)
         self._effects = replace(effects, held_out=None)
         self._arms, self._columns = study.arms, study.X.columns
-        self._shares, self._binary = study.shares, study.binary
+        self._shares, self._binary = shares, study.binary
         self.arms_, self.control_ = list(study.arms.labels), study.arms.labels[control]
         names = [c.name if isinstance(c.name, str) else f"x{c.name}" for c in study.X.columns]
         self.feature_names_in_, self.n_features_in_ = np.array(names, dtype=object), len(names)
-        return effects.held_out
 
     def _read(self, X: Any) -> tuple[Covariates, pd.Index]:
         check_is_fitted(self)
