@@ -1,0 +1,18 @@
+"""Analyses of tables that no single machine can hold, on a Dask cluster."""
+
+import importlib
+
+try:
+    importlib.import_module("dask.dataframe")
+    importlib.import_module("distributed")
+except ImportError as error:
+    raise ImportError(
+        "Running on a cluster needs Dask. Install it with: pip install 'multicate[dask]'"
+    ) from error
+
+from multicate.core._watch import ClusterError
+from multicate.distributed._analysis import analyze
+from multicate.distributed._prediction import predict
+from multicate.distributed._result import Analysis
+
+__all__ = ["Analysis", "ClusterError", "analyze", "predict"]
