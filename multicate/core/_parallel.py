@@ -95,7 +95,8 @@ class Workers:
         cores = effective_n_jobs(self.n_jobs)
         jobs, run = max(1, min(cores, len(tasks))), _run_elsewhere if self.remote else _run
         with limit_threads(cores // jobs):
-            parallel = Parallel(jobs, prefer="threads", return_as="generator")
+            here = {"backend": "sequential"} if self.n_jobs == 1 else {"prefer": "threads"}
+            parallel = Parallel(jobs, return_as="generator", **here)
             results = enumerate(parallel(delayed(run)(task, cores // jobs) for task in tasks))
             yield from _repeated(results) if run is _run_elsewhere else results
 

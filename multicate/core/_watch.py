@@ -12,7 +12,6 @@ import warnings
 from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -102,7 +101,7 @@ def watched(
 
 def gathered(client: Any, futures: Sequence[Any]) -> Iterator[tuple[int, Any]]:
     """Yield the position and the result of each of Dask's futures, as it ends."""
-    return watched(client, [partial(client.gather, f, asynchronous=True) for f in futures])
+    return watched(client, [future.result for future in futures])
 
 # %% ../../nbs/scale/watch.ipynb #caa2256d
 @contextmanager

@@ -107,6 +107,8 @@ def _examined(
     schema = replace(schema, columns=surveyed_columns(found, rows))
     rows = rows.sort_values(KEY, kind="stable")
     study = schema.study(rows)
+    if study.stratum is not None:
+        study = replace(study, stratum=pd.factorize(study.stratum)[0])
     if schema.known is not None:
         propensity = schema.given(rows)
         read_propensity(propensity, study.arms, study.arm, study.unit, rows.index)

@@ -1,0 +1,421 @@
+"""Runs on a real cluster of two processes, on loopback. The tests that kill a worker come last."""
+
+import inspect
+import os
+import pickle
+import signal
+import warnings
+from functools import partial
+
+import dask
+import dask.dataframe as dd
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster, get_task_stream
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.model_selection import KFold
+
+import multicate
+from multicate import InputError, MulticateWarning, distributed
+from multicate.analysis._intake import Roles
+from multicate.core import _watch
+from multicate.core._base import doubt
+from multicate.core._parallel import Workers
+from multicate.datasets import make_confounded
+from multicate.distributed import ClusterError, _trees
+from multicate.distributed._intake import read_table
+from multicate.distributed._survey import used_rows
+
+same = partial(pd.testing.assert_frame_equal, rtol=1e-7, atol=1e-10)
+STUDY = {"outcome": "y", "treatment": "arm", "control": "none", "cv": 2}
+COVARIATES = ["x", "age", "city"]
+
+
+@pytest.fixture(scope="module")
+def client():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as c:
+        yield c
+
+
+def people(n=3000, seed=0):
+    """A confounded study with homes, weights, gaps, and an arm that the old never get."""
+    rng = np.random.default_rng(seed)
+    rows = pd.DataFrame({"x": rng.normal(size=n), "age": rng.integers(20, 80, n)})
+    rows["city"] = rng.choice(["Oslo", "Rome", "Lima"], n, p=[0.6, 0.3, 0.1])
+    rows["home"], rows["w"] = rng.integers(n // 4, size=n), rng.integers(4, size=n) / 2
+    rows["day"] = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(300, size=n), "D")
+    arm = np.where(rng.normal(size=n) < rows["x"] - 0.5, 0, rng.integers(1, 3, n))
+    arm[(rows["age"] > 65) & (arm == 2)] = 1
+    rows["arm"] = np.array(["none", "a", "b"])[arm]
+    noise = rng.normal(size=n) + rng.normal(size=n)[rows["home"]]
+    rows["y"] = 9 + rows["x"] + arm * (1 + (rows["age"] > 40)) + noise
+    rows.loc[::50, "y"], rows.loc[7::90, "arm"], rows.loc[3::40, "x"] = np.nan, None, np.nan
+    return rows
+
+
+def in_pieces(rows, ends):
+    """Cut a table unevenly, giving each piece only the categories that it holds."""
+    texts = [name for name in ("arm", "city") if name in rows]
+    pieces = [rows[a:b] for a, b in zip([0, *ends], [*ends, len(rows)], strict=True)]
+    pieces = [dask.delayed(piece.astype(dict.fromkeys(texts, "category"))) for piece in pieces]
+    return dd.from_delayed(
+        pieces, dask.compute(pieces[-1], scheduler="sync")[0][:0], verify_meta=False
+    )
+
+
+def with_warnings(call, *arguments, **named):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MulticateWarning)
+        result = call(*arguments, **named)
+    return result, sorted(str(w.message) for w in caught if w.category is MulticateWarning)
+
+
+def twin(result, rows, **design):
+    """Analyse the rows in memory with the cluster's nuisances, so that all sums must agree."""
+    parts = result._run.table.rows.beside(result._run.scores)
+    found = parts.collect(lambda p: (used_rows(p[0], weighty=True).index, p[1].r, p[1].mu))
+    index, r, mu = (np.concatenate(each) for each in zip(*found, strict=True))
+    used = rows.dropna(subset=["y", "arm"])
+    r, mu = (pd.DataFrame(v, index).reindex(used.index, fill_value=1 / v.shape[1]) for v in (r, mu))
+    data = {"treatment": used["arm"], "r": r.to_numpy(), "mu": mu.to_numpy()}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MulticateWarning)
+        nuisances = multicate.Nuisances.from_arrays(used[result.covariates], used["y"], **data)
+    quick = {"learner": multicate.ConstantLearner(), "nuisances": nuisances, "n_jobs": 1}
+    return with_warnings(multicate.analyze, rows, **STUDY, **quick, **design)
+
+
+@pytest.fixture(scope="module")
+def homes(client):
+    """Sorted by arm and city, so that pieces lack arms and categories and homes span them."""
+    rows = people().sort_values(["arm", "city"], ignore_index=True)
+    design = {"covariates": COVARIATES, "groups": "home", "weights": "w", "min_propensity": 0.02}
+    frame = in_pieces(rows, [0, 1, 400, 400, 1700])
+    result, warned = with_warnings(distributed.analyze, frame, **STUDY, **design)
+    return rows, result, warned, *twin(result, rows, **design)
+
+
+QUESTIONS = [
+    {},
+    {"pairwise": True, "versus": "b", "simultaneous": True, "alpha": 0.1},
+    {"among": "a", "scale": "ratio"},
+    {"by": "x", "among": "none"},
+    {"by": ["city", "day"], "simultaneous": True, "scale": "ratio"},
+    {"by": "age", "among": "b"},
+]
+
+
+@pytest.mark.parametrize("question", QUESTIONS, ids=str)
+def test_every_question_has_the_answer_that_it_has_in_memory(homes, question):
+    _, result, _, local, _ = homes
+    (ours, ours_said), (theirs, said) = (with_warnings(r.ate, **question) for r in (result, local))
+    same(ours, theirs)
+    assert ours_said == said
+
+
+def test_the_means_overlap_counts_and_warnings_are_those_in_memory(homes):
+    _, result, warned, local, said = homes
+    same(result.arm_means(), local.arm_means())
+    same(result.counts, local.counts)
+    # A gap is filled with a median, which a cluster takes from the rows of some weight.
+    same(result.overlap(), local.overlap(), atol=2e-3)
+    same(*(r.overlap().filter(regex="^(?!imbalance)") for r in (result, local)))
+    same(*(r.balance().query("covariate != 'x'") for r in (result, local)))
+    assert warned == said
+    assert any("never seen where age >= 66" in text for text in warned)
+
+
+def test_the_model_saves_loads_and_predicts_lazily(homes, tmp_path):
+    rows, result, *_ = homes
+    multicate.save(result.model, tmp_path / "model.multicate")
+    model = multicate.load(tmp_path / "model.multicate")
+    assert type(model) is multicate.DRLearner
+    with get_task_stream() as stream:
+        lazy = distributed.predict(model, in_pieces(rows, [0, 900]), versus="a")
+    assert not stream.data
+    same(lazy.compute(), result.model.predict(rows, versus="a"), rtol=0)
+    outcomes = model.predict_outcomes(rows)
+    assert np.allclose(outcomes["a"] - outcomes["none"], model.predict(rows)["a"])
+    with pytest.raises(InputError, match="'city', which this table lacks"):
+        distributed.predict(model, dd.from_pandas(rows.drop(columns="city"), 2))
+
+
+def test_the_effects_are_lazy_in_the_order_given_and_near_the_truth(homes):
+    rows, result, *_ = homes
+    assert isinstance(result.effects, dd.DataFrame)
+    effects, used = result.effects.compute(), rows.dropna(subset=["y", "arm"])
+    assert effects.index.equals(used.index)
+    truth = 1 + (used["age"] > 40)
+    assert np.mean((effects["a"] - truth) ** 2) < truth.var()
+
+
+def test_the_report_says_what_is_absent(homes, tmp_path):
+    page = homes[1].report(tmp_path / "report.html").read_text()
+    assert "A run on a cluster does not offer this." in page
+    assert "distributed.analyze(" in page
+    assert "<table" in homes[1]._repr_html_()
+
+
+def test_every_other_method_is_refused_by_name(homes):
+    offered = {"ate", "arm_means", "overlap", "balance", "report", "effects"}
+    others = {name for name in vars(multicate.Analysis) if name[0] != "_"} - offered
+    assert {"policy", "compare", "heterogeneity"} <= others
+    for name in [*others, "nuisances"]:
+        with pytest.raises(InputError, match=f"does not offer {name}"):
+            getattr(homes[1], name)()
+
+
+@pytest.mark.parametrize(
+    ("by", "words"), [("y", "does not predate"), ("hoem", "'home'"), ("id", "over 200 subgroups")]
+)
+def test_bad_subgroups(blocks, by, words):
+    with pytest.raises(InputError, match=words):
+        blocks[1].ate(by=by)
+
+
+@pytest.fixture(scope="module")
+def blocks(client):
+    """Many small strata, which span more pieces than one exchange joins; some lack an arm."""
+    rows = people(1500, 1).dropna(subset="y")
+    rows["y"] = np.where(rows["y"] > 10, "yes", "no")
+    rows["id"] = [f"person {k}" for k in range(len(rows))]
+    design = {"covariates": [], "strata": "home"}
+    frame = in_pieces(rows, list(range(0, 1400, 150)))
+    result, warned = with_warnings(distributed.analyze, frame, **STUDY, **design)
+    return rows, result, warned, *twin(result, rows, **design)
+
+
+def test_strata_that_span_partitions(blocks):
+    _, result, warned, local, said = blocks
+    same(result.ate(simultaneous=True), local.ate(simultaneous=True))
+    same(result.arm_means(among="a"), local.arm_means(among="a"))
+    same(result.overlap(), local.overlap())
+    assert warned == said
+    assert any("had no chance of 'b'" in text for text in warned)
+
+
+def test_the_averages_agree_with_one_machine_s_own_fit(client):
+    data = make_confounded(12_000, random_state=0)
+    rows = data.X.assign(y=data.y, arm=data.treatment)
+    study = {"outcome": "y", "treatment": "arm", "control": data.control, "cv": 2}
+    ours = distributed.analyze(dd.from_pandas(rows, 4), **study).ate()
+    theirs = multicate.analyze(rows, **study, learner=multicate.ConstantLearner(), n_jobs=1).ate()
+    print(ours, theirs)
+    assert (abs(ours["estimate"] - theirs["estimate"]) < 0.6 * theirs["se"]).all()
+    assert np.allclose(ours["se"], theirs["se"], rtol=0.15)
+
+
+def coarse(n=4000):
+    """A trial in which every row has hundreds of copies."""
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        {"city": rng.choice(["Oslo", "Rome"], n), "arm": np.resize(["none", "a"], n)}
+    )
+    chance = 0.2 + 0.2 * (rows["arm"] == "a") + 0.3 * (rows["city"] == "Rome")
+    return rows.assign(y=rng.random(n) < chance)
+
+
+def test_copies_and_partitions_have_no_say_and_a_worker_may_hold_nothing(client):
+    rows, design = coarse(), {"propensity": {"a": 0.5, "none": 0.5}}
+    frames = dd.from_pandas(rows, 1), in_pieces(rows.sort_values("y"), [5, 5, 3000])
+    one, many = (distributed.analyze(frame, **STUDY, **design) for frame in frames)
+    same(one.ate(), many.ate(), rtol=1e-5)
+    cells = rows.groupby(["city", "arm"])["y"].mean().unstack()
+    plain = (cells["a"] - cells["none"]) @ rows["city"].value_counts(normalize=True)
+    assert abs(one.ate()["estimate"][0] - plain) < 0.2 * one.ate()["se"][0]
+
+
+def test_a_table_of_propensities_is_matched_by_label(client):
+    rows = coarse(400).assign(p=0.5)
+    rows.loc[rows["arm"] == "a", "p"] = 0.6
+    frame = dd.from_pandas(rows.assign(q=1 - rows["p"]), 3)
+    known = frame[["q", "p"]].rename(columns={"q": "none", "p": "a"})
+    table = read_table(client, frame, Roles("y", "arm"), ["city"], known)
+    assert np.array_equal(np.vstack(table.bare.collect(lambda s: s.known))[:, 0], rows["p"])
+
+
+def test_nothing_as_long_as_the_table_reaches_the_client(client, monkeypatch):
+    """Matched pairs, each its own cluster: more of both than any sum or sample has entries."""
+    n, sizes, gather = 120_000, [], Client._gather
+    rows = pd.DataFrame({"pair": np.arange(n) % (n // 2), "arm": np.arange(n) // (n // 2)})
+    rows["y"] = rows["arm"] + np.random.default_rng(0).normal(size=n)
+    rows["z"] = rows.index / n
+
+    async def measured(self, *arguments, **named):
+        result = await gather(self, *arguments, **named)
+        sizes.append(len(pickle.dumps(result)))
+        return result
+
+    monkeypatch.setattr(Client, "_gather", measured)
+    design = {"covariates": [], "strata": "pair", "groups": "pair", "cv": 2}
+    result = distributed.analyze(dd.from_pandas(rows, 3), "y", "arm", **design)
+    assert with_warnings(result.arm_means, by="z")[0]["n"].tolist() == [n // 4] * 8
+    paired = np.diff(rows["y"].to_numpy().reshape(2, -1), axis=0)
+    assert result.ate()["se"][0] == pytest.approx(paired.std() / np.sqrt(n / 2), rel=0.01)
+    assert 0 < max(sizes) < n // 4
+
+
+def broken(change):
+    return change(people(400).drop(columns=["day", "home"]))
+
+
+@pytest.mark.parametrize(
+    ("change", "design"),
+    [
+        (lambda r: r.assign(y=np.nan), {}),
+        (lambda r: r.assign(y=1.0), {}),
+        (lambda r: r.assign(arm="none"), {}),
+        (lambda r: r.assign(arm=r["arm"].mask(r.index % 150 == 1, "rare")), {}),
+        (lambda r: r.assign(y=r["y"].mask(r.index == 301, np.inf)), {}),
+        (lambda r: r.assign(x=r["x"].mask(r.index == 301, np.inf)), {}),
+        (lambda r: r.assign(w=r["w"].mask(r.index == 301, -1)), {"weights": "w"}),
+        (lambda r: r.assign(w=0), {"weights": "w"}),
+        (lambda r: r, {"groups": "city"}),
+        (lambda r: r, {"control": None}),
+        (lambda r: r, {"covariates": ["agee"]}),
+        (lambda r: r, {"propensity": "random"}),
+        (lambda r: r, {"propensity": {"none": 0.5, "a": 0.5, "c": 0}}),
+        (lambda r: r, {"min_propensity": 0.5}),
+    ],
+)
+def test_bad_input_gets_the_error_that_it_gets_in_memory(client, change, design):
+    rows = broken(change)
+    with pytest.raises(InputError) as theirs:
+        with_warnings(multicate.analyze, rows, **STUDY | design)
+    with pytest.raises(InputError) as ours:
+        with_warnings(distributed.analyze, dd.from_pandas(rows, 2), **STUDY | design)
+    assert str(ours.value).endswith(str(theirs.value))
+
+
+def test_doubtful_columns_get_the_warnings_that_they_get_in_memory(client):
+    rows = people(1500)[["y", "arm"]].dropna().reset_index(names="customer_id")
+    rows = rows.assign(leak=2 * rows["y"], note=[f"n{k % 1200}" for k in range(len(rows))])
+    roles = Roles("y", "arm")
+    ours = with_warnings(read_table, client, dd.from_pandas(rows, 3), roles, None, None)[1]
+    study, read = with_warnings(multicate.analysis._intake.read_study, rows, roles, None, None)
+    suspected = with_warnings(multicate.evidence._suspects.warn_of_covariates, study[0])[1]
+    assert ours == sorted(read + suspected)
+    assert len(ours) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("outcome_model", Ridge(), "outcome_model"),
+        ("propensity_model", Ridge(), "propensity_model"),
+        ("nuisances", object(), "nuisances"),
+        ("outcome_learner", "T", "outcome_learner"),
+        ("cv", KFold(), "cv=KFold"),
+        ("cv", "full", "cv='full'"),
+        ("learner", multicate.XLearner(), "XLearner"),
+        ("learner", multicate.DRLearner(per_arm=True), "per_arm"),
+        ("propensity", np.full((400, 3), 1 / 3), "must be a Dask frame"),
+        ("frame", pd.DataFrame(), "multicate.analyze"),
+    ],
+)
+def test_what_is_not_offered_is_named(client, name, value, words):
+    with pytest.raises(InputError, match=words):
+        distributed.analyze(**{"frame": dd.from_pandas(people(400), 2)} | STUDY | {name: value})
+
+
+def test_it_has_the_arguments_of_analyze():
+    ours, theirs = (
+        inspect.signature(f).parameters for f in (distributed.analyze, multicate.analyze)
+    )
+    assert [(p.name, p.default, p.kind) for p in ours.values()] == [
+        (p.name, p.default, p.kind) for p in theirs.values()
+    ]
+
+
+def test_joblib_s_backend_runs_tasks_on_the_workers_and_brings_their_warnings_back(client):
+    def task():
+        doubt("A doubt from afar.")
+        return {os.getpid(), *Workers(-1).run([os.getpid] * 2, "Nested")}
+
+    with joblib.parallel_config(backend="dask"):
+        places, warned = with_warnings(Workers().run, [task] * 4, "Tasks")
+        assert Workers(n_jobs=1).run([os.getpid], "Here") == [os.getpid()]
+    assert all(len(each) == 1 and each <= set(client.run(os.getpid).values()) for each in places)
+    assert set(warned) == {"A doubt from afar."}
+
+
+def test_joblib_s_backend_gives_the_same_folds_arms_and_comparisons(client):
+    class Placed(LinearRegression):
+        def fit(self, X, y, sample_weight=None):
+            doubt(f"Fitted in {os.getpid()}")
+            return super().fit(X, y, sample_weight)
+
+    def tables():
+        learner = multicate.DRLearner(effect_model=Placed())
+        result = multicate.analyze(rows, **STUDY, learner=learner, n_jobs=None)
+        other = multicate.TLearner(outcome_model=Placed())
+        return result.ate(), result.effects, result.compare({"T": other})
+
+    rows = people(600).query("age < 60")[["x", "age", "arm", "y"]]
+    with joblib.parallel_config(backend="dask"):
+        there, warned = with_warnings(tables)
+    for ours, theirs in zip(there, with_warnings(tables)[0], strict=True):
+        same(ours, theirs, rtol=0, atol=0)
+    places = {int(text.split()[-1]) for text in warned if text.startswith("Fitted in")}
+    assert places
+    assert places <= set(client.run(os.getpid).values())
+
+
+def victim(client):
+    """Return the address and the process id of one of this cluster's own workers."""
+    client.wait_for_workers(2, timeout=300)
+    return min(client.run(os.getpid).items())
+
+
+def test_a_worker_killed_in_training_is_an_error_and_the_cluster_goes_on(
+    client, homes, monkeypatch
+):
+    """Its scores and rows are made again by the others, so earlier results still answer."""
+    before, (address, pid) = homes[1].ate(by="city"), victim(client)
+
+    class Fatal(_trees.xgb.callback.EarlyStopping):
+        def after_iteration(self, model, epoch, log):
+            if epoch == 2 and os.getpid() == pid:
+                os.kill(pid, signal.SIGKILL)
+            return super().after_iteration(model, epoch, log)
+
+    pieces = [dd.from_pandas(coarse(), 1).persist(workers=[home]) for home in client.nthreads()]
+    with monkeypatch.context() as patch:
+        patch.setattr(_trees.xgb.callback, "EarlyStopping", Fatal)
+        with pytest.raises(ClusterError, match="was lost while XGBoost was training"):
+            distributed.analyze(dd.concat(pieces), **STUDY, propensity="randomized")
+    assert address not in client.nthreads()
+    same(homes[1].ate(by="city"), before)
+    again = distributed.analyze(dd.from_pandas(coarse(), 4), **STUDY, propensity="randomized")
+    assert again.ate()["estimate"][0] == pytest.approx(0.2, abs=0.05)
+
+
+def test_a_worker_killed_while_reading_changes_nothing(client, blocks, tmp_path):
+    rows, result, *_ = blocks
+    address, pid = victim(client)
+
+    def fatal(piece):
+        if os.getpid() == pid:
+            os.kill(pid, signal.SIGKILL)
+        return piece
+
+    frame = dd.from_pandas(rows, 8)
+    frame = frame.map_partitions(fatal, meta=frame._meta)
+    again = with_warnings(distributed.analyze, frame, **STUDY, covariates=[], strata="home")[0]
+    assert address not in client.nthreads()
+    same(again.ate(), result.ate())
+
+
+def test_a_cluster_with_no_workers_is_an_error(monkeypatch):
+    monkeypatch.setattr(_watch, "PATIENCE", 2.0)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
+    with (
+        LocalCluster(n_workers=0, **local) as cluster,
+        Client(cluster, set_as_default=False) as idle,
+        idle.as_current(),
+        pytest.raises(ClusterError, match="no workers"),
+    ):
+        distributed.analyze(dd.from_pandas(coarse(), 2), **STUDY)
