@@ -133,11 +133,13 @@ def stored_numbers(values: pd.Series) -> Floats | None:
     return np.asarray(array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
 
 
-def plain_numbers(values: pd.Series) -> Floats | None:
-    """Return a column of text as numbers, if each has a decimal point or no mark at all."""
+def plain_numbers(values: pd.Series, mark: str | None = "point") -> Floats | None:
+    """Return a column of text as numbers, if each has this decimal mark or no mark at all."""
     if values.dtype == object or not pd.api.types.is_string_dtype(values.dtype):
         return None
     text = arrow(values)
+    if mark == "comma":
+        text = pc.replace_substring(pc.replace_substring(text, ".", "'"), ",", ".")
     with suppress(pa.ArrowException):
         gaps = pc.is_in(text, pa.array(["", "NA"]))
         numbers = pc.if_else(gaps, None, text).cast(pa.float64()).to_numpy(zero_copy_only=False)

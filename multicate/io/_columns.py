@@ -142,13 +142,14 @@ def _from_text(cells: Cells, rule: Rule, measure: bool, dialect: Dialect) -> tup
 
 
 def _quickly(values: pd.Series, rule: Rule, dialect: Dialect) -> tuple[pd.Series, Rule] | None:
-    """Read a column that is stored as numbers, or whose first rows clearly have decimal points."""
+    """Read a column that is stored as numbers, or whose first rows show its decimal mark."""
     numbers, mark = stored_numbers(values), None
-    if numbers is None and dialect.hints.decimal != "comma":
-        numbers, mark = plain_numbers(values), "point"
-        top = Cells.of(values.head(SAMPLE_ROWS if numbers is not None else 0))
-        if top.like(r"-?(0\.\d+|\d+\.(\d\d?|\d{4,}))").sum() < 3:
-            return None
+    if numbers is None:
+        top = Cells.of(values.head(SAMPLE_ROWS))
+        for name, sign in (("point", "[.]"), ("comma", ",")):
+            shown = top.like(rf"-?(0{sign}\d+|\d+{sign}(\d\d?|\d{{4,}}))").sum() >= 3
+            if shown and dialect.hints.decimal in (None, name):
+                numbers, mark = plain_numbers(values, name), name
     if numbers is None:
         return None
     return _numbers(pd.Series(numbers, values.index, name=values.name), rule, decimal=mark)

@@ -72,8 +72,8 @@ def _numbers(values: pd.Series, rule: Rule) -> pd.Series:
     if rule.fractions is None and values.dtype.kind == "f":  # as a fit in Python saw them
         values = values.astype(float)
     numbers = stored_numbers(values)
-    if numbers is None and rule.decimal != "comma":
-        numbers = plain_numbers(values)
+    if numbers is None:
+        numbers = plain_numbers(values, rule.decimal)
     if numbers is None:
         return without(_written_numbers(values, rule), rule.missing)
     if (
