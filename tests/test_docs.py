@@ -59,7 +59,10 @@ def test_the_api_reference_has_every_public_name(tmp_path, monkeypatch):
     "word", [*(p.opts[0] for p in analyze.params if p.opts[0].startswith("--")), *LEARNERS]
 )
 def test_the_guide_has_every_option_and_learner(word):
-    assert re.search(f"`{word}[` ]", (ROOT / "nbs/guide/command_line.md").read_text())
+    guide = "".join(
+        (ROOT / f"nbs/guide/{p}.md").read_text() for p in ("command_line", "input_files")
+    )
+    assert re.search(f"`{word}[` ]", guide)
 
 
 def test_the_example_of_a_new_learner_works():
