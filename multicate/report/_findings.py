@@ -172,10 +172,10 @@ def _steepest(record: Record, covariate: Any, arms: pd.Series) -> Iterator[str]:
     arm = (by_arm.max() - by_arm.min()).idxmax()
     low, high = (curves.loc[ends[arm]] for ends in (by_arm.idxmin(), by_arm.idxmax()))
     yield (
-        f"The model puts the effect of {arm_name(arm)} at {units.amount(high['effect'], True)} "
-        f"where {quoted(covariate)} is {_value_words(high['value'])}, and at "
-        f"{units.number(low['effect'], True)} where it is {_value_words(low['value'])}. That "
-        "describes who responds, not why."
+        f"Other things equal, the model puts the effect of {arm_name(arm)} at "
+        f"{units.amount(high['effect'], True)} where {quoted(covariate)} is "
+        f"{_value_words(high['value'])}, and at {units.number(low['effect'], True)} where it is "
+        f"{_value_words(low['value'])}. That describes who responds, not why."
     )
 
 
@@ -198,10 +198,9 @@ def differences(record: Record) -> Finding:
         [f"The model told larger effects from smaller ones {test}."],
         chief_drivers(record),
     )
-    if len(arms) > 1 and clear(arms).any():
-        details.append(
-            f"Arm by arm, this is clear for {joined(map(arm_name, arms['arm'][clear(arms)]), 3)}."
-        )
+    if len(arms) > 1 and (shown := clear(arms)).any():
+        names = "every one" if shown.all() else joined(map(arm_name, arms["arm"][shown]), 3)
+        details.append(f"Arm by arm, this is clear for {names}.")
     details += _steepest(record, chief[0], arms["arm"][clear(arms)]) if chief else []
     mostly = f", mostly with {joined(map(quoted, chief))}" if chief else ""
     firm = table["p"].iloc[-1] < ALPHA / 5 and record.about.design != "observational"
