@@ -110,6 +110,7 @@ FORMS = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 with no mark": CLEAN.encode("utf-16-le"),
     "cp1252": CLEAN.encode("cp1252"),
+    "two encodings": CLEAN.encode().replace("ü".encode(), b"\xfc", 1),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
@@ -276,6 +277,7 @@ def test_long_ids_stay_apart(read):
     ("content", "message"),
     [
         (column("cluster", "1.23457E+17|5"), "rounded id"),
+        (column("y", "12.50| - |3.00"), "row 3 has '-'.* means zero"),
         (column("x", "3|-999|5"), "--missing 'x=-999'"),
         ("arm,y,x\na,1,2\nb,2\na,3,4\n", "Row 3: fewer cells"),
     ],

@@ -107,6 +107,14 @@ def _numbers(values: pd.Series, rule: Rule, **found: Any) -> tuple[pd.Series, Ru
     return values, replace(rule, kind="number", fractions=bool(values.abs().max() <= 1), **found)
 
 
+def _doubt_zeros(cells: Cells, numbers: Floats) -> None:
+    if (nothing := cells.among(("-", "–", "none", "nil"))).any() and not (numbers == 0).any():
+        doubt(
+            f"In column {cells.name!r}, {cells.first(nothing)}, which is taken as missing. If it "
+            "means zero, write 0; otherwise name it with --missing."
+        )
+
+
 def _dates(
     cells: Cells, readings: Readings, rule: Rule, dialect: Dialect
 ) -> tuple[pd.Series, Rule]:
@@ -114,6 +122,18 @@ def _dates(
     seconds = readings[order or CHOICES["date_order"][0]]
     refuse_strays(cells, seconds, "dates" + f" ({order})" * bool(order), _AS_TEXT)
     return cells.spread(as_dates(seconds)), replace(rule, kind="date", date_order=order)
+
+
+def _as_days(cells: Cells, present: Bools, numeric: bool) -> Readings | None:
+    """Return a column's readings as dates, if that is what it holds."""
+    if numeric and not cells.like(r"(19|20)\d{6}")[present].all():
+        return None
+    if len(cells.text) > SAMPLE_ROWS and np.isnan([*read_dates(cells.text[:200]).values()]).all():
+        return None
+    dates = read_dates(cells.text)
+    if numeric and np.isnan(dates["dmy"][present]).any():
+        return None
+    return dates if _mostly(cells, present, dates) else None
 
 
 def _from_text(cells: Cells, rule: Rule, measure: bool, dialect: Dialect) -> tuple[pd.Series, Rule]:
@@ -124,12 +144,8 @@ def _from_text(cells: Cells, rule: Rule, measure: bool, dialect: Dialect) -> tup
     digits = not measure and cells.like(r"\d+")[present].all()
     readings, unit = amounts(cells)
     numeric = _mostly(cells, present, readings)
-    compact = digits and cells.like(r"(19|20)\d{6}")[present].all()
-    if not measure and (compact or not numeric):
-        dates = read_dates(cells.text)
-        valid = not np.isnan(dates["dmy"][present]).any()
-        if _mostly(cells, present, dates) and (valid or not compact):
-            return _dates(cells, dates, rule, dialect)
+    if not measure and (dates := _as_days(cells, present, numeric)):
+        return _dates(cells, dates, rule, dialect)
     if not measure and (not numeric or (digits and cells.like(r"0\d\d+|\d{16,}").any())):
         return categories(cells, ~cells.among(GAPS), dialect.note), rule
     if not numeric and cells.counts @ ~np.isnan(yes) > cells.counts @ present / 2:
@@ -138,6 +154,8 @@ def _from_text(cells: Cells, rule: Rule, measure: bool, dialect: Dialect) -> tup
     holds = "numbers" + f" with a decimal {mark}" * bool(mark) + f" in {unit}" * bool(unit)
     remedy = _AS_TEXT if not measure else "" if numeric else " An outcome may also be yes or no."
     refuse_strays(cells, readings[mark or "point"], holds, remedy)
+    if measure:
+        _doubt_zeros(cells, readings[mark or "point"])
     return _numbers(cells.spread(readings[mark or "point"]), rule, decimal=mark, unit=unit)
 
 

@@ -135,7 +135,7 @@ def _all_cells(block: pd.DataFrame, expected: Sequence[str]) -> pd.Index:
 def _without_units(block: pd.DataFrame, note: Note) -> pd.DataFrame:
     """Drop a first row that is a second line of headings."""
     top = block.head(FOOT_ROWS)
-    if len(top) < 3 or any(re.match(r"\W*\d", cell) for cell in top.iloc[0]):
+    if len(top) < 3 or top.shape[1] < 2 or any(re.match(r"\W*\d", cell) for cell in top.iloc[0]):
         return block
     filled = {k: cell for k, cell in top.iloc[0].items() if cell.strip().lower() not in NO_NUMBER}
     over = [k for k in filled if _numeric(top[k].iloc[1:])]

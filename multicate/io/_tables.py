@@ -91,7 +91,8 @@ class Table:
 
     def unnamed(self) -> list[int]:
         """Return the positions of the columns that have cells but no name."""
-        return [k for k, name in enumerate(self.header) if not name and self.cells[k].ne("").any()]
+        nameless = (k for k, name in enumerate(self.header) if not name)
+        return [k for k in nameless if self.cells[k].astype(str).str.strip().ne("").any()]
 
     def read(self, name: str, role: str = "covariate") -> pd.Series:
         """Type a column, in one of the roles that `learn_column` knows."""

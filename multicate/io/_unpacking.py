@@ -95,6 +95,10 @@ _MARKS = {
 }
 
 
+def _foreign(line: bytes) -> bool:
+    return line.decode("utf-8", "ignore").encode() != line
+
+
 def _foreign_lines(path: Path) -> bytes:
     """Return some lines around the first that is not UTF-8, or nothing if all are."""
     decoder = codecs.getincrementaldecoder("utf-8")()
@@ -103,7 +107,7 @@ def _foreign_lines(path: Path) -> bytes:
             try:
                 decoder.decode(block, final=len(block) < BLOCK)
             except UnicodeDecodeError:
-                return b"\n".join([line for line in block.splitlines() if not line.isascii()][:500])
+                return b"\n".join([line for line in block.splitlines() if _foreign(line)][:500])
     return b""
 
 
@@ -131,16 +135,29 @@ def guess_encoding(path: Path, note: Note) -> str:
     return name
 
 
+def _western(line: bytes) -> bytes:
+    """Recode a line of Windows-1252, unless it is UTF-8 already, as in two files joined."""
+    try:
+        return line.decode("utf-8").encode()
+    except UnicodeError:
+        return line.decode("cp1252").encode()
+
+
+def _recode(path: Path, encoding: str, copy: Path) -> None:
+    if encoding == "cp1252":
+        with path.open("rb") as lines, copy.open("wb") as out:
+            out.writelines(map(_western, lines))
+        return
+    with path.open(encoding=encoding, newline="") as text, copy.open("wb") as out:
+        out.writelines(block.encode() for block in iter(lambda: text.read(BLOCK), ""))
+
+
 def as_utf8(path: Path, encoding: str, scratch: Path) -> Path:
     """Return a file with the same text in UTF-8."""
     if encoding == "utf-8" and not _foreign_lines(path):
         return path
     try:
-        with (
-            path.open(encoding=encoding, newline="") as text,
-            (scratch / "decoded").open("w", encoding="utf-8", newline="") as copy,
-        ):
-            shutil.copyfileobj(text, copy, BLOCK)
+        _recode(path, encoding, scratch / "decoded")
     except (UnicodeError, LookupError) as error:
         raise InputError(
             f"The file cannot be read as {encoding} ({error}). Name its encoding with --encoding, "
