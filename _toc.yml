@@ -7,8 +7,9 @@ parts:
       - file: nbs/guide/budget
       - file: nbs/guide/observational
       - file: nbs/guide/choosing
-      - file: nbs/guide/saving
       - file: nbs/guide/command_line
+      - file: nbs/guide/input_files
+      - file: nbs/guide/saving
   - caption: Foundations
     chapters:
       - file: nbs/foundations/problem
@@ -82,6 +83,7 @@ parts:
         sections:
           - file: nbs/evidence/contrasts
           - file: nbs/evidence/subgroups
+          - file: nbs/evidence/parts
       - file: nbs/evidence/overlap
         sections:
           - file: nbs/evidence/suspects
@@ -105,19 +107,85 @@ parts:
       - file: nbs/policy/trees
       - file: nbs/policy/evaluation
       - file: nbs/policy/rule
+  - caption: The report
+    chapters:
+      - file: nbs/report/record
+        sections:
+          - file: nbs/report/gathering
+      - file: nbs/report/findings
+        sections:
+          - file: nbs/report/trust
+          - file: nbs/report/words
+      - file: nbs/report/plots
+        sections:
+          - file: nbs/report/variation
+          - file: nbs/report/canvas
+          - file: nbs/machinery/style
+      - file: nbs/report/page
+        sections:
+          - file: nbs/report/exhibits
+          - file: nbs/report/drawing
   - caption: Scale
     chapters:
-      - file: nbs/scale/blocks
-      - file: nbs/scale/streamed
+      - file: nbs/scale/scaling
+        sections:
+          - file: nbs/scale/blocks
+          - file: nbs/scale/streamed
+      - file: nbs/scale/dask
+      - file: nbs/scale/analysis
+        sections:
+          - file: nbs/scale/scattered
+          - file: nbs/scale/hashing
+          - file: nbs/scale/survey
+          - file: nbs/scale/intake
+          - file: nbs/scale/trees
+          - file: nbs/scale/fitting
+          - file: nbs/scale/order
+          - file: nbs/scale/result
+          - file: nbs/scale/prediction
+      - file: nbs/scale/commands
+        sections:
+          - file: nbs/scale/pieces
+          - file: nbs/scale/folder
   - caption: Machinery
     chapters:
       - file: nbs/machinery/architecture
       - file: nbs/machinery/commands
         sections:
-          - file: nbs/machinery/reproduce
+          - file: nbs/machinery/request
+          - file: nbs/machinery/printing
+          - file: nbs/machinery/delivery
+          - file: nbs/machinery/outputs
           - file: nbs/machinery/console
-          - file: nbs/machinery/tables
-      - file: nbs/machinery/benchmarks
+          - file: nbs/machinery/reproduce
+      - file: nbs/storage/predict
+        sections:
+          - file: nbs/storage/scoring
+          - file: nbs/storage/streams
+      - file: nbs/machinery/tables
+        sections:
+          - file: nbs/machinery/hints
+          - file: nbs/machinery/unpacking
+          - file: nbs/machinery/layout
+          - file: nbs/machinery/delimited
+          - file: nbs/machinery/workbooks
+          - file: nbs/machinery/typed_files
+          - file: nbs/machinery/cells
+          - file: nbs/machinery/numbers
+          - file: nbs/machinery/conventions
+          - file: nbs/machinery/labels
+          - file: nbs/machinery/columns
+          - file: nbs/machinery/new_rows
+      - file: nbs/storage/saving
+        sections:
+          - file: nbs/storage/archive
+          - file: nbs/storage/records
+          - file: nbs/storage/values
+          - file: nbs/storage/packing
+          - file: nbs/storage/estimators
       - file: nbs/machinery/parallel
-      - file: nbs/machinery/style
+        sections:
+          - file: nbs/scale/relay
+          - file: nbs/scale/watch
+      - file: nbs/machinery/benchmarks
       - file: nbs/machinery/api
