@@ -14,6 +14,7 @@ from studies import trial
 
 import multicate
 from multicate.cli._analyze import LEARNERS, analyze
+from multicate.cli._predict import predict
 
 ROOT = Path(__file__).parent.parent
 
@@ -55,9 +56,10 @@ def test_the_api_reference_has_every_public_name(tmp_path, monkeypatch):
     assert [name for name, value in names.items() if not value.__doc__] == []
 
 
-@pytest.mark.parametrize(
-    "word", [*(p.opts[0] for p in analyze.params if p.opts[0].startswith("--")), *LEARNERS]
-)
+OPTIONS = {p.opts[0] for p in [*analyze.params, *predict.params] if p.opts[0].startswith("--")}
+
+
+@pytest.mark.parametrize("word", [*sorted(OPTIONS), *LEARNERS])
 def test_the_guide_has_every_option_and_learner(word):
     guide = "".join(
         (ROOT / f"nbs/guide/{p}.md").read_text() for p in ("command_line", "input_files")
