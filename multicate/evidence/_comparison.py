@@ -72,26 +72,7 @@ def _entrants(grounds: Grounds, learners: Any) -> dict[Any, Learner]:
 
 # %% ../../nbs/evidence/comparison.ipynb #905c53e3
 def compare(grounds: Grounds, learners: Any, versus: Any = BASELINE) -> pd.DataFrame:
-    """Rank learners by their held-out losses, on shared folds and nuisances.
-
-    Each learner, and the nuisances, are fitted again without each fold.
-
-    Parameters
-    ----------
-    learners : dict, list or one learner
-        A dict gives their names. They are copied, and take the analysis's control and seed where
-        they have none. `ConstantLearner` always joins them, as ``"constant"``.
-    versus : name
-        The learner over which the gains are measured.
-
-    Returns
-    -------
-    DataFrame
-        A row for each ``learner``, the lowest ``r_loss`` first. ``r_gain`` is how far that loss
-        lies below the loss of `versus`, and ``r_se`` is the gain's paired standard error.
-        ``dr_loss``, ``dr_gain`` and ``dr_se`` are the same for the DR-loss, whose gain estimates
-        the fall in the effects' mean squared error, averaged over all pairs of arms.
-    """
+    """Return the table of `Analysis.compare`, which describes the arguments."""
     models, scores = _entrants(grounds, learners), grounds.scores
     if versus not in list(models):
         raise InputError(f"versus is {versus!r}. Name one of the learners {listing(models)}.")

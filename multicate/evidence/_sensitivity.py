@@ -140,30 +140,7 @@ def sensitivity(
     rho: float = 1.0,
     alpha: float = 0.05,
 ) -> pd.DataFrame:
-    """Return how strong an unmeasured confounder must be to erase each average effect.
-
-    Parameters
-    ----------
-    versus : label, optional
-        The arm to compare with; by default the control.
-    outcome_share, treatment_share : float
-        A supposed confounder: the share of the outcome's unexplained variance that it explains
-        in the two arms, and the share of the squared inverse propensities that is owed to it.
-    benchmark : column name or list of them, optional
-        Suppose instead a confounder as strong as these covariates. The nuisances are fitted again.
-    rho : float
-        The correlation between its two influences; 1 is the worst case.
-    alpha : float
-        As for `ate`, whose interval is the one for shares of 0.
-
-    Returns
-    -------
-    DataFrame
-        A row for each ``arm``, with ``versus`` and ``estimate``. A confounder with both shares
-        at ``robustness`` could bring the estimate to zero, and at ``robustness_interval`` its
-        interval. The supposed one, with ``outcome_share`` and ``treatment_share``, moves the
-        estimate by at most ``bias``, which widens the interval to ``lower`` and ``upper``.
-    """
+    """Return the table of `Analysis.sensitivity`, which describes the arguments."""
     _check_scenario(outcome_share, treatment_share, rho)
     scores, arms, rows = grounds.scores, grounds.scores.study.arms, []
     j = grounds.control if versus is None else arms.position(versus)
