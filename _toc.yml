@@ -26,10 +26,9 @@ parts:
         sections:
           - file: nbs/foundations/boosting
       - file: nbs/foundations/surfaces
+      - file: nbs/foundations/folds
+      - file: nbs/foundations/nuisances
       - file: nbs/foundations/cross_fitting
-        sections:
-          - file: nbs/foundations/folds
-          - file: nbs/foundations/nuisances
   - caption: Learners
     chapters:
       - file: nbs/learners/plugin
@@ -58,6 +57,7 @@ parts:
       - file: nbs/automatic/auto
         sections:
           - file: nbs/automatic/candidates
+      - file: nbs/machinery/benchmarks
   - caption: The paper
     chapters:
       - file: nbs/paper/plugin_bounds
@@ -88,10 +88,10 @@ parts:
         sections:
           - file: nbs/evidence/suspects
       - file: nbs/evidence/sensitivity
+      - file: nbs/evidence/forward
       - file: nbs/evidence/comparison
       - file: nbs/evidence/heterogeneity
         sections:
-          - file: nbs/evidence/forward
           - file: nbs/evidence/drivers
       - file: nbs/evidence/calibration_runs
       - file: nbs/evidence/analysis
@@ -187,5 +187,6 @@ parts:
         sections:
           - file: nbs/scale/relay
           - file: nbs/scale/watch
-      - file: nbs/machinery/benchmarks
+  - caption: Reference
+    chapters:
       - file: nbs/machinery/api

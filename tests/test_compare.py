@@ -62,7 +62,7 @@ def test_the_losses_by_hand(result):
 
 
 def test_versus_turns_the_gain_round(result):
-    table, turned = result.compare(LINES), result.compare(LINES, versus="lines")
+    table, turned = result.compare(LINES), result.compare(LINES, baseline="lines")
     assert np.allclose(
         turned[["r_gain", "r_se"]], [[0, 0], [-table["r_gain"][0], table["r_se"][0]]]
     )

@@ -203,12 +203,12 @@ class Analysis:
         """
         return calibration(Tested.of(self._grounds), alpha)
 
-    def sorted_groups(self, groups: int = 4, alpha: float = 0.05) -> pd.DataFrame:
+    def sorted_groups(self, n_groups: int = 4, alpha: float = 0.05) -> pd.DataFrame:
         """Return each arm's real effect in equal groups of held-out rows.
 
         ``group`` 1 has the lowest ``predicted`` effect. The other columns are as for `ate`.
         """
-        return sorted_groups(Tested.of(self._grounds), groups, alpha)
+        return sorted_groups(Tested.of(self._grounds), n_groups, alpha)
 
     def qini(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each arm's Qini curve, on held-out rows.
@@ -305,7 +305,7 @@ class Analysis:
             self._grounds, versus, **shares, benchmark=benchmark, rho=rho, alpha=alpha
         )
 
-    def compare(self, learners: Any, versus: Any = "constant") -> pd.DataFrame:
+    def compare(self, learners: Any, baseline: Any = "constant") -> pd.DataFrame:
         """Rank learners by their held-out losses, on shared folds and nuisances.
 
         Each learner, and the nuisances, are fitted again without each fold.
@@ -315,18 +315,18 @@ class Analysis:
         learners : dict, list or one learner
             A dict gives their names. They are copied, and take the analysis's control and seed
             where they have none. `ConstantLearner` always joins them, as ``"constant"``.
-        versus : name
+        baseline : name
             The learner over which the gains are measured.
 
         Returns
         -------
         DataFrame
             A row for each ``learner``, the lowest ``r_loss`` first. ``r_gain`` is how far that loss
-            lies below the loss of `versus`, and ``r_se`` is the gain's paired standard error.
+            lies below the loss of `baseline`, and ``r_se`` is the gain's paired standard error.
             ``dr_loss``, ``dr_gain`` and ``dr_se`` are the same for the DR-loss, whose gain
             estimates the fall in the effects' mean squared error, averaged over all pairs of arms.
         """
-        return compare(self._grounds, learners, versus)
+        return compare(self._grounds, learners, baseline)
 
     def policy(
         self,

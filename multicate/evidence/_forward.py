@@ -15,7 +15,7 @@ import numpy as np
 
 from ..core._base import Floats, InputError, Ints, MulticateWarning
 from ..core._crossfit import Supply, all_nuisances
-from ..core._folds import deal
+from ..core._folds import cv_for_part, deal
 from ..core._nuisances import Nuisances, restricted
 from ._averages import Scores
 from ..learners._base import Learner
@@ -43,7 +43,7 @@ def nuisances_on(supply: Supply, scores: Scores, rows: Any) -> Nuisances:
     """Return nuisances for some of the scored rows, in which the others had no part."""
     if arrays := _given_as_arrays(supply):
         return restricted(arrays, supply.study, scores.rows[rows])
-    cv = supply.settings.cv if isinstance(supply.settings.cv, int | str) else "auto"
+    cv = cv_for_part(supply.settings.cv, supply.study)
     settings = replace(supply.settings, cv=cv, n_jobs=1, verbose=0, random_state=supply.seed)
     return all_nuisances(Supply(scores.study.take(rows), settings))
 
@@ -52,11 +52,8 @@ def forward_step(model: Learner, supply: Supply, scores: Scores, block: Ints, k:
     """Fit a copy of the learner, and its nuisances, to the blocks before the k-th."""
     train = np.flatnonzero(block < k)
     shares = _given_as_arrays(supply) or not has_own_nuisances(model)
-    study, shared = (
-        scores.study.take(train),
-        nuisances_on(supply, scores, train) if shares else None,
-    )
-    fit = fit_without(model, study, shared, np.zeros(len(study), bool))
+    shared = nuisances_on(supply, scores, train) if shares else None
+    fit = fit_without(model, scores.study.take(train), shared, np.zeros(len(train), bool))
     return Step(train, np.flatnonzero(block == k), fit._values(scores.study.X))
 
 # %% ../../nbs/evidence/forward.ipynb #9eb746f6

@@ -89,7 +89,7 @@ def calibration(tested: Tested, alpha: float) -> pd.DataFrame:
 def sorted_groups(tested: Tested, groups: int, alpha: float) -> pd.DataFrame:
     """Estimate each arm's effect in groups of rows, from the least predicted effect up."""
     if not (isinstance(groups, Integral) and 2 <= groups <= 100):
-        raise InputError(f"groups is {groups!r}. Give a whole number from 2 to 100.")
+        raise InputError(f"n_groups is {groups!r}. Give a whole number from 2 to 100.")
     tables, weight = [], tested.scores.study.weight
     for arm, contrast in tested.contrasts.items():
         group = np.unique((tested.rank(contrast) * groups).astype(int), return_inverse=True)[1]

@@ -17,6 +17,7 @@ from sklearn.base import clone
 
 from ..core._base import Bools, Floats, InputError, listing
 from ..core._crossfit import Supply, all_nuisances
+from ..core._folds import cv_for_part
 from ..core._lanes import Boosted
 from ..core._models import Constant
 from ..core._nuisances import Nuisances, restricted
@@ -101,8 +102,8 @@ def has_own_nuisances(model: Learner) -> bool:
 def fit_without(model: Learner, study: Study, shared: Nuisances | None, held: Bools) -> Learner:
     """Return a copy of a learner, fitted to all but some rows."""
     refit: Learner = clone(model).set_params(n_jobs=1, verbose=0)
-    if not isinstance(getattr(refit, "cv", "auto"), int | str):
-        refit.set_params(cv="auto")  # given splits describe the whole study, not a part of it
+    if "cv" in (own := refit.get_params(deep=False)):
+        refit.set_params(cv=cv_for_part(own["cv"], study))
     refit._fit_study(study.take(~held), shared and restricted(shared, study, ~held))
     return refit
 

@@ -1,4 +1,4 @@
-"""The paper's error bounds and experiments."""
+"""The paper's error bounds, and the planning of a study."""
 
 from multicate.paper._design import best_shares, expected_error, sample_size
 from multicate.paper._limits import Limit, plugin_limit
