@@ -7,6 +7,7 @@ import json
 import zipfile
 from datetime import datetime
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -397,6 +398,23 @@ def test_a_workbook(read):
     assert read(book.save) == expected
     assert any("#DIV/0!" in note for note in read.notes)
     assert read(book.save, "x", decimal="comma") == {"x": expected["x"]}
+
+
+@pytest.mark.parametrize("name", ["trial.xls", "trial.ods"])
+def test_older_and_open_workbooks(read, name):
+    """These hold the clean table under a title, on a second sheet; xlwt and odfpy wrote them."""
+    assert read((Path(__file__).parent / "workbooks" / name).read_bytes()) == VALUES
+
+
+def test_an_arm_that_may_be_a_code_for_missing(read):
+    with pytest.warns(MulticateWarning, match="row 4 has '-99', which is taken as an arm"):
+        assert read(column("arm", "0|1|-99"), "arm") == {"arm": [0, 1, -99]}
+    assert read(column("arm", "0|1|-99"), "arm", missing=["-99"]) == {"arm": [0, 1, None]}
+
+
+def test_an_outcome_of_two_labels_is_told_its_option(read):
+    with pytest.raises(InputError, match=r"holds 'died', 'lived'.*--event"):
+        read(column("y", "Died|lived|NA|died"), "y")
 
 
 def test_two_likely_sheets_need_a_choice(read):

@@ -70,6 +70,7 @@ class Cells:
             ) from error
         trimmed = pc.utf8_trim(found.dictionary, _SPACES)
         trimmed = pc.replace_substring_regex(trimmed, r'^=?"([^"]*)"$', r"\1")
+        trimmed = pc.replace_substring_regex(trimmed, r"^' *([-=+@])", r"\1")
         text = pd.Series(pd.array(trimmed, dtype=TEXT))
         if missing:
             text = text.mask(text.map(fold).isin([fold(word) for word in missing]), "")

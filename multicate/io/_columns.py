@@ -152,6 +152,11 @@ def _from_text(cells: Cells, rule: Rule, measure: bool, dialect: Dialect) -> tup
         refuse_strays(cells, yes, "yes or no")
     mark = settle(rule.name, "decimal", Tally.of(cells, readings, "decimal"), dialect)
     holds = "numbers" + f" with a decimal {mark}" * bool(mark) + f" in {unit}" * bool(unit)
+    if measure and not numeric and len(labels := set(map(fold, cells.text[present]))) == 2:
+        raise InputError(
+            f"Column {rule.name!r} holds {listing(sorted(labels))}, and not numbers. If it is the "
+            "outcome, name the one that counts as 1 with --event."
+        )
     remedy = _AS_TEXT if not measure else "" if numeric else " An outcome may also be yes or no."
     refuse_strays(cells, readings[mark or "point"], holds, remedy)
     if measure:

@@ -147,10 +147,10 @@ def _without_units(block: pd.DataFrame, note: Note) -> pd.DataFrame:
 
 def body(blocks: Iterable[pd.DataFrame], header: list[str], note: Note) -> Iterator[pd.DataFrame]:
     """Yield the rows of data among those below the header, in at least one block."""
-    held, empty, copies = pd.DataFrame(columns=range(len(header)), dtype=TEXT), 0, pd.Index([])
+    held, empty, copies = pd.DataFrame(columns=range(len(header)), dtype=TEXT), 0, list[int]()
     for block in blocks:
         blank, again = _all_cells(block, [""] * len(header)), _all_cells(block, header)
-        empty, copies = empty + len(blank), copies.append(again)
+        empty, copies = empty + len(blank), [*copies, *again]
         block = block.drop(blank.append(again)) if len(blank) or len(again) else block
         block = block if len(held) else _without_units(block, note)
         if len(held) and len(block) > 2 * FOOT_ROWS:
