@@ -84,6 +84,13 @@ def test_matched_pairs_give_the_paired_test():
     assert (row["lower"], row["upper"]) == pytest.approx(tuple(paired), abs=0.01)
 
 
+def test_strata_in_which_no_arms_meet_are_refused():
+    school = np.arange(200) // 10
+    frame = pd.DataFrame({"y": np.sin(np.arange(200)), "arm": school % 2, "school": school})
+    with pytest.raises(ValueError, match=r"'school' has a single arm.*as groups"):
+        mc.analyze(frame, "y", "arm", strata="school")
+
+
 def test_strata_remove_confounding_by_the_block():
     rng = np.random.default_rng(0)
     site = np.arange(1000) % 2

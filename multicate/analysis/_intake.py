@@ -125,6 +125,16 @@ class Source:
         return self.rows[list(dict.fromkeys(names))]
 
 
+def _check_strata(rows: pd.DataFrame, roles: Roles) -> None:
+    """Require that arms meet in some stratum, or nothing was randomised within them."""
+    arm = rows[roles.treatment]
+    if arm.groupby(rows[roles.strata], observed=True).nunique().max() == 1 < arm.nunique():
+        raise InputError(
+            f"Each stratum of {roles.strata!r} has a single arm, so the arms cannot have been "
+            "randomised within them. If whole clusters were assigned, give the column as groups."
+        )
+
+
 def read_study(
     frame: pd.DataFrame, roles: Roles, covariates: Any, propensity: Any
 ) -> tuple[Study, Source]:
@@ -139,6 +149,8 @@ def read_study(
         table = as_frame(propensity).set_axis(frame.index) if labelled else np.asarray(propensity)
         propensity = table[kept]
     rows = frame[kept]
+    if roles.strata is not None:
+        _check_strata(rows, roles)
     design = {"strata": roles.strata, "groups": roles.groups, "sample_weight": roles.weights}
     columns = {role: rows[name] for role, name in design.items() if name is not None}
     study = make_study(
