@@ -62,6 +62,13 @@ def test_one_result_is_clear_alone_but_not_among_forty():
     assert "“a1”, but among 39 comparisons that could be luck" in words(crowded)
 
 
+def test_a_harm_has_a_cost_and_a_tie_names_no_arm():
+    record = with_policy(averages([0.5]), 0, [1, 0], value=100, minimize=True)
+    assert "each unit of it as costing 100" in words(personalising(record))
+    record.policy.evaluation["se"] = 0.0
+    assert "no different from the best single arm" in words(personalising(record))
+
+
 def test_an_unclear_effect_comes_with_what_it_could_be():
     text = words(effects(averages([0.5])))
     assert "a fall of 1.5 to a rise of 2.5" in text

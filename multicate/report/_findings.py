@@ -212,7 +212,8 @@ def _aim(record: Record, policy: Decision) -> str:
     aim = f"a {'lower' if policy.minimize else 'higher'} {quoted(record.about.outcome)} as better"
     terms = [] if policy.costly else ["every arm as free"]
     if policy.value is not None:
-        terms.append(f"each unit of it as worth {spelt(policy.value)}")
+        worth = "costing" if policy.minimize else "worth"
+        terms.append(f"each unit of it as {worth} {spelt(policy.value)}")
     limits = [] if policy.budget is None else [f"a budget of {spelt(policy.budget)} a row"]
     limits += ["the arms' capacities"] * bool((policy.arms["capacity"] < 1).any())
     within = f", and keeps within {joined(limits)}" if limits else ""
@@ -231,10 +232,10 @@ def _shares(policy: Decision) -> str:
 def _gain(record: Record, policy: Decision, best: pd.Series) -> str:
     units = gain_units(record, policy.evaluation)
     rival = "the best lottery within the same limits" if policy.limited else "the best single arm"
-    if not pd.isna(best["versus"]):
-        rival = f"giving everyone {arm_name(best['versus'])}"
     if best["estimate"] == best["se"] == 0:
         return f"On held-out rows, the rule was no different from {rival}."
+    if not pd.isna(best["versus"]):
+        rival = f"giving everyone {arm_name(best['versus'])} (the training rows' best)"
     unit = " in money, net of costs" if policy.value else f" in {quoted(record.about.outcome)}"
     return (
         f"Against {rival}, the rule's mean gain on held-out rows is "
