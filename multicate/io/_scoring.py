@@ -19,10 +19,8 @@ import pandas as pd
 from ..core._arms import Arms
 from ..core._base import Floats, InputError, Ints, MulticateWarning, doubt, listing
 from ..core._covariates import Covariates, read_covariates
-from ._archive import damaged
-from ._columns import Rule
 from ._hints import fold
-from ._saving import Saved
+from ._saving import Saved, check_recipe
 from ._tables import recipe_for
 from ..learners._base import Learner
 from ..policy._rule import Policy
@@ -64,13 +62,7 @@ def recipe_of(saved: Saved, path: Path) -> Any:
     columns = source_of(saved)._columns
     if saved.recipe is None:
         return recipe_for(columns)
-    try:
-        names = [Rule(**rule).name for rule in saved.recipe["columns"]]
-        whole = "delimiter" in saved.recipe and names == [column.name for column in columns]
-    except (KeyError, TypeError):
-        whole = False
-    if not whole:
-        raise damaged(path, "its recipe does not describe its columns")
+    check_recipe(saved.recipe, columns, path)
     return saved.recipe
 
 

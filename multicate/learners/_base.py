@@ -151,6 +151,7 @@ class Learner(BaseEstimator):
     __metadata_request__fit: ClassVar = _ROUTED | {"groups": True}
     __metadata_request__score: ClassVar = _ROUTED
     _predicts_outcomes: ClassVar[bool] = True
+    _retype: Any = None  # set by `load`, to read tables as the command line read the study
     control: Any
     effect_model: Any
     n_jobs: int | None
@@ -219,6 +220,7 @@ class Learner(BaseEstimator):
     def _adopt(self, effects: Effects, study: Study, shares: Floats) -> None:
         """Become fitted. Only the study's arms and columns are read, and not its rows."""
         control = study.arms.control(self.control)
+        vars(self).pop("_retype", None)
         self._effects = replace(effects, held_out=None)
         self._arms, self._columns = study.arms, study.X.columns
         self._shares, self._binary = shares, study.binary
@@ -228,7 +230,7 @@ class Learner(BaseEstimator):
 
     def _read(self, X: Any) -> tuple[Covariates, pd.Index]:
         check_is_fitted(self)
-        frame = as_frame(X)
+        frame = as_frame(X) if self._retype is None else self._retype(X)
         return read_covariates(frame, self._columns), frame.index
 
     def _values(self, X: Covariates) -> Floats:

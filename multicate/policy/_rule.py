@@ -159,6 +159,8 @@ class Policy:
         The mean cost over the study's rows.
     """
 
+    _retype: Any = None  # as for a learner
+
     def __init__(self, grounds: Grounds, terms: Terms, depth: int | None) -> None:
         study = grounds.scores.study
         self._terms, self._arms, self._columns = terms, study.arms, study.X.columns
@@ -204,13 +206,13 @@ class Policy:
 
         Rows that tie for a scarce arm draw lots, from their covariates and their index label.
         """
-        frame = as_frame(X)
+        frame = as_frame(X) if self._retype is None else self._retype(X)
         arm = self._choose(read_covariates(frame, self._columns), frame.index)
         return labelled(arm, self._arms, frame.index)
 
     def allocate(self, X: Any) -> pd.Series:
         """Return each row's arm, solved for this batch. The limits hold exactly."""
-        frame = as_frame(X)
+        frame = as_frame(X) if self._retype is None else self._retype(X)
         arm = best_assignment(self._gains(read_covariates(frame, self._columns)), self._terms)
         return labelled(arm, self._arms, frame.index)
 
