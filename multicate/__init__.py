@@ -6,6 +6,13 @@ starts quickly. Modules whose names begin with an underscore are private.
 
 __version__ = "0.1.0"
 
+from importlib import import_module
+
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_listed, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name):  # noqa: ANN001, ANN202
+    # `distributed` is not listed, since everything listed must load without Dask.
+    return import_module(f"{__name__}.{name}") if name == "distributed" else _listed(name)

@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ._cluster import cluster, cluster_options
 from ._console import SOURCE, Refusal, manners, note, reading_options, say
 
 if TYPE_CHECKING:
@@ -99,21 +100,40 @@ def _with_progress(tables: Iterable["pd.DataFrame"]) -> Generator["pd.DataFrame"
             progress.advance(task, len(table))
 
 # %% ../../nbs/storage/predict.ipynb #634b8bef
+def _pieces(
+    client: Any, saved: "Saved", file: Path, recipe: Any, hints: Any, minimize: bool
+) -> Iterator[Any]:
+    """Score a file piece by piece, here or on a cluster."""
+    from multicate.io._scoring import score
+    from multicate.io._streams import evenly
+    from multicate.io._tables import read_chunks
+
+    chunks = evenly(read_chunks(file, recipe, hints, note=note))
+    if client is None:
+        return (score(saved, cells, typed, minimize) for cells, typed in chunks)
+    from multicate.cli._folder import scored_chunks, scored_folder
+
+    if str(file) != "-" and file.is_dir():
+        return scored_folder(client, saved, file, recipe, hints, minimize, note)
+    return scored_chunks(client, saved, chunks, minimize)
+
+
 def _score_file(model: Path, file: Path, out: Path, hints: dict[str, Any], **options: Any) -> str:
     """Write the scored rows, and return an account of them."""
     import numpy as np
 
     from multicate.io._hints import Hints
-    from multicate.io._scoring import recipe_of, score, source_of, tables
-    from multicate.io._streams import evenly, writer_for
-    from multicate.io._tables import read_chunks
+    from multicate.io._scoring import recipe_of, source_of, tables
+    from multicate.io._streams import writer_for
 
-    with _draft(out, [file, model]) as draft:
+    with (
+        _draft(out, [file, model]) as draft,
+        cluster(options["scheduler"], options["workers"]) as client,
+    ):
         write, saved = writer_for(out), _read_model(model, options["trust"], options["minimize"])
         source, minimize = source_of(saved), options["minimize"] and saved.policy is None
         counts = np.zeros(len(source._arms), dtype=int)
-        chunks = evenly(read_chunks(file, recipe_of(saved, model), Hints(**hints), note=note))
-        pieces = (score(saved, cells, typed, minimize) for cells, typed in chunks)
+        pieces = _pieces(client, saved, file, recipe_of(saved, model), Hints(**hints), minimize)
         with closing(_with_progress(tables(pieces, counts))) as scored:
             write(draft, scored)
     return _summary(saved, counts, minimize)
@@ -136,6 +156,7 @@ def _score_file(model: Path, file: Path, out: Path, hints: dict[str, Any], **opt
     metavar="TYPE",
     help="A type in your own base models that may be loaded. Repeat it for each.",
 )
+@cluster_options
 @reading_options
 def predict(model: Path, file: Path, out: Path, **options: Any) -> None:
     """Add effects and a recommended arm to a file's rows.

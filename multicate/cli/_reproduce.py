@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ._cluster import cluster, cluster_options
 from ._console import Refusal, manners
 
 if TYPE_CHECKING:
@@ -109,6 +110,7 @@ BASES = ("linear", "xgboost", "random_forest")
     metavar="DIR",
     help="Where to write.",
 )
+@cluster_options
 def reproduce(experiment: tuple[str, ...], show: bool, out: Path, **options: Any) -> None:
     """Run the paper's experiments, or those named.
 
@@ -117,6 +119,8 @@ def reproduce(experiment: tuple[str, ...], show: bool, out: Path, **options: Any
     if show:
         click.echo(_listing())
         return
+    if options["jobs"] and (options["scheduler"] or options["workers"]):
+        raise click.UsageError("Give --jobs or a cluster, not both.")
     with manners():
         from multicate.paper._experiments import choose
         from multicate.paper._runner import plan
@@ -125,4 +129,5 @@ def reproduce(experiment: tuple[str, ...], show: bool, out: Path, **options: Any
         if not jobs:
             raise Refusal("Those experiments do not use that base learner. See --list.")
         jobs = _possible(jobs, options["data"], options["download"])
-        click.echo(_reproduce(jobs, options["data"], out, options["jobs"] or -1))
+        with cluster(options["scheduler"], options["workers"]):
+            click.echo(_reproduce(jobs, options["data"], out, options["jobs"] or -1))
