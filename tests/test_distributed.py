@@ -1,18 +1,24 @@
 """Runs on a real cluster of two processes, on loopback. The tests that kill a worker come last."""
 
 import inspect
+import json
 import os
 import pickle
 import signal
+import subprocess
+import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 import dask
 import dask.dataframe as dd
 import joblib
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
+from click.testing import CliRunner
 from distributed import Client, LocalCluster, get_task_stream
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import KFold
@@ -20,6 +26,8 @@ from sklearn.model_selection import KFold
 import multicate
 from multicate import InputError, MulticateWarning, distributed
 from multicate.analysis._intake import Roles
+from multicate.cli import main
+from multicate.cli._cluster import cluster
 from multicate.core import _watch
 from multicate.core._base import doubt
 from multicate.core._parallel import Workers
@@ -28,6 +36,7 @@ from multicate.distributed import ClusterError, _trees
 from multicate.distributed._intake import read_table
 from multicate.distributed._survey import used_rows
 
+pytestmark = pytest.mark.xdist_group("cluster")
 same = partial(pd.testing.assert_frame_equal, rtol=1e-7, atol=1e-10)
 STUDY = {"outcome": "y", "treatment": "arm", "control": "none", "cv": 2}
 COVARIATES = ["x", "age", "city"]
@@ -36,7 +45,7 @@ COVARIATES = ["x", "age", "city"]
 @pytest.fixture(scope="module")
 def client():
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster, Client(cluster) as c:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as two, Client(two) as c:
         yield c
 
 
@@ -364,6 +373,104 @@ def test_joblib_s_backend_gives_the_same_folds_arms_and_comparisons(client):
     assert places <= set(client.run(os.getpid).values())
 
 
+def run(client, *words):
+    return CliRunner().invoke(main, [*map(str, words), "--scheduler", client.scheduler.address])
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Files that are empty, lack an arm, and spell a home or a city in their own way."""
+    path, rows = tmp_path_factory.mktemp("parts"), people(1200).query("age < 60")
+    rows = rows.assign(home="H" + rows["home"].astype(str)).sort_values("arm", ignore_index=True)
+    for k, part in enumerate(
+        [rows[:0], rows[:300], rows[300:].assign(home=rows["home"].str.lower())]
+    ):
+        part.astype({"city": "category"}).to_parquet(path / f"{k}.parquet", row_group_size=200)
+    return path, rows
+
+
+ANALYZE = ["--outcome", "y", "--treatment", "arm", "--control", "none", "--groups", "home"]
+
+
+def test_analyze_and_predict_on_a_folder(client, folder, tmp_path, monkeypatch):
+    (path, rows), out = folder, tmp_path / "out"
+    monkeypatch.setattr("multicate.distributed._analysis.fold_count", lambda *_: 2)
+    done = run(client, "analyze", path, *ANALYZE, "--randomized", "--out", out, "--json")
+    assert done.exit_code == 0, done.output
+    used = rows.dropna(subset=["y", "arm"])
+    assert [row["n"] for row in json.loads(done.stdout)["ate"]] == [len(used)] * 2
+    assert pd.read_csv(out / "ate.csv")["arm"].tolist() == ["a", "b"]
+    assert pd.read_csv(out / "effects.csv")["row"].tolist() == (used.index + 1).tolist()
+    assert f"{used['home'].nunique()} clusters" in (out / "report.html").read_text()
+
+    rows.to_csv(tmp_path / "rows.csv", index=False)
+    for source in (path, tmp_path / "rows.csv"):
+        here, there = tmp_path / "here.csv", tmp_path / "there.csv"
+        CliRunner().invoke(main, ["predict", str(out), str(source), "--out", str(here)])
+        with get_task_stream() as stream:
+            assert run(client, "predict", out, source, "--out", there).exit_code == 0
+        assert len(stream.data) > 1
+        same(pd.read_csv(there), pd.read_csv(here))
+    assert np.allclose(
+        pd.read_csv(there)["effect_b"], multicate.load(out / "model.multicate").predict(rows)["b"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["--capacity", "a=0.1"], "does not offer --capacity"),
+        (["--learner", "auto"], "does not offer --learner auto"),
+        (["--covariates", "agee"], "Did you mean 'age'"),
+        (["--weights", "x"], "In partition"),
+        (["--workers", "2"], "not both"),
+    ],
+)
+def test_the_command_refuses_and_writes_nothing(client, folder, tmp_path, words, said):
+    done = run(client, "analyze", folder[0], *ANALYZE, *words, "--out", tmp_path / "out")
+    assert (done.exit_code, said in done.stderr) == (2, True), done.output
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_reproduce_runs_on_the_workers_and_keeps_its_checkpoints_here(
+    client, tmp_path, monkeypatch
+):
+    words = ["reproduce", "linear-randomized-exact", "--base", "linear", "--seeds", "2", "--out"]
+    CliRunner().invoke(main, [*words, str(tmp_path / "here"), "--jobs", "1"])
+    monkeypatch.chdir(tmp_path)  # a relative folder is another place for the workers
+    monkeypatch.setattr("multicate.paper._runner.Scorer", None)  # so no draw can run here
+    assert run(client, *words, "there").exit_code == 0
+    saved = [
+        {p.name: p.read_text() for p in Path(d).rglob("[!.]*.*") if p.is_file()}
+        for d in ("here", "there")
+    ]
+    assert saved[0] == saved[1]
+    assert sum(name.endswith(".json") for name in saved[1]) == 2
+
+
+def test_a_local_cluster_listens_on_loopback_and_leaves_no_process():
+    def family():
+        children = psutil.Process().children(recursive=True)
+        return {p for p in children if "resource_tracker" not in " ".join(p.cmdline())}
+
+    def listening(processes):
+        return {c.laddr for p in processes for c in p.net_connections() if c.status == "LISTEN"}
+
+    others, ports = family(), listening([psutil.Process()])
+    with cluster(None, 1):
+        started = family() - others
+        opened = listening([psutil.Process(), *started]) - ports
+        assert Workers().run([os.getpid], "Where") == [p.pid for p in started]
+    assert {address.ip for address in opened} == {"127.0.0.1"}
+    assert psutil.wait_procs(started, timeout=60)[1] == []
+
+
+def test_without_dask_the_import_gives_the_remedy():
+    code = "import sys; sys.modules['dask'] = None; import multicate; multicate.distributed"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stderr.endswith("pip install 'multicate[dask]'\n")
+
+
 def victim(client):
     """Return the address and the process id of one of this cluster's own workers."""
     client.wait_for_workers(2, timeout=300)
@@ -413,8 +520,8 @@ def test_a_cluster_with_no_workers_is_an_error(monkeypatch):
     monkeypatch.setattr(_watch, "PATIENCE", 2.0)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
     with (
-        LocalCluster(n_workers=0, **local) as cluster,
-        Client(cluster, set_as_default=False) as idle,
+        LocalCluster(n_workers=0, **local) as empty,
+        Client(empty, set_as_default=False) as idle,
         idle.as_current(),
         pytest.raises(ClusterError, match="no workers"),
     ):

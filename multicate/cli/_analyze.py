@@ -14,7 +14,8 @@ from typing import Any
 import click
 
 import multicate
-from ._console import SOURCE, Refusal, manners, note, reading_options, say
+from ._cluster import cluster, cluster_options
+from ._console import SOURCE, Refusal, manners, reading_options, say
 
 # %% ../../nbs/machinery/commands.ipynb #ddd170db
 LEARNERS = {
@@ -126,24 +127,32 @@ def _command_line() -> str:
 
 # %% ../../nbs/machinery/commands.ipynb #47736e72
 def _analyze(file: Path, hints: dict[str, Any], job: Any, options: dict[str, Any]) -> None:
-    from multicate.cli._delivery import deliver
-    from multicate.cli._request import read_request
     from multicate.io._cells import GAPS
     from multicate.io._hints import Hints
     from multicate.io._outputs import check_outputs
-    from multicate.io._tables import Table
 
     check_outputs(job.files, [file])
     if options["control"] and options["control"].lower() in GAPS:
         hints["text"] += (options["treatment"],)
-    table = Table(file, [options["outcome"], options["treatment"]], Hints(**hints), job.note)
+    with cluster(options["scheduler"], options["workers"]) as client:
+        if client is None or str(file) == "-" or not file.is_dir():
+            _in_memory(file, Hints(**hints), job, options)
+        else:
+            from multicate.cli._folder import analyze_folder
+
+            analyze_folder(client, file, Hints(**hints), job, options)
+
+
+def _in_memory(file: Path, hints: Any, job: Any, options: dict[str, Any]) -> None:
+    from multicate.cli._delivery import deliver, note_default_covariates
+    from multicate.cli._request import read_request
+    from multicate.io._tables import Table
+
+    table = Table(file, [options["outcome"], options["treatment"]], hints, job.note)
     request = read_request(table, options)
     table.release()
-    if not options["covariates"] and request.covariates:
-        note(
-            f"With no --covariates, these are used: {', '.join(request.covariates)}. Each must "
-            "predate the treatment: leave out ids and later outcomes with --exclude."
-        )
+    if not options["covariates"]:
+        note_default_covariates(request)
     deliver(request, job, "standard input" if str(file) == "-" else str(file), table)
 
 
@@ -152,6 +161,7 @@ def _analyze(file: Path, hints: dict[str, Any], job: Any, options: dict[str, Any
 @study_options
 @policy_options
 @run_options
+@cluster_options
 @reading_options
 def analyze(file: Path, hints: dict[str, Any], **options: Any) -> None:
     """Estimate what each arm does, and who should get which.
