@@ -35,7 +35,10 @@ PIVOTS = 256
 
 def cells(edges: Any, values: Any) -> Ints:
     """Return each value's cell: 0 below the first edge, 1 at it, 2 up to the next, and so on."""
-    return np.asarray(edges.searchsorted(values, "left") + edges.searchsorted(values, "right"))
+    if not (len(edges) and len(values)):
+        return np.zeros(len(values), np.intp)
+    below = edges.searchsorted(values)
+    return np.asarray(2 * below + (edges[np.minimum(below, len(edges) - 1)] == values))
 
 # %% ../../nbs/scale/order.ipynb #bfd9329f
 @dataclass(frozen=True, eq=False)
@@ -60,7 +63,7 @@ def _thinned(values: pd.Series) -> pd.Series:
 
 def _lumps(table: pd.DataFrame, name: Hashable, edges: Any, wanted: Any) -> Lumps:
     values = table[name].dropna().infer_objects()
-    cell = cells(edges, values) if len(edges) and len(values) else np.zeros(len(values), int)
+    cell = cells(edges, pd.Index(values))
     return Lumps(
         values.groupby(cell).agg(["min", "max", "size"]), _thinned(values[np.isin(cell, wanted)])
     )
@@ -122,6 +125,7 @@ def _occupied(
     """Sum up each column's cells, the last being its gaps: by arm, rows, span and surprise."""
     surprise, arms, found = surprises(study, shares), len(study.arms), []
     for x, edge in zip(study.X.values.T[start:], edges, strict=False):
+        x = np.ascontiguousarray(x)
         count, gaps = 2 * len(edge) + 2, np.isnan(x)
         cell = np.where(gaps, count - 1, cells(edge, x))
         place = cell * arms + study.arm
@@ -134,11 +138,14 @@ def _occupied(
     return found
 
 
-def _refined(edge: Floats, rows: Ints, span: Span, _: Floats) -> Floats:
+def _refined(edge: Floats, rows: Ints, span: Span, surprise: Floats) -> Floats:
     """Add, as edges, each arm's last value before a run of cells without it, and its next."""
     used, more = rows[:-1].any(axis=1), [edge]
-    for seen, low, high in zip(*(v[:-1][used].T for v in (rows, span.low, span.high)), strict=True):
+    by_arm = (each[:-1][used].T for each in (rows, span.low, span.high, surprise))
+    for seen, low, high, odd in zip(*by_arm, strict=True):
         first, last = empty_runs(seen > 0, len(seen))
+        total = np.r_[0, odd.cumsum()]
+        first, last = (end[total[last + 1] - total[first] > 1] for end in (first, last))
         more += [high[first[first > 0] - 1], low[last[last + 1 < len(seen)] + 1]]
     return np.unique(np.concatenate(more))
 
