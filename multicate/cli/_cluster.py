@@ -37,7 +37,7 @@ def _start(stack: ExitStack, workers: int) -> Any:
     from distributed import Client, LocalCluster
     from joblib import cpu_count
 
-    local = LocalCluster(  # type: ignore[no-untyped-call]
+    local = LocalCluster(
         n_workers=workers,
         threads_per_worker=max(cpu_count() // workers, 1),
         host="127.0.0.1",
@@ -47,14 +47,14 @@ def _start(stack: ExitStack, workers: int) -> Any:
         silence_logs=logging.CRITICAL,
         preload=[_SILENCE],
     )
-    return stack.enter_context(Client(stack.enter_context(local)))  # type: ignore[no-untyped-call]
+    return stack.enter_context(Client(stack.enter_context(local)))
 
 # %% ../../nbs/scale/commands.ipynb #fac2119c
 def _join(stack: ExitStack, address: str) -> Any:
     from distributed import Client
 
     try:
-        client = stack.enter_context(Client(address, timeout=10))  # type: ignore[no-untyped-call]
+        client = stack.enter_context(Client(address, timeout=10))
     except (OSError, ValueError) as error:
         raise Refusal(
             f"No Dask scheduler answers at {address}. Check that it is running, and give the "

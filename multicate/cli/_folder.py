@@ -169,7 +169,7 @@ def analyze_folder(client: Any, folder: Path, hints: Hints, job: Job, options: A
             verbose=sys.stderr.isatty(),
         )
         say(_counts(result.counts), err=job.as_json)
-        told = {"title": job.title, "command": job.command, "notes": job.notes}
+        told: dict[str, Any] = {"title": job.title, "command": job.command, "notes": job.notes}
         record = result._record(**told, warnings=job.warned)
         saved = Saved(result.model, None, recipe_for(result._study.X.columns, reading.rules))
         write_results(drafts, streamed(client, result.effects.to_delayed()), record, saved)

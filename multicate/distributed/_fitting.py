@@ -9,7 +9,7 @@ __all__ = ['EFFECT_TREES', 'Start', 'fit_start', 'Trainer', 'out_of_fold', 'requ
 # %% ../../nbs/scale/fitting.ipynb #8e60c41c
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy.special import logit
@@ -157,7 +157,7 @@ def _with_covariates(part: tuple[Study, Scores]) -> Scores:
 def score(table: Table, folds: Hashed, r: Any, mu: Any, floor: Floats) -> Scattered[Scores]:
     """Return the stored scores of every part, from each fold's models."""
     plain = table.studies.beside(table.bare).each(_scored, folds, r, mu, floor).keep()
-    scores: Any = with_design(plain, table.schema.roles.strata is not None)
+    scores = cast(Scattered[Scores], with_design(plain, table.schema.roles.strata is not None))
     return plain if scores is plain else scores.keep()
 
 

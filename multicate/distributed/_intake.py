@@ -128,7 +128,7 @@ class Totals(NamedTuple):
     rows: int
     units: int
     units_by_arm: Ints
-    weight_by_arm: Floats
+    weight_by_arm: Any
     outcomes: Span
     covariates: Span
 

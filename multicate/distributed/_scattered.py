@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial, reduce
 from math import isqrt
-from typing import Any, Generic, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from ..core._study import Study
 from ..core._watch import gathered, sending
 from ..evidence._averages import Scores
 from ..evidence._contrasts import Split
-from ..evidence._parts import add
+from ..evidence._parts import Parts, add
 
 Part = TypeVar("Part", covariant=True)
 Made = TypeVar("Made")
@@ -117,7 +117,7 @@ def _added_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 # %% ../../nbs/scale/scattered.ipynb #d8673b3f
 @dataclass(frozen=True, eq=False)
-class Scattered(Generic[Part]):
+class Scattered(Parts[Part]):
     """Parts that are made, when asked for, from what some of Dask's futures or tasks hold."""
 
     client: Any

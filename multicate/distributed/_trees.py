@@ -63,7 +63,7 @@ class Examples(NamedTuple):
     """A part's rows for one fit. A margin is what the trees add to; `held` marks the judges."""
 
     X: Covariates
-    label: Floats
+    label: Any
     weight: Floats
     held: Bools
     margin: Floats | None = None

@@ -10,7 +10,7 @@ __all__ = ['unit_sums', 'unit_products', 'score_covariance', 'stratum_sums', 'st
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -112,7 +112,8 @@ def with_design(parts: Parts["Scores"], stratified: bool) -> Parts["Scores"]:
 # %% ../../nbs/evidence/averages.ipynb #1058e83f
 def arm_squares(centred: Floats, study: Study, r: Floats) -> Floats:
     """Return a row for each arm: the sums of a and of a², and then v for each column."""
-    arms, arm, a = len(study.arms), study.arm, study.weight / own(r, study.arm)
+    arms, arm = len(study.arms), study.arm
+    a: Any = study.weight / own(r, arm)
     if study.group is not None:
         cell, cells = pd.factorize(study.group * arms + arm)
         arm, a, centred = cells % arms, np.bincount(cell, a), unit_sums(centred, cell)
@@ -200,7 +201,7 @@ class Scores:
         """Score each row that has some weight and out-of-fold nuisances."""
         rows = np.flatnonzero((nuisances.folds >= 0) & (study.weight > 0))
         plain = cls.plain(study.take(rows), rows, nuisances.r[rows], nuisances.mu[rows])
-        return with_design(Whole(plain), study.stratum is not None).total(lambda scores: scores)
+        return cast(Whole[Scores], with_design(Whole(plain), study.stratum is not None)).part
 
     def take(self, rows: Any) -> "Scores":
         """Return some of the rows. Their arms' shares are not exact, so blocks earn no credit."""

@@ -34,7 +34,7 @@ class Census(NamedTuple):
 
     rows: Ints
     units: Ints
-    events: Floats
+    events: Any
     weight: float
     blocks: Span
 
@@ -46,7 +46,7 @@ class Census(NamedTuple):
         return cls(rows, study.units_by_arm, events, study.weight.sum(), blocks)
 
 
-def warn_of_rare_events(asked: dict[str, Census], labels: Sequence[Any]) -> None:
+def warn_of_rare_events(asked: dict[str, Census], labels: tuple[Any, ...]) -> None:
     """Warn once if a binary outcome hardly varies in some arm of some population."""
     for where, (rows, units, events, *_) in asked.items():
         rare = np.minimum(events, rows - events) < MIN_UNITS

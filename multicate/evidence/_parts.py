@@ -8,7 +8,7 @@ __all__ = ['Part', 'Made', 'add', 'Span', 'Parts', 'Whole']
 # %% ../../nbs/evidence/parts.ipynb #20bcbc99
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -61,7 +61,7 @@ class Parts(Protocol[Part]):
 
 
 @dataclass(frozen=True, eq=False)
-class Whole(Generic[Part]):
+class Whole(Parts[Part]):
     """All the rows, as one part."""
 
     part: Part

@@ -35,7 +35,7 @@ def _range_names(ends: list[Any]) -> list[str]:
 
 def quartile_places(counts: Ints) -> Ints:
     """Return the places of the quartiles and of the maximum, from the counts of sorted values."""
-    return np.searchsorted(counts.cumsum(), counts.sum() * np.array([0.25, 0.5, 0.75, 1]))
+    return np.asarray(counts.cumsum().searchsorted(counts.sum() * np.array([0.25, 0.5, 0.75, 1])))
 
 
 def ranges(values: Any, counts: Ints) -> tuple[Ints, list[str]]:
