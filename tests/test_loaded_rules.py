@@ -102,6 +102,11 @@ def test_few_rows_and_rows_with_no_names(folder, expected):
     np.testing.assert_allclose(effects["mail"], expected["effect_mail"])
 
 
+def test_the_results_folder_stands_for_its_model(folder, expected, tmp_path):
+    (tmp_path / "model.multicate").write_bytes((folder / "model").read_bytes())
+    np.testing.assert_allclose(mc.load(tmp_path).predict(CLEAN)["mail"], expected["effect_mail"])
+
+
 def test_errors_speak_of_the_table(folder):
     model = mc.load(folder / "model")
     with pytest.raises(mc.InputError, match="column 'zip', which this table lacks"):

@@ -79,6 +79,7 @@ def check_recipe(recipe: Any, columns: tuple[Column, ...], path: Path) -> None:
 
 
 def _with_recipe(path: Path, trusted: Any) -> Saved:
+    path = path / "model.multicate" if path.is_dir() else path
     saved = read_model(path, trusted)
     for part in (saved.learner, saved.policy):
         if part is not None and saved.recipe is not None:
@@ -124,7 +125,7 @@ def load(path: str | os.PathLike[str], trusted: Iterable[Any] | None = None) -> 
     Parameters
     ----------
     path : str or path
-        A file written by `save`, or by ``multicate analyze``.
+        A file written by `save` or by ``multicate analyze``, or the latter's folder.
     trusted : list of types or of their full names, optional
         The types in your own base models that are not trusted by default. Without it, the error
         lists them. Trusting a type lets the file call it, so name only those that you know.
