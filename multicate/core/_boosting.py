@@ -125,7 +125,6 @@ def _boost(
         return tree_matrix(study.X.take(rows), like, **data)
 
     settings = SETTINGS | settings | {"seed": seed, "nthread": tree_threads(study.X)}
-    settings["eta"] *= float(np.clip(np.sqrt(len(study) / PLENTY), 1, 3))
     train = matrix(~held)
     booster, rounds = _grow(settings, train, matrix(held, train))
     if rounds == 0 or (
@@ -155,5 +154,6 @@ def boost_event(study: Study, seed: int) -> Trees:
 def boost_arms(study: Study, seed: int) -> Trees:
     """Fit the probability of each arm."""
     start = np.log(np.maximum(study.shares, 1e-12))
-    settings = {"objective": "multi:softprob", "num_class": len(start), "max_depth": 2, "eta": 0.2}
+    eta = 0.2 * float(np.clip(np.sqrt(len(study) / PLENTY), 1, 3))
+    settings = {"objective": "multi:softprob", "num_class": len(start), "max_depth": 2, "eta": eta}
     return Trees(_boost(study, study.arm, start, settings, seed), start, link="softmax")
