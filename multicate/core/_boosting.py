@@ -15,6 +15,7 @@ import xgboost as xgb
 from scipy.special import expit, logit, softmax
 
 from ._base import Bools, Floats
+from ._blocks import sample
 from ._covariates import MAX_INDICATORS, Covariates
 from ._folds import deal
 from ._study import Study
@@ -126,7 +127,8 @@ def _boost(
 
     settings = SETTINGS | settings | {"seed": seed, "nthread": tree_threads(study.X)}
     train = matrix(~held)
-    booster, rounds = _grow(settings, train, matrix(held, train))
+    judges = np.flatnonzero(held)[sample(study.arm[held], PLENTY, seed)]
+    booster, rounds = _grow(settings, train, matrix(judges, train))
     if rounds == 0 or (
         margin.ndim and not _beats_shares(booster[:rounds], study.take(held), margin)
     ):
