@@ -70,7 +70,6 @@ def measure(folder, workers, limit):
     if busy.keys() != idle.keys():
         sys.exit("A worker was restarted, so its peak memory is unknown. Raise --limit.")
     cost = {
-        "worker_idle_mb": max(peak for peak, _ in idle.values()),
         "worker_peak_mb": max(peak for peak, _ in busy.values()),
         "client_idle_mb": own[0],
         "client_peak_mb": usage()[0],

@@ -212,7 +212,6 @@ def test_the_averages_agree_with_one_machine_s_own_fit(client):
     study = {"outcome": "y", "treatment": "arm", "control": data.control, "cv": 2}
     ours = distributed.analyze(dd.from_pandas(rows, 4), **study).ate()
     theirs = multicate.analyze(rows, **study, learner=multicate.ConstantLearner(), n_jobs=1).ate()
-    print(ours, theirs)
     assert (abs(ours["estimate"] - theirs["estimate"]) < 0.6 * theirs["se"]).all()
     assert np.allclose(ours["se"], theirs["se"], rtol=0.15)
 
@@ -237,10 +236,11 @@ def test_copies_and_partitions_have_no_say_and_a_worker_may_hold_nothing(client)
     assert abs(one.ate()["estimate"][0] - plain) < 0.2 * one.ate()["se"][0]
 
 
-def test_a_table_of_propensities_is_matched_by_label(client):
+def test_a_table_of_propensities_is_matched_by_label(client, tmp_path):
     rows = coarse(400).assign(p=0.5)
     rows.loc[rows["arm"] == "a", "p"] = 0.6
-    frame = dd.from_pandas(rows.assign(q=1 - rows["p"]), 3)
+    dd.from_pandas(rows.assign(q=1 - rows["p"]), 4).to_parquet(tmp_path)
+    frame = dd.read_parquet(tmp_path)  # Dask merges small files when it reads few of their columns
     known = frame[["q", "p"]].rename(columns={"q": "none", "p": "a"})
     table = read_table(client, frame, Roles("y", "arm"), ["city"], known)
     assert np.array_equal(np.vstack(table.bare.collect(lambda s: s.known))[:, 0], rows["p"])

@@ -43,13 +43,8 @@ SAMPLE = 50_000
 SAMPLE_BY_ARM = 200
 
 # %% ../../nbs/scale/intake.ipynb #296f7629
-def _read(part: Any, roles: Roles, names: list[Hashable]) -> pd.DataFrame:
-    (position, rows), known = part
+def _read(position: int, rows: pd.DataFrame, roles: Roles, names: list[Hashable]) -> pd.DataFrame:
     try:
-        if known is not None:
-            check_rows(len(rows), {"frame": rows, "propensity": known})
-            columns = enumerate(known.to_numpy().T)
-            rows = rows.assign(**{f"{KNOWN} {k}": values for k, values in columns})
         return marked(rows, roles, names)
     except InputError as error:
         raise InputError(f"In partition {position} of the table: {error}") from None
@@ -64,12 +59,19 @@ def _numbered(part: tuple[pd.DataFrame, pd.DataFrame]) -> pd.DataFrame:
     return part[0].assign(**{KEY: keys, UNIT: keys})
 
 
-def _known_tasks(frame: Any, propensity: Any) -> list[Any]:
-    """Return the partitions of a table of propensities, or None for each of the frame's."""
+def _joined(rows: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
+    check_rows(len(rows), {"frame": rows, "propensity": known})
+    return rows.assign(**{f"{KNOWN} {k}": values for k, values in enumerate(known.to_numpy().T)})
+
+
+def _with_propensities(frame: Any, propensity: Any) -> Any:
+    """Return the frame with the columns of a table of propensities, if one is given."""
     if isinstance(propensity, dd.DataFrame) and propensity.npartitions == frame.npartitions:
-        return list(propensity.to_delayed())
+        return frame.map_partitions(
+            _joined, propensity, meta=_joined(frame._meta, propensity._meta)
+        )
     if propensity is None or isinstance(propensity, str | Mapping | pd.Series):
-        return [None] * frame.npartitions
+        return frame
     raise InputError(
         "On a cluster, a table of propensities must be a Dask frame with the same partitions as "
         "the data, such as frame[['p0', 'p1']].rename(columns={'p0': 'old', 'p1': 'new'})."
@@ -80,14 +82,9 @@ def _rows(
     client: Any, frame: Any, roles: Roles, names: list[Hashable], propensity: Any
 ) -> tuple[Scattered[pd.DataFrame], Scattered[pd.DataFrame]]:
     """Return the marked rows in the frame's partitions, and in those that keep clusters whole."""
-    parts = list(frame.to_delayed())
-    source: Any = Scattered(client, list(enumerate(parts)), lambda *pair: pair)
-    known = _known_tasks(frame, propensity)
-    if len(known) != len(parts):  # Dask has merged small files in one, but not in the other
-        raise InputError(
-            "The propensities are partitioned unlike the data. Persist the frame first."
-        )
-    rows = source.beside(source.of(known)).each(_read, roles, names)
+    parts = _with_propensities(frame, propensity).to_delayed()
+    read = partial(_read, roles=roles, names=names)
+    rows = Scattered[pd.DataFrame](client, list(enumerate(parts)), read)
     if roles.groups is None:
         rows = rows.keep().pooled(_copies, few=False, how="cumsum").each(_numbered).keep()
         return rows, rows
