@@ -128,9 +128,9 @@ def read_arm_labels(cells: Cells, exact: bool, dialect: Dialect) -> pd.Series:
         return arms if coded else _in_order(arms, cells, amounts)
     if arms.nunique() < 2:
         return _named_arms(cells, note)
-    if (coded := cells.like(r"-9{2,4}")).any():
+    if (nines := cells.like(r"-9{2,4}")).any():
         doubt(
-            f"In column {cells.name!r}, {cells.first(coded)}, which is taken as an arm. If it "
+            f"In column {cells.name!r}, {cells.first(nines)}, which is taken as an arm. If it "
             "means missing, name it with --missing."
         )
     if gaps.any():

@@ -220,7 +220,7 @@ class Learner(BaseEstimator):
     def _adopt(self, effects: Effects, study: Study, shares: Floats) -> None:
         """Become fitted. Only the study's arms and columns are read, and not its rows."""
         control = study.arms.control(self.control)
-        vars(self).pop("_retype", None)
+        self.__dict__.pop("_retype", None)
         self._effects = replace(effects, held_out=None)
         self._arms, self._columns = study.arms, study.X.columns
         self._shares, self._binary = shares, study.binary
