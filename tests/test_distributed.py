@@ -432,6 +432,17 @@ def test_the_command_refuses_and_writes_nothing(client, folder, tmp_path, words,
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_cluster_that_fails_leaves_earlier_results(client, folder, tmp_path, monkeypatch):
+    def lost(*_):
+        _watch.require_workers(client.nthreads(), ["tcp://127.0.0.1:1"])
+
+    (tmp_path / "ate.csv").write_text("earlier")
+    monkeypatch.setattr("multicate.distributed._analysis._trainer", lost)
+    done = run(client, "analyze", folder[0], *ANALYZE, "--out", tmp_path)
+    assert (done.exit_code, "Error: The worker" in done.stderr) == (1, True)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"ate.csv": "earlier"}
+
+
 def test_reproduce_runs_on_the_workers_and_keeps_its_checkpoints_here(
     client, tmp_path, monkeypatch
 ):

@@ -30,7 +30,7 @@ def cluster_options(command: Any) -> Any:
     return scheduler(workers(command))
 
 # %% ../../nbs/scale/commands.ipynb #1dec624d
-_SILENCE = "import os, sys; sys.stdout = open(os.devnull, 'w')"
+_SILENCE = "import os; null = os.open(os.devnull, os.O_WRONLY); os.dup2(null, 1); os.dup2(null, 2)"
 
 
 def _start(stack: ExitStack, workers: int) -> Any:
