@@ -439,6 +439,19 @@ def test_limits_on_unpacked_size(read, monkeypatch):
         read(gzip.compress(b"a,1\n" * 10**6))
 
 
+def test_stata_cells_are_copied_as_labels_and_integers(save, monkeypatch):
+    monkeypatch.setattr(_typed_files, "BLOCK_CELLS", 8)
+    frame = pd.DataFrame(
+        {"sex": [None, 1, 2], "age": [99, 99, 30], "n": [None, 5, 6]}, dtype="Int16"
+    )
+    labels = {"sex": {1: "male", 2: "female"}, "age": {99: "refused"}}
+    frame["x"] = [None, 1.0, 2.5]
+    path = save(lambda file: frame.to_stata(file, write_index=False, value_labels=labels))
+    cells = pd.concat(cells for cells, _ in read_chunks(path, recipe_for([]), Hints()))
+    lines = ["sex,age,n,x", ",99,,", "male,99,5,1.0", "female,30,6,2.5"]
+    assert cells.to_csv(index=False).split() == lines
+
+
 def test_stata_labels(read, fitted, new_rows, monkeypatch):
     monkeypatch.setattr(_typed_files, "BLOCK_CELLS", 8)
     codes = {"arm": [0, 1, 1, 0], "y": [1, 2, 2, np.nan], "age": [30, 99, 40, 50]}

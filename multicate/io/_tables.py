@@ -19,7 +19,8 @@ import pyarrow as pa
 
 from ..core._base import InputError
 from ..core._covariates import Column, has_names
-from ._columns import Rule, learn_column
+from ._cells import TEXT
+from ._columns import Rule, labelled, learn_column
 from ._conventions import SAMPLE_ROWS, Dialect
 from ._delimited import open_text
 from ._hints import Hints, Note, find_column, matches, tidy
@@ -170,15 +171,25 @@ def typed_block(
     return typed
 
 
+def _fully_labelled(sheet: Sheet) -> dict[int, Mapping[float, str]]:
+    """Return the value labels of the columns in which every value has one."""
+    full = dict(sheet.value_labels)
+    for block in sheet.blocks() if full else ():
+        full = {k: names for k, names in full.items() if block[k].dropna().isin(list(names)).all()}
+    return full
+
+
 def read_chunks(
     source: Path, recipe: Mapping[str, Any], hints: Hints, rows: int = 100_000, note: Note = print
 ) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
     """Yield a file in pieces: its cells as they stand, and the recipe's columns as the fit's."""
     names, note = [fields["name"] for fields in recipe["columns"]], _once(note)
     with open_sheet(source, names, hints, note) as sheet:
-        rules = settled_rules(sheet, recipe, hints, note)
+        rules, shown = settled_rules(sheet, recipe, hints, note), _fully_labelled(sheet)
         for block in sheet.blocks():
             typed = typed_block(block, rules, sheet.value_labels)
             cells = block.set_axis(sheet.header, axis=1)
+            for k, labels in shown.items():
+                cells.isetitem(k, labelled(block[k], labels).astype(TEXT))
             for start in range(0, max(len(block), 1), rows):
                 yield cells.iloc[start : start + rows], typed.iloc[start : start + rows]

@@ -9,13 +9,15 @@ __all__ = ['BLOCK_CELLS', 'Files', 'parquet_parts', 'parquet_layout', 'parquet_s
 import re
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
 import pyarrow as pa
+from pandas.io.stata import StataMissingValue
 from pyarrow import parquet
 
 from ..core._base import InputError
@@ -126,25 +128,47 @@ def _stata_reader(path: Path) -> Any:
     return pd.read_stata(path, iterator=True, convert_categoricals=False)
 
 
+def _whole_columns(reader: Any) -> list[str]:
+    """Name the columns that are stored as integers. A missing value's code shows its type too."""
+    with suppress(StopIteration):
+        first = reader.read(1, convert_missing=True)
+        return [
+            name
+            for name, cells in first.items()
+            for cell in cells
+            if isinstance(cell.value if isinstance(cell, StataMissingValue) else cell, Integral)
+        ]
+    return []
+
+
 def _stata_frames(path: Path, whole: list[str], rows: int) -> Iterator[pd.DataFrame]:
     with _stata_reader(path) as reader:
-        names = list(reader.variable_labels())
-        if not reader._nobs:
-            yield pd.DataFrame(columns=names, dtype=float)
-        for _ in range(0, reader._nobs, rows):
-            frame = reader.read(rows)
-            yield frame.astype({name: "Int64" for name in whole if frame[name].dtype.kind in "if"})
+        names, empty = list(reader.variable_labels()), True
+        with suppress(StopIteration):
+            while len(frame := reader.read(rows)):
+                empty, numeric = False, [name for name in whole if frame[name].dtype.kind in "if"]
+                yield frame.astype(dict.fromkeys(numeric, "Int64"))
+    if empty:
+        yield pd.DataFrame(columns=names, dtype=float)
+
+
+def _value_labels(reader: Any) -> dict[int, Any]:
+    """Return each labelled column's labels. Only a private attribute says whose are whose."""
+    if not (tables := reader.value_labels()):
+        return {}
+    if not hasattr(reader, "_lbllist"):
+        raise InputError(
+            f"Stata's value labels cannot be read with pandas {pd.__version__}. Upgrade "
+            "multicate, or export the data as CSV."
+        )
+    return {k: tables[name] for k, name in enumerate(reader._lbllist) if name in tables}
 
 
 def open_stata(path: Path) -> Sheet:
     """Open a Stata file."""
     with _reading("Stata"), _stata_reader(path) as reader:
-        names, tables = list(reader.variable_labels()), reader.value_labels()
-        # pandas keeps private the row count, the storage types or whose labels are whose.
-        whole = [
-            n for n, kind in zip(names, reader._typlist, strict=True) if kind in ("b", "h", "l")
-        ]
-        labels = {k: tables[name] for k, name in enumerate(reader._lbllist) if name in tables}
+        names, whole = list(reader.variable_labels()), _whole_columns(reader)
+        labels = _value_labels(reader)
     check_width(len(names))
     rows = BLOCK_CELLS // max(len(names), 1)
     return Sheet(names, lambda: _numbered(_stata_frames(path, whole, rows), "Stata"), "", labels)
