@@ -149,6 +149,23 @@ def test_an_event_and_the_policys_terms(asked):
     assert request.terms == {"costs": {"a": 1, "b": 2.5}, "value": 9, **limits}
 
 
+def test_amounts_may_be_typed_as_they_are_written(asked, run):
+    frame = relabelled("0", "500", "1,000")
+    terms = ["--costs", "500=$1", "--value", "$30", "--budget", "€0.5"]
+    request, _ = asked(*terms, frame=frame, control="1,000")
+    assert request.control == 1000
+    assert request.terms == {"costs": {500: 1}, "value": 30, "budget": 0.5}
+    assert "could be 1.0, 1000.0" in run(frame=relabelled(0, 1, 1000), control="1,000").stderr
+    assert "not a percentage" in run("--costs", "a=5%", "--value", "3").stderr
+
+
+def test_the_findings_name_the_event(run):
+    frame = FRAME[["arm"]].assign(y=np.where(y > 1, "Died", "Lived"))
+    done = run("--event", "Died", "--randomized", "--json", frame=frame)
+    assert "“y = Died”" in json.loads(done.stdout)["findings"][0]["headline"]
+    assert "“y = Died”" in Path("out/report.html").read_text(encoding="utf-8")
+
+
 def test_every_learner_has_a_name():
     assert set(NAMES.values()) == {kind.__name__ for kind in LEARNERS}
 

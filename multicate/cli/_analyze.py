@@ -43,6 +43,14 @@ def _learner(name: str) -> str:
     raise ValueError(f"{name!r} is not one of {', '.join(LEARNERS)}.")
 
 
+def _money(text: str) -> float:
+    """Read an amount, which may have a currency sign as those of `--costs` may."""
+    try:
+        return float(text.strip().lstrip("$€£"))
+    except ValueError:
+        raise ValueError(f"{text!r} is no amount. Write it as 1200.5 is written.") from None
+
+
 def _option(name: str, metavar: str, words: str, **settings: Any) -> Any:
     """Declare an option. One with no `metavar` is a flag."""
     kind = {"metavar": metavar} if metavar else {"is_flag": True}
@@ -80,8 +88,8 @@ study_options = _options(
 )
 policy_options = _options(
     _option("--costs --cost", "ARM=MONEY,...", "What each arm costs per row.", multiple=True),
-    _option("--value", "MONEY", "What one unit of outcome is worth.", type=float),
-    _option("--budget", "MONEY", "The most to spend per row, on average.", type=float),
+    _option("--value", "MONEY", "What one unit of outcome is worth.", type=_money),
+    _option("--budget", "MONEY", "The most to spend per row, on average.", type=_money),
     _option(
         "--capacity", "ARM=SHARE,...", "The largest share that an arm may take.", multiple=True
     ),

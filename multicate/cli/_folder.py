@@ -21,7 +21,13 @@ from dask import delayed
 
 from .. import distributed
 from ._console import aligned, say
-from ._delivery import Job, note_default_covariates, print_results, write_results
+from multicate.cli._delivery import (
+    Job,
+    note_default_covariates,
+    print_results,
+    with_event,
+    write_results,
+)
 from ._printing import _design, _left_out, describe_columns
 from ._request import Request, read_request
 from ..core._base import plain
@@ -170,7 +176,7 @@ def analyze_folder(client: Any, folder: Path, hints: Hints, job: Job, options: A
         )
         say(_counts(result.counts), err=job.as_json)
         told: dict[str, Any] = {"title": job.title, "command": job.command, "notes": job.notes}
-        record = result._record(**told, warnings=job.warned)
+        record = with_event(result._record(**told, warnings=job.warned), request)
         saved = Saved(result.model, None, recipe_for(result._study.X.columns, reading.rules))
         write_results(drafts, streamed(client, result.effects.to_delayed()), record, saved)
     print_results(record, job, reading.columns)

@@ -16,8 +16,9 @@ import pandas as pd
 from ..analysis._intake import Roles, count_rows, covariate_names
 from ..core._arms import MAX_ARMS, Arms, read_arms
 from ..core._base import InputError, listing, suggestion
-from ..io._cells import ANSWERS
+from ..io._cells import ANSWERS, TEXT
 from ..io._hints import fold, matches
+from ..io._quantities import read_numbers
 from ..io._tables import Table
 from ..policy._terms import read_terms
 
@@ -36,6 +37,17 @@ def split_list(text: str, known: Sequence[Any]) -> list[str]:
     return [name for name in names if name]
 
 # %% ../../nbs/machinery/request.ipynb #7ae1b2e2
+def _amount(text: str, known: Sequence[Any], option: str) -> float | None:
+    """Return the number that some text is. `1,000` is whichever of its readings is known."""
+    readings, units = read_numbers(pd.Series([text.strip()], dtype=TEXT))
+    numbers = [float(each[0]) for each in readings.values() if pd.notna(each[0]) and not units[0]]
+    if len(found := set(numbers) & set(known)) > 1:
+        raise InputError(
+            f"{text!r}, given to {option}, could be {listing(sorted(found))}. Write one."
+        )
+    return next(iter(found or numbers), None)
+
+
 def find_arm(text: str, arms: Arms, option: str, codes: Mapping[float, str]) -> Any:
     """Return the label of the arm that some text names."""
     labels = arms.labels
@@ -44,8 +56,7 @@ def find_arm(text: str, arms: Arms, option: str, codes: Mapping[float, str]) -> 
     meanings = [ANSWERS.get(fold(label)) for label in labels]
     if set(meanings) == {0, 1} and fold(text) in ANSWERS:
         return labels[meanings.index(ANSWERS[fold(text)])]
-    if re.fullmatch(r"\s*-?(\d+[.,]?\d*|\.\d+)\s*", text):
-        number = float(text.replace(",", "."))
+    if (number := _amount(text, [*codes, *labels], option)) is not None:
         if number in codes:
             return find_arm(codes[number], arms, option, {})
         if not any(isinstance(label, str) for label in labels):
@@ -88,6 +99,8 @@ def _by_arm(texts: Sequence[str], option: str, find: Callable[[str, str], Any]) 
         for name, number, percent in _PAIR.findall(text):
             if (arm := find(name.strip(), option)) in numbers:
                 raise InputError(f"{option} names {arm!r} twice. Give it once.")
+            if percent and option == "--costs":
+                raise InputError(f"--costs is {text!r}. Give money per row, not a percentage.")
             numbers[arm] = float(number) / (100 if percent else 1)
     return numbers or None
 
@@ -159,6 +172,7 @@ class Request:
     randomized: bool
     terms: dict[str, Any]
     unused: dict[str, str]
+    event: str | None = None
 
 
 def _events(table: Table, name: str, event: str) -> pd.Series:
@@ -206,4 +220,5 @@ def read_request(table: Table, options: Mapping[str, Any]) -> Request:
     arms = read_arms(frame[name][frame[roles.outcome].notna()].dropna())[0]
     control, terms = _control(options["control"], arms, find), policy_terms(options, arms, find)
     covariates = list(dict.fromkeys(names))
-    return Request(frame, roles, control, covariates, options["randomized"], terms, unused)
+    design, event = options["randomized"], options["event"]
+    return Request(frame, roles, control, covariates, design, terms, unused, event)
