@@ -299,6 +299,13 @@ def test_bad_input_gets_the_error_that_it_gets_in_memory(client, change, design)
     assert str(ours.value).endswith(str(theirs.value))
 
 
+def test_strata_in_which_no_arms_meet_are_refused(client):
+    school = np.arange(200) // 10
+    rows = pd.DataFrame({"y": np.sin(np.arange(200)), "arm": school % 2, "school": school})
+    with pytest.raises(InputError, match="'school' has a single arm"):
+        with_warnings(distributed.analyze, dd.from_pandas(rows, 3), "y", "arm", strata="school")
+
+
 def test_doubtful_columns_get_the_warnings_that_they_get_in_memory(client):
     rows = people(1500)[["y", "arm"]].dropna().reset_index(names="customer_id")
     rows = rows.assign(leak=2 * rows["y"], note=[f"n{k % 1200}" for k in range(len(rows))])
@@ -479,7 +486,7 @@ def test_a_local_cluster_listens_on_loopback_and_leaves_no_process():
 def test_without_dask_the_import_gives_the_remedy():
     code = "import sys; sys.modules['dask'] = None; import multicate; multicate.distributed"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert done.stderr.endswith("pip install 'multicate[dask]'\n")
+    assert done.stderr.endswith("pip install '.[dask]'\n")
 
 
 def victim(client):

@@ -68,7 +68,7 @@ def _join(stack: ExitStack, address: str) -> Any:
     if versions != {wanted}:
         raise Refusal(
             f"The scheduler and every worker need multicate {wanted}, and some have another "
-            f"version or none. Install it there with: pip install 'multicate[dask]=={wanted}'"
+            f"version or none. Install multicate {wanted} there, with its dask extra."
         )
     return client
 

@@ -7,7 +7,7 @@ try:
     importlib.import_module("distributed")
 except ImportError as error:
     raise ImportError(
-        "Running on a cluster needs Dask. Install it with: pip install 'multicate[dask]'"
+        "Running on a cluster needs Dask. In multicate's folder, run: pip install '.[dask]'"
     ) from error
 
 from multicate.core._watch import ClusterError

@@ -15,7 +15,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from ..analysis._intake import Roles, covariate_names, report_losses
+from ..analysis._intake import Roles, check_strata, covariate_names, report_losses
 from ..core._base import Floats, InputError, Ints
 from ..core._covariates import as_frame
 from ..core._known import check_support, read_propensity
@@ -217,6 +217,8 @@ def _completed(given: Any, rows: Any, bare: Any, sample: Any, schema: Schema, co
     totals = rows.total(lambda part: Totals.of(schema.study(part)))
     [blank] = sample.collect(lambda study: study.take(np.arange(0)))
     never = bare.total(lambda study: [] if study.known is None else [(study.known == 0).sum(0)])
+    if schema.roles.strata is not None:
+        check_strata(schema.roles, never[0].sum() < totals.rows * (len(schema.arms) - 1))
     if never:
         check_support(never[0], totals.rows, schema.arms)
         blank = replace(blank, known=np.empty((0, len(schema.arms))))
