@@ -22,7 +22,7 @@ from ._boosting import MAX_ROUNDS, Trees, tree_matrix, tree_threads
 from ._covariates import MAX_INDICATORS, Column, Covariates
 from ._folds import Folds
 from ._models import Model, predicted
-from ._parallel import Workers
+from ._parallel import Crew, Workers, crew
 from ._search import design_effect
 from ._study import Study
 
@@ -59,22 +59,27 @@ Slopes = tuple[Floats, Floats, Floats]
 Loss = Callable[[Floats, Floats], Slopes]
 
 
+def _times(table: Floats, column: Floats) -> Floats:
+    """Multiply each row by its own number, in the table's precision."""
+    return table * column.astype(table.dtype)[:, None]
+
+
 def squared_loss(residual: Floats, loads: Floats, weight: Floats, f: Floats) -> Slopes:
     """Return each row's squared error, and the derivatives of the Gaussian log loss."""
     error = np.einsum("is,is->i", loads, f) - residual
     noise = max(float(weight @ error**2 / weight.sum()), 1e-4)
-    return error**2, loads * (error / noise)[:, None], loads**2 / noise
+    return error**2, _times(loads, error / noise), loads**2 / noise
 
 
 def logistic_loss(y: Floats, start: Floats, loads: Floats, weight: Floats, f: Floats) -> Slopes:
     """Return each row's squared error in probability, and the derivatives of the log loss."""
     p = expit(start + np.einsum("is,is->i", loads, f))
-    return (p - y) ** 2, loads * (p - y)[:, None], loads**2 * (p * (1 - p))[:, None]
+    return (p - y) ** 2, _times(loads, p - y), _times(loads**2, p * (1 - p))
 
 
 def softmax_loss(arm: Ints, start: Floats, weight: Floats, f: Floats) -> Slopes:
     """Return each row's log loss, and its derivatives."""
-    log_r = log_softmax(start + f, axis=1)
+    log_r = log_softmax(np.add(start, f, dtype=f.dtype), axis=1)
     r, received = np.exp(log_r), arm[:, None] == np.arange(f.shape[1])
     return -log_r[received], r - received, r * (1 - r)
 
@@ -86,19 +91,19 @@ class Lane:
         self,
         matrix: xgb.DMatrix,
         weights: tuple[Floats, Floats],
-        loss: Loss,
+        losses: tuple[Loss, Loss],
         settings: dict[str, Any],
     ) -> None:
-        (self.weight, self.held), self.loss = weights, loss
+        (self.weight, self.held), (self.loss, self.held_loss) = weights, losses
         self.matrix, self.rival = matrix, np.inf
         fixed = {"base_score": 0.0, "max_bin": BINS, "max_cat_to_onehot": MAX_INDICATORS}
         self.booster = xgb.Booster(settings | fixed, [self.matrix])
         self.losses: list[float] = []
-        self._measure(np.zeros((matrix.num_row(), settings["num_target"])))
+        self._measure(np.zeros((matrix.num_row(), settings["num_target"]), np.float32))
 
     def _measure(self, f: Floats) -> None:
         loss, gradient, hessian = self.loss(self.weight, f)
-        self.gradient, self.hessian = (self.weight[:, None] * each for each in (gradient, hessian))
+        self.gradient, self.hessian = (_times(each, self.weight) for each in (gradient, hessian))
         self.losses.append(float(self.held @ loss))
 
     def advance(self, rounds: int) -> None:
@@ -112,12 +117,12 @@ class Lane:
             self._measure(self.booster.predict(self.matrix, output_margin=True, strict_shape=True))
 
 # %% ../../nbs/automatic/lanes.ipynb #f4d59b97
-def race(lanes: list[Lane], workers: Workers) -> int:
+def race(lanes: list[Lane], run: Crew) -> int:
     """Boost all the lanes together, and return the best number of rounds."""
     rows = sum(float(lane.held.sum()) for lane in lanes)
     rival = sum(lane.rival for lane in lanes) / rows
     while True:
-        Workers(workers.n_jobs).run([partial(lane.advance, 3) for lane in lanes], "Boosting")
+        run([partial(lane.advance, 3) for lane in lanes])
         losses = np.sum([lane.losses for lane in lanes], axis=0) / rows
         best, rounds = int(losses.argmin()), len(losses) - 1
         gain = losses[: -max(3, rounds // 4)].min() - losses[best]
@@ -125,7 +130,7 @@ def race(lanes: list[Lane], workers: Workers) -> int:
             return best
 
 # %% ../../nbs/automatic/lanes.ipynb #61aa0f4c
-def stretch(lanes: list[Lane], rounds: int, workers: Workers) -> float:
+def stretch(lanes: list[Lane], rounds: int, run: Crew) -> float:
     """Return the multiple of the trees, from 1 to 2, with the least held-out loss."""
     factors = np.linspace(1, 2, 11)
 
@@ -133,9 +138,10 @@ def stretch(lanes: list[Lane], rounds: int, workers: Workers) -> float:
         f = lane.booster.predict(
             lane.matrix, output_margin=True, iteration_range=(0, rounds), strict_shape=True
         )
-        return [float(lane.held @ lane.loss(lane.weight, factor * f)[0]) for factor in factors]
+        held, f = lane.held[lane.held > 0], f[lane.held > 0]
+        return [held @ lane.held_loss(held, k * f)[0] if len(held) else 0.0 for k in factors]
 
-    each = Workers(workers.n_jobs).run([partial(losses, lane) for lane in lanes], "Stretching")
+    each = run([partial(losses, lane) for lane in lanes])
     return float(factors[np.sum(each, axis=0).argmin()])
 
 
@@ -147,17 +153,17 @@ class Goal:
     of `scale`. `rival` is each row's loss under another model, in those units.
     """
 
-    loss: Callable[[Any, Floats, Floats], Loss]
+    loss: Callable[[Ints, Floats, Floats], Loss]
     settings: dict[str, Any]
     scale: float = 1.0
     rival: Floats | None = None
 
 
-def lane_rows(study: Study, folds: Folds, k: int) -> Any:
+def lane_rows(study: Study, folds: Folds, k: int) -> Ints:
     """Return the rows of a fold's lane: all, unless more are held out than a vote needs."""
     held, enough = np.flatnonzero(folds.fold == k), VOTERS // len(folds.train)
     if len(held) <= enough:
-        return slice(None)
+        return np.arange(len(study))
     voters = held[sample(study.arm[held], enough, k)]
     return np.flatnonzero(np.bincount(np.concatenate([folds.train[k], voters])))
 
@@ -170,14 +176,16 @@ def make_lane(
     part = study.take(rows)
     weight = np.bincount(folds.train[k], minlength=len(study))[rows] * part.weight
     held = (folds.fold[rows] == k) * part.weight
-    loss = goal.loss(rows, predicted(plan.start, part.X), plan.shape)
-    weight /= design_effect(weight, loss(weight, np.zeros((len(part), outputs)))[1], part)
+    start, shape, voters = predicted(plan.start, part.X), plan.shape.astype(np.float32), held > 0
+    losses = goal.loss(rows, start, shape), goal.loss(rows[voters], start[voters], shape)
+    slopes = losses[0](weight, np.zeros((len(part), outputs), np.float32))[1]
+    weight /= design_effect(weight, slopes, part)
     settings = goal.settings | {"num_target": outputs, "nthread": tree_threads(part.X)}
     lane = Lane(
-        matrix or tree_matrix(plan.table(part.X), max_bin=BINS), (weight, held), loss, settings
+        matrix or tree_matrix(plan.table(part.X), max_bin=BINS), (weight, held), losses, settings
     )
     if goal.rival is not None:
-        lane.rival = float(held[held > 0] @ goal.rival[rows][held > 0])
+        lane.rival = float(held[voters] @ goal.rival[rows[voters]])
     return lane
 
 
@@ -204,9 +212,10 @@ def boost_folds(
     ]
     lanes = workers.run(tasks, "Boosting")
     binned.update(enumerate(lane.matrix for lane in lanes))
-    if not (rounds := race(lanes, workers)):
-        return plans
-    scale = goal.scale * stretch(lanes, rounds, workers)
+    with crew(workers.n_jobs, len(lanes)) as run:
+        if not (rounds := race(lanes, run)):
+            return plans
+        scale = goal.scale * stretch(lanes, rounds, run)
     return [
         replace(plan, trees=Trees(each.booster[:rounds], np.zeros(plan.shape.shape[1]), scale))
         for plan, each in zip(plans, lanes, strict=True)

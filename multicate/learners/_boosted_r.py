@@ -81,7 +81,7 @@ def boost_effects(
     """
 
     def loss(rows: Any, start: Floats, shape: Floats) -> Loss:
-        loads = problem.task.loading[rows] @ shape
+        loads = problem.task.loading[rows].astype(shape.dtype) @ shape
         return partial(squared_loss, problem.errors(start, rows) / scale, loads)
 
     scale = problem.loss(problem.estimate([plan.start for plan in plans]).values) ** 0.5 or 1.0
