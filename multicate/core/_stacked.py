@@ -116,9 +116,10 @@ def fit_logit(whole: Study, train: Ints) -> Model:
 # %% ../../nbs/automatic/stacked_nuisances.ipynb #9f17d49e
 def likeliest_weights(chances: Floats, weight: Floats) -> Floats:
     """Return the mixture with the least log loss, from each member's chance of each row's arm."""
-    weights = np.full(chances.shape[1], 1 / chances.shape[1])
+    weights, chances = np.full(chances.shape[1], 1 / chances.shape[1]), np.asfortranarray(chances)
     for _ in range(200):
         weights = weights * ((weight / (chances @ weights)) @ chances) / weight.sum()
+        weights = np.maximum(weights, 1e-30)  # arithmetic near underflow is very slow
     weights[1:][weights[1:] < 1e-3] = 0
     return np.asarray(weights / weights.sum())
 
