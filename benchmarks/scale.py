@@ -27,11 +27,11 @@ CASES = [
     *(("arms", w, 10_000, k, 20, 1) for w in WORKS for k in (5, 50)),
     *(("covariates", w, 10_000, 5, 200, 1) for w in WORKS),
     *(("text", "analyze", 250_000, 5, p, 1) for p in (10, 11)),
-    ("millions", "AutoLearner", 4 * 10**6, 5, 10, 2),
+    ("millions", "AutoLearner", 4 * 10**6, 5, 10, 1),
     ("command", "multicate analyze", 344_084, 5, 9, 2),
 ]
 # These need an idle machine. The others use one core, and keep only their CPU time.
-BY_THE_CLOCK = ("peer", "millions", "command")
+BY_THE_CLOCK = ("peer", "command")
 SOCIAL_PRESSURE = (
     "--outcome voted --treatment treatment --control Control --groups hh_id --randomized "
     "--covariates sex,yob,g2000,g2002,g2004,p2000,p2002,p2004,hh_size --json"

@@ -22,7 +22,7 @@ def as_if_large(monkeypatch):
         monkeypatch.setattr(_stacked, "LOGIT_ROWS", 2000)
         monkeypatch.setattr(_lanes, "VOTERS", 4000)
         monkeypatch.setattr(_boosting, "BIN_ROWS", 500)
-        monkeypatch.setattr(_blocks, "BLOCK_CELLS", 400_000)
+        monkeypatch.setattr(_blocks, "BLOCK_CELLS", 200_000)
 
     return lower
 

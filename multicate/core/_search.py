@@ -70,7 +70,7 @@ class Design:
 
     def pieces(self, wanted: Ints) -> Iterator[tuple[slice, Floats]]:
         """Yield runs of rows, each with the features at some rising positions."""
-        for rows in blocks(len(self.loading), 8 * max(len(wanted), 25)):
+        for rows in blocks(len(self.loading), 4 * max(len(wanted), 25)):
             yield rows, self.features[:, rows][wanted]
 
     def split(self, table: Floats) -> list[tuple[Family, Floats]]:
@@ -91,7 +91,7 @@ def gram_sums(
     for rows, features in design.pieces(wanted):
         root = np.sqrt(weight[rows])
         loads, scaled = design.patterns.T[used] @ design.loading[rows].T * root, root * target[rows]
-        for part in blocks(len(root), 16 * len(f)):
+        for part in blocks(len(root), 8 * len(f)):
             z = features[:, part][f] * loads[:, part][p]
             gram += z @ z.T
             moment += z @ scaled[part]

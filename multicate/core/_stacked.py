@@ -25,7 +25,6 @@ from ._covariates import Covariates
 from ._features import Inputs, Lines, Products
 from ._folds import Folds
 from multicate.core._lanes import (
-    VOTERS,
     Boosted,
     Goal,
     Loss,
@@ -135,7 +134,7 @@ def stack_propensities(study: Study, folds: Folds, workers: Workers) -> Estimate
     shares = [Constant(np.log(_shares(study, train))) for train in folds.train]
     members = [_member(m, "softmax", study, folds, workers) for m in (shares, logits, trees)]
     chances = np.column_stack([own(m.values, study.arm)[rows] for m in members])
-    some = sample(np.zeros(len(chances), int), VOTERS, 0)
+    some = sample(np.zeros(len(chances), int), LOGIT_ROWS, 0)
     weights = likeliest_weights(chances[some], study.weight[rows][some])
     gain = study.weight[rows] * np.log(chances @ weights / chances[:, 0])
     noise = np.linalg.norm(np.bincount(study.unit[rows], gain - gain.mean()))
