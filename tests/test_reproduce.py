@@ -62,7 +62,7 @@ def test_it_writes_every_cell_and_fills_those_that_it_ran(reproduce):
 
 
 def test_an_interrupted_run_resumes_and_gives_the_same_files(reproduce, seeds_run):
-    assert reproduce(QUICK, seeds=3).exit_code == 1
+    assert reproduce(QUICK, seeds=3).exit_code == 130
     assert not Path("results/paper.csv").exists()
     assert reproduce(QUICK, seeds=3).exit_code == 0
     assert seeds_run == [0, 1, 2, 2]

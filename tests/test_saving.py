@@ -38,6 +38,7 @@ from multicate import InputError, MulticateWarning
 from multicate.io import _archive
 from multicate.io._packing import Packer, Unpacker
 from multicate.io._saving import Saved, read_model, write_model
+from multicate.io._tables import recipe_for
 from multicate.io._values import KINDS
 
 X, y, t = trial(180)
@@ -344,7 +345,7 @@ def test_a_policy_shows_its_labels_as_text():
 
 
 def test_a_learner_saved_with_its_policy_is_stored_once(path, result):
-    rule, recipe = result.policy(), {"columns": [{"name": "x", "scale": 0.01}]}
+    rule, recipe = result.policy(), json.loads(json.dumps(recipe_for(result.model._columns)))
     write_model(path, Saved(result.model, rule, recipe))
     saved = read_model(path)
     assert saved.policy._model is saved.learner
