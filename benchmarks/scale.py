@@ -23,6 +23,7 @@ KEYS = ["experiment", "work", "rows", "arms", "covariates", "cores"]
 CASES = [
     *(("peer", w, n, 5, 10, 1) for w in ("AutoLearner", PEER) for n in (10**4, 10**5, 10**6)),
     *(("peer", w, 10**6, 5, 10, 2) for w in ("AutoLearner", PEER)),
+    *(("cores", "AutoLearner", 10**6, 5, 10, cores) for cores in (1, 2) * 3),
     *(("rows", w, n, 5, 10, 1) for w in WORKS for n in (10**5, 10**6)),
     *(("arms", w, 10_000, k, 20, 1) for w in WORKS for k in (5, 50)),
     *(("covariates", w, 10_000, 5, 200, 1) for w in WORKS),
@@ -31,7 +32,7 @@ CASES = [
     ("command", "multicate analyze", 344_084, 5, 9, 2),
 ]
 # These need an idle machine. The others use one core, and keep only their CPU time.
-BY_THE_CLOCK = ("peer", "command")
+BY_THE_CLOCK = ("peer", "cores", "command")
 SOCIAL_PRESSURE = (
     "--outcome voted --treatment treatment --control Control --groups hh_id --randomized "
     "--covariates sex,yob,g2000,g2002,g2004,p2000,p2002,p2004,hh_size --json"
@@ -70,11 +71,15 @@ def whole_command(case, folder, out):
     return {"seconds": seconds, "cpu_seconds": cpu, "gib": used.ru_maxrss / 2**20}
 
 
-def record(row, file):
-    """Put a row into the results, in place of any earlier one for its case."""
-    table = pd.DataFrame([row])
-    table = pd.concat([pd.read_csv(file), table]) if file.exists() else table
-    table = table.drop_duplicates(KEYS, keep="last").sort_values(KEYS)
+def record(rows, file):
+    """Put this run's rows into the results, in place of any earlier ones for their cases."""
+    table = pd.DataFrame(rows)
+    if file.exists():
+        old = pd.read_csv(file)
+        table = pd.concat(
+            [old[~old.set_index(KEYS).index.isin(table.set_index(KEYS).index)], table]
+        )
+    table = table.sort_values(KEYS)
     table.to_csv(file, index=False, float_format="%.4g")
 
 
@@ -84,7 +89,7 @@ def main():
     parser.add_argument("--experiments", nargs="+", choices=sorted({case[0] for case in CASES}))
     parser.add_argument("--works", nargs="+", choices=sorted({case[1] for case in CASES}))
     parser.add_argument("--out", default=ROOT / "results", type=Path)
-    options = parser.parse_args()
+    options, rows = parser.parse_args(), []
     options.out.mkdir(parents=True, exist_ok=True)
     for case in (dict(zip(KEYS, each, strict=True)) for each in CASES):
         chosen = ((case["experiment"], options.experiments), (case["work"], options.works))
@@ -100,7 +105,8 @@ def main():
                 measured = fit(case, Path(folder))
         if case["experiment"] not in BY_THE_CLOCK:
             del measured["seconds"]
-        record(case | measured, options.out / "scale.csv")
+        rows.append(case | measured)
+        record(rows, options.out / "scale.csv")
         print(*case.values(), *(f"{v:.3g}" for v in measured.values()), file=sys.stderr)
 
 
