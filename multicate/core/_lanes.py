@@ -139,7 +139,7 @@ def stretch(lanes: list[Lane], rounds: int, run: Crew) -> float:
             lane.matrix, output_margin=True, iteration_range=(0, rounds), strict_shape=True
         )
         held, f = lane.held[lane.held > 0], f[lane.held > 0]
-        return [held @ lane.held_loss(held, k * f)[0] if len(held) else 0.0 for k in factors]
+        return [float(held @ lane.held_loss(held, k * f)[0]) if len(held) else 0.0 for k in factors]
 
     each = run([partial(losses, lane) for lane in lanes])
     return float(factors[np.sum(each, axis=0).argmin()])
