@@ -185,6 +185,7 @@ parts:
           - file: nbs/storage/estimators
       - file: nbs/machinery/parallel
         sections:
+          - file: nbs/scale/lending
           - file: nbs/scale/relay
           - file: nbs/scale/watch
   - caption: Reference

@@ -184,7 +184,10 @@ class Covariates:
 
     def take(self, rows: Any) -> "Covariates":
         """Return some of the rows."""
-        return Covariates(self.values[rows], self.columns)
+        numbered = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"  # `take` is quicker
+        return Covariates(
+            self.values.take(rows, 0) if numbered else self.values[rows], self.columns
+        )
 
     def extended(self, column: Column, values: Any) -> "Covariates":
         """Return the table with one more column."""
@@ -197,8 +200,10 @@ class Covariates:
 
     def dense(self) -> Floats:
         """Return a matrix with no gaps, and indicators for categories."""
+        if all(not column.gaps and len(column.categories) <= 2 for column in self.columns):
+            return np.where(np.isnan(self.values), [c.typical for c in self.columns], self.values)
         parts = [values for _, values in self._parts()]
-        return np.column_stack(parts).astype(float, copy=False) if parts else self.values
+        return np.column_stack(parts).astype(float, copy=False)
 
     def sources(self) -> Ints:
         """Return the position of the covariate that each column of `dense` comes from."""

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import logit
 
 from ._base import Floats, Ints
-from ._blocks import blocks, sample
+from ._blocks import sample
 from ._covariates import Covariates
 from multicate.core._features import (
     Axis,
@@ -31,10 +31,11 @@ from multicate.core._features import (
     line_family,
     pooled_family,
     product_family,
+    term_values,
     unrotated,
 )
 from ._models import Constant
-from ._search import Block, Design, Search, fitted_values
+from ._search import Block, Design, Search
 from multicate.core._shapes import (
     FEW_ARMS,
     broad_shapes,
@@ -59,12 +60,7 @@ class Smooth:
 
     def predict(self, X: Covariates) -> Floats:
         """Return a value for each row and arm."""
-        values = np.zeros((len(X), self.terms[0][1].shape[1]))
-        for rows in blocks(len(X), max(len(self.axes), 250)):
-            inputs = Inputs.of(X.take(rows), self.axes)
-            for term, table in self.terms:
-                values[rows] += term(inputs).T @ table
-        return values
+        return term_values(self.axes, self.terms, X)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +188,7 @@ def _importance(search: Search) -> Floats:
 
 def _index(search: Search, level: bool) -> list[Family]:
     """Return a curve in the fit's leading component, if it varies enough to have one."""
-    design, values = search.design, fitted_values(search.design, search.table)
+    design, values = search.design, search.design.values(search.table)
     for pattern in leading_patterns(values, 1, level).T:
         if len((axis := Axis.of(values @ pattern)).knots) > 10:
             parts = unrotated([(f.term, w) for f, w in design.split(search.table @ pattern)])
@@ -210,7 +206,7 @@ def fit_smooth(task: Task, seed: int) -> Smooth:
         small = stages.design(
             inputs, [replace(pooled_family(inputs), groups=[np.arange(1)]), *index]
         )
-        values = fitted_values(small, stages.start(small, groups=2).grow(1).table)
+        values = small.values(stages.start(small, groups=2).grow(1).table)
         design.add_shapes(list(leading_patterns(values, 2, task.outcome).T[:, :, None]))
         search = stages.start(design).grow(1)
     importance = _importance(search)

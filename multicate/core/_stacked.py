@@ -180,5 +180,8 @@ def stack_surfaces(study: Study, folds: Folds, seed: int, workers: Workers) -> E
         rival = min((m.values for m in members), key=lambda v: float(np.linalg.norm(error(v))))
         goal = _outcome_goal(study, float(np.linalg.norm(error(start))), rival)
         trees = boost_folds(study, folds, plans, goal, workers, binned)
-        members.append(_member(trees, link, study, folds, workers))
+        repeats = (
+            plans is on_top and trees[0].trees is None
+        )  # with no trees, it is the smooth model
+        members.append(members[0] if repeats else _member(trees, link, study, folds, workers))
     return mixture(members, simplex_weights(np.column_stack([error(m.values) for m in members])))

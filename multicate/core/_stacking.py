@@ -14,6 +14,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ._base import Floats, InputError, Ints
+from ._blocks import blocks
+from ._lending import spread
 from ._models import Blend, Model, average, predicted
 from ._parallel import Workers
 from ._study import Study
@@ -29,21 +31,27 @@ class Estimate:
 
 def out_of_fold(models: Sequence[Model], study: Study, fold: Ints, workers: Workers) -> Estimate:
     """Predict each fold with its own model; rows in no fold get NaN."""
-    tasks = [partial(predicted, model, study.X.take(fold == k)) for k, model in enumerate(models)]
-    parts = Workers(workers.n_jobs).run(tasks, "Predicting")
-    values = np.full((len(study), *parts[0].shape[1:]), np.nan)
-    for k, part in enumerate(parts):
-        if not np.isfinite(part).all():
-            raise InputError("A base model predicted missing or infinite values. Choose another.")
-        values[fold == k] = part
+    held = [np.flatnonzero(fold == k) for k in range(len(models))]
+    pairs = zip(models, spread(study.X.take, held), strict=True)
+    parts = Workers(workers.n_jobs).run([partial(predicted, *p) for p in pairs], "Predicting")
+    values = np.empty((len(study), *parts[0].shape[1:]))
+    values[fold < 0] = np.nan
+
+    def place(k: int) -> bool:
+        values[held[k]] = parts[k]
+        return bool(np.isfinite(parts[k]).all())
+
+    if not all(list(spread(place, range(len(parts))))):
+        raise InputError("A base model predicted missing or infinite values. Choose another.")
     return Estimate(values, average(list(models)))
 
 # %% ../../nbs/automatic/stacking.ipynb #43fb45c9
 def simplex_weights(errors: Floats, noisier: float = 1.0) -> Floats:
     """Return the weights of the best mixture, from a column of errors for each model."""
     rows, models = errors.shape
-    least = np.sqrt((errors**2).sum(axis=0).min()) or 1e-12 * abs(errors).max() or 1.0
-    triangle = np.linalg.qr(errors / least, mode="r")
+    parts = spread(lambda some: np.linalg.qr(errors[some], mode="r"), blocks(rows, 50))
+    triangle = np.linalg.qr(np.vstack(list(parts)), mode="r")
+    triangle /= np.linalg.norm(triangle, axis=0).min() or 1e-12 * abs(triangle).max() or 1.0
     system = np.vstack([triangle, np.eye(models) * np.sqrt(5 * noisier / rows), np.ones(models)])
     weights = nnls(system, np.eye(len(system))[-1])[0]
     weights[weights < 1e-4 * weights.sum()] = 0
@@ -58,4 +66,10 @@ def mixture(members: Sequence[Estimate], weights: Floats) -> Estimate:
         if m.model and w
     ]
     values, models, shares = zip(*used, strict=True)
-    return Estimate(np.tensordot(shares, values, axes=1), Blend(models, shares))
+    mixed = np.empty(values[0].shape)
+
+    def fill(rows: slice) -> None:
+        mixed[rows] = np.tensordot(shares, [each[rows] for each in values], axes=1)
+
+    list(spread(fill, blocks(len(mixed), 50)))
+    return Estimate(mixed, Blend(models, shares))

@@ -6,7 +6,7 @@
 __all__ = ['Streamed']
 
 # %% ../../nbs/scale/streamed.ipynb #c2197d89
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,8 @@ import numpy as np
 from ._base import Bools, Floats, Ints
 from ._blocks import blocks
 from ._covariates import Covariates
-from ._features import Inputs, Rotated, Term
+from ._features import Inputs, Rotated, Term, term_values, unrotated
+from ._lending import Result, spread
 from ._search import Design
 
 # %% ../../nbs/scale/streamed.ipynb #709c3be2
@@ -31,11 +32,20 @@ class Streamed(Design):
         vars(self).update(vars(design))
         self.X, self.loading = X, loading
 
-    def pieces(self, wanted: Ints) -> Iterator[tuple[slice, Floats]]:
-        """Yield runs of rows, each with the features at some rising positions."""
+    def sweep(self, wanted: Ints, step: Callable[[slice, Floats], Result]) -> Iterator[Result]:
+        """Yield `step` of each run of rows, and of its features at some rising positions."""
         chosen = np.isin(np.arange(len(self.features)), wanted).astype(float)
         terms = [_some(family.term, own > 0) for family, own in self.split(chosen) if own.any()]
-        for rows in blocks(len(self.X), max(len(self.features), 250)):
+
+        def run(rows: slice) -> Result:
             inputs = Inputs.of(self.X.take(rows), self.inputs.axes)
             nothing = np.empty((0, inputs.lines.shape[1]))
-            yield rows, np.vstack([nothing, *(term(inputs) for term in terms)], dtype=np.float32)
+            features = np.vstack([nothing, *(term(inputs) for term in terms)], dtype=np.float32)
+            return step(rows, features)
+
+        return spread(run, blocks(len(self.X), max(len(self.features), 250)))
+
+    def values(self, table: Floats) -> Floats:
+        """Return each row's values, from a coefficient for each feature and arm."""
+        terms = unrotated([(family.term, part) for family, part in self.split(table)])
+        return term_values(self.inputs.axes, terms, self.X)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..core._base import Floats
 from ..core._crossfit import Settings, Supply
+from ..core._lending import spread
 from ..core._models import Blend
 from ..core._search import design_effect
 from ..core._smooth import fit_constant
@@ -30,28 +31,37 @@ def tamed(noise: Floats, study: Study) -> Floats:
     weight, arm, arms = study.weight, study.arm, len(study.arms)
     share = weight / np.maximum(np.bincount(arm, weight, arms), 1e-300)[arm]
 
-    def risk(clipped: Floats) -> float:
+    shares = study.shares
+
+    def cut(limit: float) -> Floats:
+        return np.asarray(
+            np.clip(noise, -limit, limit) / np.average(abs(noise) <= limit, weights=weight)
+        )
+
+    def risk(limit: float) -> float:
+        clipped = cut(limit)
         change = share * (clipped - noise)
         shift = np.bincount(arm, change, arms) ** 2 - 2 * np.bincount(arm, change**2, arms)
         variance = 30 * float(weight**2 @ clipped**2) / weight.sum() ** 2
-        return float(variance + max(shift @ study.shares, 0))
+        return float(variance + max(shift @ shares, 0))
 
-    best = noise
-    for limit in np.quantile(abs(noise[weight > 0]), [0.999, 0.997, 0.99, 0.97, 0.9, 0.8]):
-        clipped = np.clip(noise, -limit, limit) / np.average(abs(noise) <= limit, weights=weight)
-        if limit > 0 and risk(clipped) < 0.95 * risk(best):
-            best = clipped
-    return best
+    limits = np.quantile(abs(noise[weight > 0]), [0.999, 0.997, 0.99, 0.97, 0.9, 0.8])
+    limits, best, least = np.append(np.inf, limits[limits > 0]), np.inf, np.inf
+    for limit, each in zip(limits, spread(risk, limits), strict=True):
+        if each < 0.95 * least:
+            best, least = limit, each
+    return cut(best)
 
 # %% ../../nbs/automatic/auto.ipynb #851bac31
 def mix(problem: Robinson, clipped: Robinson, fits: list[Estimate]) -> tuple[Floats, Estimate]:
     """Return the candidates' weights, and their mixture with its level corrected."""
     root = np.sqrt(problem.task.study.weight)[:, None]
-    errors = root * np.column_stack([clipped.errors(fit.values) for fit in fits])
+    errors = root * np.column_stack(list(spread(clipped.errors, [fit.values for fit in fits])))
     centred = root * problem.task.loading[:, 1:]
     terms = problem.task.loading * clipped.errors(fits[0].values)[:, None]
     noisier = design_effect(problem.task.study.weight, terms, problem.task.study)
-    weights = simplex_weights(errors - centred @ np.linalg.lstsq(centred, errors)[0], noisier)
+    errors -= centred @ np.linalg.lstsq(centred.T @ centred, centred.T @ errors)[0]
+    weights = simplex_weights(errors, noisier)
     mixed = mixture(fits, weights)
     left = replace(problem.task, target=problem.errors(mixed.values))
     level = fit_constant(left.take(np.arange(len(root))))

@@ -12,7 +12,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from joblib import effective_n_jobs
 from scipy import stats
 from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
@@ -24,7 +23,7 @@ from ..core._crossfit import Settings, Supply, direct_mean
 from ..core._folds import make_folds
 from ..core._models import Model, check_estimator, fit_mean, predicted
 from ..core._nuisances import Nuisances, mean_outcome
-from ..core._parallel import limit_threads
+from ..core._parallel import budget
 from ..core._study import Study, make_study
 from ..core._surfaces import own
 from ._intervals import MAX_COEFFICIENTS, Sandwich
@@ -212,7 +211,7 @@ class Learner(BaseEstimator):
         """Fit to a checked study, and hand back any out-of-fold values, which are not kept."""
         control = study.arms.control(self.control)
         check_estimator(getattr(self, "effect_model", None), "effect_model", study)
-        with limit_threads(effective_n_jobs(self.n_jobs)):
+        with budget(self.n_jobs):
             effects = self._learn(Supply(study, self._settings(), nuisances), control)
         self._adopt(effects, study, study.shares)
         return effects.held_out
@@ -234,7 +233,7 @@ class Learner(BaseEstimator):
         return read_covariates(frame, self._columns), frame.index
 
     def _values(self, X: Covariates) -> Floats:
-        with limit_threads(effective_n_jobs(self.n_jobs)):
+        with budget(self.n_jobs):
             values = predicted(self._effects.values, X)
         return within_one(values) if self._binary else values
 
@@ -253,7 +252,7 @@ class Learner(BaseEstimator):
         covariates, index = self._read(X)
         outcomes = self._values(covariates)
         if (level := self._effects.level) is not None:
-            with limit_threads(effective_n_jobs(self.n_jobs)):
+            with budget(self.n_jobs):
                 outcomes = (
                     outcomes + (predicted(level, covariates) - outcomes @ self._shares)[:, None]
                 )
