@@ -13,7 +13,7 @@ import pandas as pd
 
 from ._base import Ints
 
-BLOCK_CELLS = 1_000_000
+BLOCK_CELLS = 2_000_000
 FEWEST_OF_ARM = 200
 
 # %% ../../nbs/scale/blocks.ipynb #51f08996

@@ -8,9 +8,9 @@ __all__ = ['Part', 'Result', 'lending', 'spread']
 # %% ../../nbs/scale/lending.ipynb #0d0ca8c9
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from threading import Semaphore, local
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
@@ -18,18 +18,19 @@ _this_thread = local()
 
 # %% ../../nbs/scale/lending.ipynb #2d04f2cd
 @contextmanager
-def lending(idle: Semaphore) -> Iterator[None]:
-    """Let this thread borrow the cores that a semaphore counts."""
-    before, _this_thread.idle = getattr(_this_thread, "idle", None), idle
+def lending(idle: Semaphore, terms: Callable[[], Any] = nullcontext) -> Iterator[None]:
+    """Let this thread borrow the cores that a semaphore counts, within the context `terms()`."""
+    before, _this_thread.loan = getattr(_this_thread, "loan", None), (idle, terms)
     try:
         yield
     finally:
-        _this_thread.idle = before
+        _this_thread.loan = before
 
 # %% ../../nbs/scale/lending.ipynb #fdf993d7
 def spread(step: Callable[[Part], Result], parts: Iterable[Part]) -> Iterator[Result]:
     """Yield `step` of each part in order, with the help of any cores that fall idle."""
-    idle, parts = getattr(_this_thread, "idle", None) or Semaphore(0), list(parts)
+    idle, terms = getattr(_this_thread, "loan", None) or (Semaphore(0), nullcontext)
+    parts = list(parts)
     for k, part in enumerate(parts):
         borrowed = 0
         while borrowed < len(parts) - k - 1 and idle.acquire(blocking=False):
@@ -39,7 +40,8 @@ def spread(step: Callable[[Part], Result], parts: Iterable[Part]) -> Iterator[Re
             continue
         pool = ThreadPoolExecutor(1 + borrowed)
         try:
-            yield from pool.map(step, parts[k:])
+            with terms():
+                yield from pool.map(step, parts[k:])
             return
         finally:
             pool.shutdown(cancel_futures=True)

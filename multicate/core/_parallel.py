@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import count
 from threading import Semaphore
 from typing import Any, TypeVar
@@ -50,7 +50,7 @@ def _run(task: Callable[[], Result], threads: int) -> Result:
 def budget(n_jobs: int | None) -> Iterator[None]:
     """Hold a fit to its cores, and let the steps between its batches borrow them."""
     cores = min(effective_n_jobs(n_jobs), _CORES)
-    with limit_threads(cores), lending(Semaphore(cores - 1)):
+    with limit_threads(cores), lending(Semaphore(cores - 1), partial(limit_threads, 1, "blas")):
         yield
 
 
