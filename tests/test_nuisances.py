@@ -13,6 +13,7 @@ from sklearn.tree import DecisionTreeRegressor
 from studies import LEARNERS, linear, make, trial
 
 import multicate as mc
+from multicate.datasets import make_linear
 
 X, y, t = trial()
 DIFFERENCES = [y[t == arm].mean() - y[t == "none"].mean() for arm in ("a", "b")]
@@ -144,3 +145,21 @@ def test_a_category_that_an_arm_never_has_draws_a_warning(kind):
     with pytest.warns(mc.MulticateWarning) as caught:
         linear(kind).fit(table, y, treatment=t, propensity=r)
     assert any("arbitrary" in str(warning.message) for warning in caught)
+
+
+def test_a_mapping_of_columns_follows_the_rows_of_a_shuffled_table():
+    data = make_linear(300, levels=3, random_state=0)
+    order = np.random.default_rng(0).permutation(300)
+    rows = {"X": data.X, "y": data.y, "treatment": data.treatment}
+    rows = {name: values.iloc[order] for name, values in rows.items()}
+    r, mu = data.propensity.iloc[order], data.outcomes.iloc[order]
+    given = {"r": dict(r.items()), "mu": dict(mu.items())}
+    nuisances = mc.Nuisances.from_arrays(**rows, **given)
+    assert np.array_equal(nuisances.r, r)
+    assert np.array_equal(nuisances.mu, mu)
+
+    for name, unshuffled in {"r": data.propensity, "mu": data.outcomes}.items():
+        with pytest.raises(mc.InputError, match=r"index of \w+\[0.0\] differs"):
+            mc.Nuisances.from_arrays(**rows, **given | {name: dict(unshuffled.items())})
+    with pytest.raises(mc.InputError, match=r"0.5 has the shape \(2,\)"):
+        mc.TLearner().fit(**rows, propensity={0.0: 0.4, 0.5: [0.3, 0.3], 1.0: 0.3})

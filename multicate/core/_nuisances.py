@@ -15,7 +15,7 @@ import pandas as pd
 
 from ._base import Floats, InputError, Ints
 from ._covariates import Column, as_series
-from ._known import by_arm
+from ._known import by_arm, indexed_parts
 from ._models import Model
 from ._study import Study, check_rows, make_study
 
@@ -120,8 +120,8 @@ def _from_arrays(X: Any, y: Any, treatment: Any, r: Any, mu: Any, m: Any) -> Nui
     if study.known is None:
         raise InputError("r is None. Give the propensities, with a column for each arm.")
     surfaces = by_arm(mu, study.arms, len(study), "mu")
-    table = mu if isinstance(mu, pd.DataFrame) else None
-    check_rows(len(study), {"X": X if hasattr(X, "iloc") else None, "y": y, "mu": table, "m": m})
+    tables = indexed_parts(mu, "mu")
+    check_rows(len(study), {"X": X if hasattr(X, "iloc") else None, "y": y, **tables, "m": m})
     mean = None if m is None else as_series(m, "m").to_numpy(float)
     if mean is not None and not np.isfinite(mean).all():
         raise InputError("m holds missing or infinite values. Give a number for each row.")

@@ -15,7 +15,7 @@ import pandas as pd
 from ._arms import Arms, read_arms
 from ._base import Floats, InputError, Ints, listing, plain
 from ._covariates import Covariates, as_frame, as_series, learn_covariates
-from ._known import check_support, read_propensity, shares_within
+from ._known import check_support, indexed_parts, read_propensity, shares_within
 
 MIN_UNITS = 5
 
@@ -212,8 +212,8 @@ def make_study(
     given |= {name: values for name, values in optional.items() if values is not None}
     for name, values in given.items():
         as_series(values, name)
-    table = propensity if isinstance(propensity, pd.DataFrame) else None
-    check_rows(len(frame), {"X": X if hasattr(X, "iloc") else None, **given, "propensity": table})
+    tables = indexed_parts(propensity, "propensity")
+    check_rows(len(frame), {"X": X if hasattr(X, "iloc") else None, **given, **tables})
     column = {name: _complete(values, name, index) for name, values in given.items()}
     arms, arm = read_arms(column["treatment"])
     outcome = _outcome(column["y"])
