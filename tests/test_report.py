@@ -185,6 +185,19 @@ def test_the_page_carries_silenced_warnings_and_the_sensitivity(tmp_path):
     assert "To erase it" in html
 
 
+def test_overlap_that_drew_a_warning_is_not_called_adequate():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.normal(size=(2000, 2)), columns=["u", "v"])
+    rows["arm"] = np.where((rows["u"] + rows["v"] < 0.5) & (rng.random(2000) < 0.5), "a", "none")
+    rows["y"] = rng.normal(size=2000)
+    with pytest.warns(multicate.MulticateWarning, match="almost no chance"):
+        result = quick(rows, propensity=None, propensity_model=LogisticRegression())
+    assert (result.overlap()[["on_floor", "unseen"]] < 0.02).all(axis=None)
+    finding = trust(result._record())
+    assert "poor overlap" in finding.headline
+    assert "adequate" not in words(finding)
+
+
 @pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
 @pytest.mark.parametrize(
     ("rows", "settings", "said"),

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..evidence._overlap import MOST_ON_FLOOR, MOST_UNSEEN
+from ..evidence._overlap import MOST_ON_FLOOR, MOST_UNSEEN, POOR_OVERLAP
 from ._record import About, Record, clear
 from ._words import arm_name, counted, joined, percent, quoted, sentence
 
@@ -59,6 +59,7 @@ def _overlap(record: Record) -> Iterator[Remark]:
     unseen = table.get("unseen", 0 * table["on_floor"])
     poor = (unseen > MOST_UNSEEN) | (table["on_floor"] > MOST_ON_FLOOR)
     thin = ~poor & (table["effective_n"] < table["n"] / 4)
+    warned = any(warning.startswith(POOR_OVERLAP) for warning in record.warnings)
     if poor.any():
         most = percent(np.maximum(unseen, table["on_floor"]).max())
         text = (
@@ -66,10 +67,13 @@ def _overlap(record: Record) -> Iterator[Remark]:
             f"{joined(map(arm_name, table['arm'][poor]))}. For them the effect is extrapolated."
         )
         yield "poor overlap", text
+    elif warned:
+        yield "poor overlap", "Some rows had almost no chance of some arm, as a warning explains."
     if thin.any():
         names = joined(map(arm_name, table["arm"][thin]))
         yield "uneven weights", f"A few heavily weighted rows carry the estimate for {names}."
-    if record.about.design == "observational" and record.about.covariates and not any(poor | thin):
+    adequate = not (warned or any(poor | thin))
+    if adequate and record.about.design == "observational" and record.about.covariates:
         yield None, "Overlap is adequate: each arm is seen across nearly all of the study."
 
 
