@@ -198,6 +198,13 @@ def test_overlap_that_drew_a_warning_is_not_called_adequate():
     assert "adequate" not in words(finding)
 
 
+def test_the_curve_of_a_tree_with_no_costs_is_that_of_a_tree():
+    result = offers(2)
+    shown = result._record(result.policy(depth=1)).policy.curve
+    own = result.policy(costs={AWKWARD[1]: 1}, budget=1, depth=1).curve()
+    pd.testing.assert_frame_equal(shown, own)
+
+
 @pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
 @pytest.mark.parametrize(
     ("rows", "settings", "said"),

@@ -88,7 +88,7 @@ def _curve(result: "Analysis", policy: Policy) -> pd.DataFrame:
     if policy._terms.costs.any():
         return policy.curve()
     places = {arm: float(arm != result.model.control_) for arm in policy._arms.labels}
-    kept = {k: v for k, v in _terms(policy).items() if k in ("capacity", "minimize")}
+    kept = {k: v for k, v in _terms(policy).items() if k in ("capacity", "minimize", "depth")}
     return result.policy(costs=places, budget=1.0, **kept).curve()
 
 
