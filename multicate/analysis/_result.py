@@ -199,14 +199,17 @@ class Analysis:
         There is a row for each ``arm`` and a last one, ``"all"``, for all together. A small ``p``
         shows that effects differ. ``estimate`` is the slope of real effects on predicted ones,
         ideally 1, and is blank if the predictions are constant; ``spread`` is their standard
-        deviation. The first call of this, or of any other held-out method, refits the learner.
+        deviation. ``se``, ``lower`` and ``upper`` are the slope's, but ``p`` is one-sided. ``n``
+        counts the tested rows, about three in five. The first call of this, or of any other
+        held-out method, refits the learner.
         """
         return calibration(Tested.of(self._grounds), alpha)
 
     def sorted_groups(self, n_groups: int = 4, alpha: float = 0.05) -> pd.DataFrame:
         """Return each arm's real effect in equal groups of held-out rows.
 
-        ``group`` 1 has the lowest ``predicted`` effect. The other columns are as for `ate`.
+        ``group`` 1 has the lowest ``predicted`` effect. The other columns are as for `ate`, and
+        the effects are against the control.
         """
         return sorted_groups(Tested.of(self._grounds), n_groups, alpha)
 
@@ -345,8 +348,10 @@ class Analysis:
     ) -> pd.DataFrame:
         """Value your own assignment of the study's rows, in a table like `Policy.evaluation`.
 
-        `arms` has an arm for each row, and must have been chosen without seeing these rows'
-        outcomes. The other arguments are as for `Policy`.
+        `arms` has an arm for each row, or is one label for all, and must have been chosen without
+        seeing these rows' outcomes. A Series is matched by its index. All the rows are used, and
+        ``"best"`` is the single arm that does best on them. The other arguments are as for
+        `Policy`.
         """
         return evaluate_assignment(self._grounds, arms, costs, value, minimize)
 

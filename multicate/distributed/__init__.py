@@ -1,10 +1,10 @@
 """Analyses of tables that no single machine can hold, on a Dask cluster."""
 
-import importlib
+import importlib as _importlib
 
 try:
-    importlib.import_module("dask.dataframe")
-    importlib.import_module("distributed")
+    _importlib.import_module("dask.dataframe")
+    _importlib.import_module("distributed")
 except ImportError as error:
     raise ImportError(
         "Running on a cluster needs Dask. In multicate's folder, run: pip install '.[dask]'"

@@ -176,7 +176,7 @@ def allocate(
     ----------
     effects : table of shape (n_rows, n_arms - 1)
         Effects against the control, with a column for each other arm, as `Learner.predict`
-        gives them. A table of outcomes, with a column for the control too, also serves.
+        gives them. A table of outcomes also serves, if `control` names one of its columns.
     costs, value, budget, capacity, minimize
         As for `Policy`. The budget is per row: divide a total by the number of rows.
     control : label
