@@ -126,8 +126,8 @@ class Policy:
     """A rule for who gets which arm, made by `Analysis.policy`. Print it to read it.
 
     Gains are per unit. With a `value` they are money, net of costs; otherwise they are in the
-    outcome's units, and under `minimize` a fall counts as a gain. No row is given an arm that
-    rows like it had almost no chance of.
+    outcome's units, and under `minimize` a fall counts as a gain. An arm is barred where its
+    propensity is very low, and beyond the values of a covariate at which it was given.
 
     Parameters
     ----------
