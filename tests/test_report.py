@@ -185,6 +185,26 @@ def test_the_page_carries_silenced_warnings_and_the_sensitivity(tmp_path):
     assert "To erase it" in html
 
 
+def test_overlap_that_drew_a_warning_is_not_called_adequate():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.normal(size=(2000, 2)), columns=["u", "v"])
+    rows["arm"] = np.where((rows["u"] + rows["v"] < 0.5) & (rng.random(2000) < 0.5), "a", "none")
+    rows["y"] = rng.normal(size=2000)
+    with pytest.warns(multicate.MulticateWarning, match="almost no chance"):
+        result = quick(rows, propensity=None, propensity_model=LogisticRegression())
+    assert (result.overlap()[["on_floor", "unseen"]] < 0.02).all(axis=None)
+    finding = trust(result._record())
+    assert "poor overlap" in finding.headline
+    assert "adequate" not in words(finding)
+
+
+def test_the_curve_of_a_tree_with_no_costs_is_that_of_a_tree():
+    result = offers(2)
+    shown = result._record(result.policy(depth=1)).policy.curve
+    own = result.policy(costs={AWKWARD[1]: 1}, budget=1, depth=1).curve()
+    pd.testing.assert_frame_equal(shown, own)
+
+
 @pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
 @pytest.mark.parametrize(
     ("rows", "settings", "said"),
