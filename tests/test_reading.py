@@ -267,6 +267,21 @@ def test_options_keep_labels_apart_and_declare_gaps(read):
     assert values == {"arm": [None, "a", "b"], "y": [None, 99, 2], "x": [None, None, 5]}
 
 
+@pytest.mark.parametrize("code", ["99,9", "-999,0", "9,999"])
+def test_a_missing_code_with_a_decimal_comma(read, fitted, new_rows, code):
+    text = f"y;x\n1;1,5\n2;2,5\n3;3,5\n4;{code}\n"
+    values = {"x": [1.5, 2.5, 3.5, None]}
+    assert read(text, "x", missing=[code]) == values
+    assert new_rows(text, fitted(text, "x", missing=[code])) == values
+
+
+def test_a_missing_code_outlasts_its_spelling(fitted, new_rows):
+    recipe = fitted("y;x\n1;1,5\n2;99,9\n", "x", missing=["99,9"])
+    assert new_rows("y,x\n1,99.9\n2,999\n", recipe) == {"x": [None, 999]}
+    recipe = fitted('y,x\n1,1.5\n2,"9,999"\n', "x", missing=["9,999"])
+    assert new_rows("y,x\n1,9999\n2,9.999\n3,1.5\n", recipe) == {"x": [None, 9.999, 1.5]}
+
+
 def test_long_ids_stay_apart(read):
     ids = [2**60 + 1, 2**60 + 2, None]
     stored = pd.DataFrame({"cluster": pd.array(ids, dtype="Int64"), "x": 1})

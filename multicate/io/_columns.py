@@ -6,6 +6,7 @@
 __all__ = ['Rule', 'refuse_strays', 'amounts', 'as_dates', 'without', 'labelled', 'learn_column']
 
 # %% ../../nbs/machinery/columns.ipynb #90a64bda
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -17,6 +18,7 @@ from ..core._base import Bools, Floats, InputError, doubt, listing
 from multicate.io._cells import (
     GAPS,
     NO_NUMBER,
+    TEXT,
     VOID,
     Cells,
     answers,
@@ -83,17 +85,21 @@ def as_dates(seconds: Floats) -> Any:
     return np.round(1000 * seconds).astype("datetime64[ms]")
 
 
-def without(numbers: pd.Series, missing: Sequence[str]) -> pd.Series:
-    """Blank the numbers that the user declared missing, however they are written."""
-    codes = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna()
-    return numbers.mask(numbers.isin(codes)) if len(codes) else numbers
+def without(numbers: pd.Series, missing: Sequence[str], mark: str | None = None) -> pd.Series:
+    """Blank the numbers that the user declared missing. The column's `mark` settles `9,999`."""
+    codes = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna().tolist()
+    if marked := [code for code in map(tidy, missing) if re.fullmatch(r"-?[\d.,]+", code)]:
+        readings = read_numbers(pd.Series(marked, dtype=TEXT))[0]
+        own, other = readings.pop(mark or "point"), readings.popitem()[1]
+        codes += pd.Series(own).fillna(pd.Series(other)).dropna().tolist()
+    return numbers.mask(numbers.isin(codes)) if codes else numbers
 
 # %% ../../nbs/machinery/columns.ipynb #824baf60
 _AS_TEXT = " If its values are categories, name the column with --text."
 
 
 def _numbers(values: pd.Series, rule: Rule, **found: Any) -> tuple[pd.Series, Rule]:
-    values = without(values, rule.missing)
+    values = without(values, rule.missing, found.get("decimal"))
     for code, rest in (
         (values.min(), values > values.min()),
         (values.max(), values < values.max()),

@@ -78,7 +78,7 @@ def _numbers(values: pd.Series, rule: Rule) -> pd.Series:
     if numbers is None:
         numbers = plain_numbers(values, rule.decimal)
     if numbers is None:
-        return without(_written_numbers(values, rule), rule.missing)
+        return without(_written_numbers(values, rule), rule.missing, rule.decimal)
     if (
         rule.unit == "%"
         and not rule.fractions
@@ -88,7 +88,7 @@ def _numbers(values: pd.Series, rule: Rule) -> pd.Series:
             f"Column {rule.name!r} was fitted as percentages, with 12% as 12, but here it is "
             "below 1. If these are fractions, multiply them by 100."
         )
-    return without(pd.Series(numbers, values.index, name=values.name), rule.missing)
+    return without(pd.Series(numbers, values.index, name=values.name), rule.missing, rule.decimal)
 
 
 def _coded(values: pd.Series, rule: Rule, labels: Mapping[float, str]) -> pd.Series:
