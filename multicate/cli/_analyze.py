@@ -94,7 +94,7 @@ policy_options = _options(
         "--capacity", "ARM=SHARE,...", "The largest share that an arm may take.", multiple=True
     ),
     _option("--minimize --minimise", "", "A lower outcome is better."),
-    _option("--depth", "N", "Make the policy a tree of N questions.", type=click.IntRange(1, 6)),
+    _option("--depth", "N", "Make the policy a tree of depth N.", type=click.IntRange(1, 6)),
 )
 run_options = _options(
     _option("--learner", "NAME", f"One of {', '.join(LEARNERS)}.", type=_learner, default="auto"),

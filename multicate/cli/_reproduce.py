@@ -114,7 +114,7 @@ BASES = ("linear", "xgboost", "random_forest")
 def reproduce(experiment: tuple[str, ...], show: bool, out: Path, **options: Any) -> None:
     """Run the paper's experiments, or those named.
 
-    All of them take hours. After an interruption, the same command carries on.
+    Together they take hours. After an interruption, the same command carries on.
     """
     if show:
         click.echo(_listing())
