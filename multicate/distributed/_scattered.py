@@ -35,7 +35,8 @@ def _size(record: Any) -> int:
     return sum(map(sizeof, held.values()))
 
 
-sizeof.register((Covariates, Study, Scores, Split), _size)
+for _kind in (Covariates, Study, Scores, Split):
+    sizeof.register(_kind, _size)
 
 # %% ../../nbs/scale/scattered.ipynb #94dfdab3
 def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
