@@ -9,7 +9,7 @@ __all__ = ['Result', 'Crew', 'limit_threads', 'budget', 'dask_client', 'on_clust
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from itertools import count
@@ -48,9 +48,13 @@ def _run(task: Callable[[], Result], threads: int) -> Result:
 
 @contextmanager
 def budget(n_jobs: int | None) -> Iterator[None]:
-    """Hold a fit to its cores, and let the steps between its batches borrow them."""
+    """Hold a fit to its cores, and let the steps between its batches borrow them.
+
+    A fit on one core that is itself a task of a batch goes on borrowing from that batch.
+    """
     cores = min(effective_n_jobs(n_jobs), _CORES)
-    with limit_threads(cores), lending(Semaphore(cores - 1), partial(limit_threads, 1, "blas")):
+    loan = lending(Semaphore(cores - 1), partial(limit_threads, 1, "blas"))
+    with limit_threads(cores), loan if cores > 1 else nullcontext():
         yield
 
 
@@ -121,7 +125,7 @@ class Workers:
             return
         cores = effective_n_jobs(self.n_jobs)
         jobs = max(1, min(cores, len(tasks)))
-        run = _run_elsewhere if self.remote else _lender(len(tasks), jobs)
+        run = _run_elsewhere if self.remote else _lender(len(tasks), jobs) if cores > 1 else _run
         with limit_threads(cores // jobs):
             here = {"backend": "sequential"} if self.n_jobs == 1 else {"prefer": "threads"}
             parallel = Parallel(jobs, return_as="generator", **here)

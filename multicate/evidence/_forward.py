@@ -80,8 +80,8 @@ class Grounds:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", MulticateWarning)  # the whole study gave them
-                tasks = [partial(fit, k) for k in range(FIRST_TESTED, BLOCKS)]
-                return supply.workers.run(tasks, "Held-out fits")
+                longest_first = [partial(fit, k) for k in reversed(range(FIRST_TESTED, BLOCKS))]
+                return supply.workers.run(longest_first, "Held-out fits")[::-1]
         except InputError as error:
             raise InputError(
                 "There are too few rows or clusters to learn on two fifths of them and test on "
