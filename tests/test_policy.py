@@ -1,13 +1,14 @@
 """Learnt policies: their choices, their limits, and the honesty of their evaluation."""
 
 import pickle
+import warnings
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 from studies import trial
 
 from multicate import ConstantLearner, InputError, LinearRLearner, MulticateWarning, analyze
@@ -195,6 +196,19 @@ def test_copies_within_a_cluster_do_not_narrow_the_interval():
     copies = frame.loc[frame.index.repeat(10)].reset_index(names="id")
     once, tenfold = learn_policy(grounds_of(frame)), learn_policy(grounds_of(copies, groups="id"))
     assert np.allclose(tenfold.evaluation["se"], once.evaluation["se"], rtol=0.35)
+
+
+@pytest.mark.parametrize("model", [None, LogisticRegression()])
+def test_a_gap_that_two_covariates_describe_is_mostly_barred(model):
+    frame = table(3000)
+    gap = frame["x"] + frame["z"] > 0.5
+    frame = frame[~gap | (frame["arm"] != "b")]
+    with warnings.catch_warnings(action="ignore", category=MulticateWarning):
+        rule = learn_policy(grounds_of(frame, propensity=None, propensity_model=model))
+    new = table(3000, seed=1)
+    allowed, depth = rule._support.allows(rule._model._read(new)[0])[:, 1], new["x"] + new["z"]
+    assert allowed[depth > 0.8].mean() < 0.15  # trees follow a slanting edge in steps
+    assert allowed[depth < 0.2].mean() > 0.95
 
 
 def test_weights_set_the_population_that_the_limits_hold_in():
