@@ -329,6 +329,7 @@ def test_doubtful_columns_get_the_warnings_that_they_get_in_memory(client):
         ("learner", multicate.XLearner(), "XLearner"),
         ("learner", multicate.DRLearner(per_arm=True), "per_arm"),
         ("propensity", np.full((400, 3), 1 / 3), "must be a Dask frame"),
+        ("propensity", {"a": np.full(400, 0.5), "none": 0.5}, "must be a Dask frame"),
         ("frame", pd.DataFrame(), "multicate.analyze"),
     ],
 )

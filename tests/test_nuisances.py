@@ -163,3 +163,17 @@ def test_a_mapping_of_columns_follows_the_rows_of_a_shuffled_table():
             mc.Nuisances.from_arrays(**rows, **given | {name: dict(unshuffled.items())})
     with pytest.raises(mc.InputError, match=r"0.5 has the shape \(2,\)"):
         mc.TLearner().fit(**rows, propensity={0.0: 0.4, 0.5: [0.3, 0.3], 1.0: 0.3})
+
+
+def test_covariates_as_a_dict_of_columns_must_line_up_with_the_outcome():
+    shuffled = dict(X.sample(frac=1, random_state=0).items())
+    with pytest.raises(mc.InputError, match="index of y differs"):
+        mc.TLearner(control="none").fit(shuffled, pd.Series(y), treatment=t)
+
+
+def test_a_mapping_of_columns_loses_the_rows_that_analyze_leaves_out():
+    data = make_linear(300, levels=3, random_state=0)
+    frame = data.X.assign(y=data.y.mask(data.y.index < 5), arm=data.treatment)
+    given = dict(data.propensity.items())
+    result = mc.analyze(frame, "y", "arm", learner=mc.ConstantLearner(), propensity=given)
+    assert np.allclose(result.nuisances.r, data.propensity[5:])

@@ -18,6 +18,7 @@ from scipy import stats
 from ..core._arms import read_arms
 from ..core._base import InputError, doubt, listing, suggestion
 from ..core._covariates import as_frame
+from ..core._known import indexed_parts
 from ..core._study import Study, check_rows, make_study
 
 # %% ../../nbs/evidence/table_to_study.ipynb #221996c7
@@ -142,7 +143,11 @@ def read_study(
     counts = count_rows(frame[roles.outcome], frame[roles.treatment])
     report_losses(counts)
     kept = frame[[roles.outcome, roles.treatment]].notna().all(axis=1).to_numpy()
-    if not isinstance(propensity, Mapping) and np.ndim(propensity) == 2:
+    if isinstance(propensity, Mapping):
+        check_rows(len(frame), {"frame": frame, **indexed_parts(propensity, "propensity")})
+        whole = {k: np.asarray(v)[kept] for k, v in propensity.items() if np.shape(v) == kept.shape}
+        propensity = dict(propensity) | whole
+    elif np.ndim(propensity) == 2:
         check_rows(len(frame), {"frame": frame, "propensity": propensity})
         labelled = hasattr(propensity, "columns")
         table = as_frame(propensity).set_axis(frame.index) if labelled else np.asarray(propensity)

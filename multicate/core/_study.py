@@ -213,7 +213,8 @@ def make_study(
     for name, values in given.items():
         as_series(values, name)
     tables = indexed_parts(propensity, "propensity")
-    check_rows(len(frame), {"X": X if hasattr(X, "iloc") else None, **given, **tables})
+    indexed = {"X": X} if hasattr(X, "iloc") else indexed_parts(X, "X")
+    check_rows(len(frame), indexed | given | tables)
     column = {name: _complete(values, name, index) for name, values in given.items()}
     arms, arm = read_arms(column["treatment"])
     outcome = _outcome(column["y"])

@@ -70,7 +70,8 @@ def _with_propensities(frame: Any, propensity: Any) -> Any:
         return frame.map_partitions(
             _joined, propensity, meta=_joined(frame._meta, propensity._meta)
         )
-    if propensity is None or isinstance(propensity, str | Mapping | pd.Series):
+    numbers = isinstance(propensity, Mapping) and all(map(np.isscalar, propensity.values()))
+    if numbers or propensity is None or isinstance(propensity, str | pd.Series):
         return frame
     raise InputError(
         "On a cluster, a table of propensities must be a Dask frame with the same partitions as "
