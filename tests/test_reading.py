@@ -282,6 +282,11 @@ def test_a_missing_code_outlasts_its_spelling(fitted, new_rows):
     assert new_rows("y,x\n1,9999\n2,9.999\n3,1.5\n", recipe) == {"x": [None, 9.999, 1.5]}
 
 
+def test_a_missing_code_has_one_reading(read):
+    text = "y;x\n1;1,0\n2;2,5\n3;1.000\n4;1.000,0\n5;-9\n"
+    assert read(text, "x", missing=["1.000", "-9e0"]) == {"x": [1, 2.5, None, None, None]}
+
+
 def test_long_ids_stay_apart(read):
     ids = [2**60 + 1, 2**60 + 2, None]
     stored = pd.DataFrame({"cluster": pd.array(ids, dtype="Int64"), "x": 1})

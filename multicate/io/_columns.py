@@ -6,7 +6,6 @@
 __all__ = ['Rule', 'refuse_strays', 'amounts', 'as_dates', 'without', 'labelled', 'learn_column']
 
 # %% ../../nbs/machinery/columns.ipynb #90a64bda
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -87,12 +86,13 @@ def as_dates(seconds: Floats) -> Any:
 
 def without(numbers: pd.Series, missing: Sequence[str], mark: str | None = None) -> pd.Series:
     """Blank the numbers that the user declared missing. The column's `mark` settles `9,999`."""
-    codes = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce").dropna().tolist()
-    if marked := [code for code in map(tidy, missing) if re.fullmatch(r"-?[\d.,]+", code)]:
-        readings = read_numbers(pd.Series(marked, dtype=TEXT))[0]
-        own, other = readings.pop(mark or "point"), readings.popitem()[1]
-        codes += pd.Series(own).fillna(pd.Series(other)).dropna().tolist()
-    return numbers.mask(numbers.isin(codes)) if codes else numbers
+    if not missing:
+        return numbers
+    written = pd.Series([tidy(code) for code in missing], dtype=TEXT)
+    readings = read_numbers(written.where(written.str.fullmatch(r"-?[\d.,]+"), ""))[0]
+    own, other = pd.Series(readings.pop(mark or "point")), pd.Series(readings.popitem()[1])
+    codes = own.fillna(other).fillna(pd.to_numeric(written.astype(object), errors="coerce"))
+    return numbers.mask(numbers.isin(codes.dropna()))
 
 # %% ../../nbs/machinery/columns.ipynb #824baf60
 _AS_TEXT = " If its values are categories, name the column with --text."
