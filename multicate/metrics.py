@@ -63,6 +63,9 @@ def mpehe(estimate: Any, truth: Any) -> float:
 
 
 def sdpehe(estimate: Any, truth: Any) -> float:
-    """Return the spread of the error between arms (NaN for one effect); arguments as for `pehe`."""
+    """Return the root of the standard deviation of the arms' mean squared errors.
+
+    It is NaN for one effect. The arguments are as for `pehe`.
+    """
     errors = _squared_errors(estimate, truth)
     return float(np.sqrt(errors.std(ddof=1))) if len(errors) > 1 else float("nan")

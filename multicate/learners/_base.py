@@ -145,6 +145,8 @@ class Learner(BaseEstimator):
         The reference arm.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The covariates' names; ``x0``, ``x1`` and so on for a table without names.
+    n_features_in_ : int
+        The number of covariates.
     """
 
     __metadata_request__fit: ClassVar = _ROUTED | {"groups": True}
