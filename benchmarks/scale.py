@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from machine import processor
 from runner import ENVIRONMENT, HERE, ONE_THREAD, PEER_PYTHON, ROOT
 from scale_studies import NEW_ROWS, confounded
 
@@ -105,7 +106,7 @@ def main():
                 measured = fit(case, Path(folder))
         if case["experiment"] not in BY_THE_CLOCK:
             del measured["seconds"]
-        rows.append(case | measured)
+        rows.append(case | measured | {"processor": processor()})
         record(rows, options.out / "scale.csv")
         print(*case.values(), *(f"{v:.3g}" for v in measured.values()), file=sys.stderr)
 
