@@ -1,5 +1,7 @@
 """The paths that only large studies take, run on small ones by lowering their thresholds."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +9,10 @@ from sklearn.linear_model import LinearRegression
 from studies import LEARNERS, make, trial
 
 import multicate as mc
-from multicate.core import _blocks, _boosting, _lanes, _smooth, _stacked
+from multicate.core import _blocks, _boosting, _lanes, _lending, _smooth, _stacked
 from multicate.core._covariates import learn_covariates
 from multicate.core._folds import make_folds
+from multicate.core._parallel import Workers
 from multicate.core._study import make_study
 from multicate.datasets import make_campaign, make_confounded, make_steps
 from multicate.metrics import mpehe
@@ -53,6 +56,44 @@ def test_predictions_do_not_depend_on_the_blocks(kind, monkeypatch):
     whole = model.predict(X)
     monkeypatch.setattr(_blocks, "BLOCK_CELLS", 10_000)
     pd.testing.assert_frame_equal(model.predict(X), whole)
+
+
+def test_rows_that_are_alike_get_the_values_that_they_would_get_alone():
+    rng = np.random.default_rng(0)
+    x = rng.choice([0, 1, 2, 3, 5, np.nan], size=(6000, 3))
+    study = make_study(
+        x, np.nan_to_num(x[:, 0] * x[:, 1]) + rng.normal(size=6000), np.arange(6000) % 2
+    )
+    assert len(study.X.distinct()[0]) == 6**3
+    model = _smooth.fit_smooth(_smooth.Task(study, study.y, np.eye(2)[study.arm], True), 0)
+    apart = [model.predict(study.X.take(slice(k, k + 1000))) for k in range(0, 6000, 1000)]
+    assert model.predict(study.X) == pytest.approx(np.vstack(apart))
+
+
+def test_rows_whose_hashes_collide_stay_apart(monkeypatch):
+    X = learn_covariates(pd.DataFrame({"x": np.arange(6000) % 7}))
+    monkeypatch.setattr(type(X), "_hashes", lambda rows: rows.values[:, 0] // 2)
+    some, where = X.distinct()
+    assert np.array_equal(some.values[where], X.values)
+
+
+def test_a_core_with_no_fit_left_joins_a_fit_within_another_task():
+    meeting = threading.Barrier(2, timeout=60)
+
+    def inner():
+        idle = _lending._this_thread.loan[0]
+        assert idle.acquire(timeout=60)
+        idle.release()
+        return sorted(_lending.spread(lambda _: meeting.wait(), range(2)))
+
+    assert Workers(2).run([lambda: Workers(1).run([inner], ""), int], "") == [[[0, 1]], 0]
+
+
+def test_a_failing_block_stops_the_loop_and_returns_the_cores():
+    idle = threading.Semaphore(1)
+    with _lending.lending(idle), pytest.raises(ZeroDivisionError):
+        list(_lending.spread(lambda k: 1 / k, [1, 0, 2]))
+    assert idle.acquire(blocking=False)
 
 
 def test_a_rare_arm_keeps_its_propensity_though_the_sample_overstates_it(as_if_large):

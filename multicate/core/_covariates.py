@@ -189,6 +189,22 @@ class Covariates:
             self.values.take(rows, 0) if numbered else self.values[rows], self.columns
         )
 
+    def _hashes(self) -> Any:
+        bits = np.ascontiguousarray(self.values, float).view(np.uint64)
+        factors = np.random.default_rng(0).integers(2**64, size=bits.shape[1], dtype=np.uint64)
+        return (bits ^ (bits >> np.uint64(32))) @ factors
+
+    def distinct(self) -> tuple["Covariates", Any]:
+        """Return each row once, and where every row is among those; or all, if few repeat."""
+        if len(self) < 4000 or len(pd.unique(self.take(slice(2000))._hashes())) > 1800:
+            return self, slice(None)
+        where, hashes = pd.factorize(self._hashes())
+        one = np.empty(len(hashes), np.intp)
+        one[where] = np.arange(len(where))
+        some = self.take(one)
+        same = some.take(where).values.tobytes() == self.values.tobytes()  # hashes can collide
+        return (some, where) if same else (self, slice(None))
+
     def extended(self, column: Column, values: Any) -> "Covariates":
         """Return the table with one more column."""
         added = np.broadcast_to(values, len(self))

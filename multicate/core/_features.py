@@ -108,13 +108,17 @@ def term_values(
     axes: tuple[Axis, ...], terms: tuple[tuple[Term, Floats], ...], X: Covariates
 ) -> Floats:
     """Add up some terms, each with a coefficient for each of its features and each arm."""
+    X, where = X.distinct()
 
     def step(rows: slice) -> Floats:
         inputs = Inputs.of(X.take(rows), axes)
         return np.asarray(sum(term(inputs).T @ table for term, table in terms))
 
     nothing = np.empty((0, terms[0][1].shape[1]))
-    return np.concatenate([nothing, *spread(step, blocks(len(X), max(len(axes), 250)))])
+    values: Floats = np.concatenate([nothing, *spread(step, blocks(len(X), max(len(axes), 250)))])[
+        where
+    ]
+    return values
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def simplex_weights(errors: Floats, noisier: float = 1.0) -> Floats:
     """Return the weights of the best mixture, from a column of errors for each model."""
     rows, models = errors.shape
     parts = spread(lambda some: np.linalg.qr(errors[some], mode="r"), blocks(rows, 50))
-    triangle = np.linalg.qr(np.vstack(list(parts)), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.vstack(list(parts)), mode="r"))
     triangle /= np.linalg.norm(triangle, axis=0).min() or 1e-12 * abs(triangle).max() or 1.0
     system = np.vstack([triangle, np.eye(models) * np.sqrt(5 * noisier / rows), np.ones(models)])
     weights = nnls(system, np.eye(len(system))[-1])[0]

@@ -38,10 +38,11 @@ class Streamed(Design):
         terms = [_some(family.term, own > 0) for family, own in self.split(chosen) if own.any()]
 
         def run(rows: slice) -> Result:
-            inputs = Inputs.of(self.X.take(rows), self.inputs.axes)
+            X, where = self.X.take(rows).distinct()
+            inputs = Inputs.of(X, self.inputs.axes)
             nothing = np.empty((0, inputs.lines.shape[1]))
             features = np.vstack([nothing, *(term(inputs) for term in terms)], dtype=np.float32)
-            return step(rows, features)
+            return step(rows, features[:, where])
 
         return spread(run, blocks(len(self.X), max(len(self.features), 250)))
 

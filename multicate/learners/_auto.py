@@ -45,12 +45,12 @@ def tamed(noise: Floats, study: Study) -> Floats:
         variance = 30 * float(weight**2 @ clipped**2) / weight.sum() ** 2
         return float(variance + max(shift @ shares, 0))
 
-    limits = np.quantile(abs(noise[weight > 0]), [0.999, 0.997, 0.99, 0.97, 0.9, 0.8])
-    limits, best, least = np.append(np.inf, limits[limits > 0]), np.inf, np.inf
+    cuts = np.quantile(abs(noise[weight > 0]), [0.999, 0.997, 0.99, 0.97, 0.9, 0.8])
+    limits, best, least = [np.inf, *cuts[cuts > 0].tolist()], np.inf, np.inf
     for limit, each in zip(limits, spread(risk, limits), strict=True):
         if each < 0.95 * least:
             best, least = limit, each
-    return cut(best)
+    return cut(best) if best < np.inf else noise
 
 # %% ../../nbs/automatic/auto.ipynb #851bac31
 def mix(problem: Robinson, clipped: Robinson, fits: list[Estimate]) -> tuple[Floats, Estimate]:
