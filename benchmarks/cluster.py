@@ -6,7 +6,6 @@ on this machine, and the scheduler shares the client's.
 
 import argparse
 import logging
-import resource
 import sys
 import tempfile
 import time
@@ -19,6 +18,7 @@ import numpy as np
 import pandas as pd
 from distributed import Client, LocalCluster
 from machine import processor
+from memory import peak_bytes
 
 from multicate import distributed
 from multicate.datasets import make_confounded
@@ -46,9 +46,7 @@ def write_part(folder, covariates, seed):
 
 def usage():
     """Return this process's peak memory in MB, and its CPU time."""
-    used = resource.getrusage(resource.RUSAGE_SELF)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return used.ru_maxrss * unit / MB, used.ru_utime + used.ru_stime
+    return peak_bytes() / MB, time.process_time()
 
 
 def measure(folder, workers, limit):

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from machine import processor
+from memory import peak_bytes, resident_bytes
 from runner import ENVIRONMENT, HERE, ONE_THREAD, PEER_PYTHON, ROOT
 from scale_studies import NEW_ROWS, confounded
 
@@ -67,9 +68,11 @@ def whole_command(case, folder, out):
     if status:
         sys.exit("The command failed.")
     seconds, cpu = time.perf_counter() - start, used.ru_utime + used.ru_stime
+    if resident_bytes(used) <= peak_bytes():
+        sys.exit("This process's peak memory hides the command's. Run --experiments command alone.")
     effects = pd.read_csv(folder / "ate.csv")[["arm", "estimate", "se"]]
     effects.round(4).to_csv(out / "scale_social_pressure.csv", index=False)
-    return {"seconds": seconds, "cpu_seconds": cpu, "gib": used.ru_maxrss / 2**20}
+    return {"seconds": seconds, "cpu_seconds": cpu, "gib": resident_bytes(used) / 2**30}
 
 
 def record(rows, file):

@@ -4,18 +4,12 @@ The arguments are the case as JSON and, for a peer, a file of rows. The result i
 """
 
 import json
-import resource
 import sys
 import time
 import warnings
 
 import numpy as np
-
-
-def peak_gib():
-    """Return the most memory that this process has held."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 2 ** (30 if sys.platform == "darwin" else 20)
+from memory import peak_bytes
 
 
 def ours(case):
@@ -64,7 +58,8 @@ def main():
     model = fit()
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     error = np.sqrt(np.mean((predict(model) - truth) ** 2))
-    print(json.dumps({"seconds": wall, "cpu_seconds": cpu, "gib": peak_gib(), "mpehe": error}))
+    gib = peak_bytes() / 2**30
+    print(json.dumps({"seconds": wall, "cpu_seconds": cpu, "gib": gib, "mpehe": error}))
 
 
 if __name__ == "__main__":
