@@ -13,7 +13,7 @@ NBVAL := --nbval-lax --nbval-current-env
 # For `make quick`: by default, the chapters and test files that differ from the last commit.
 CHANGED = $(shell git diff --name-only --diff-filter=d HEAD; git ls-files --others --exclude-standard)
 QUICK = $(strip $(or $(CHAPTER:%=nbs/%.ipynb),$(filter nbs/%.ipynb,$(CHANGED))) \
-	$(or $(TESTS),$(filter tests/test_%.py,$(CHANGED))))
+	$(or $(TESTS),$(filter tests/%.py,$(foreach f,$(CHANGED),$(if $(findstring /test_,$f),$f)))))
 export PATH := $(abspath $(BIN)):$(PATH)
 # Without cached bytecode, every chapter would spend seconds on its imports.
 unexport PYTHONDONTWRITEBYTECODE

@@ -1,4 +1,4 @@
-"""The examples of the API reference, which `tests/test_examples.py` runs.
+"""The examples of the API reference, which `tests/docs/test_examples.py` runs.
 
 A line `# %% NAME, NAME` starts the example of those names, written without `multicate.`.
 Each example continues from `setup`, and that of a method from its class's example too.

@@ -16,8 +16,8 @@ from studies import LEARNERS
 
 import multicate as mc
 
-FOLDER = Path(__file__).parent / "saved/pickles"
-SCRIPT = runpy.run_path(str(Path(__file__).parent.parent / "scripts/saved_samples.py"))
+FOLDER = Path(__file__).parents[1] / "saved/pickles"
+SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts/saved_samples.py"))
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 MODELS = sorted(EXPECTED.keys() - {"analysis", "nuisances"})
 

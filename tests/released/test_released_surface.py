@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from surface import surface
 
-RELEASED = json.loads((Path(__file__).parent / "released/surface.json").read_text())
+RELEASED = json.loads((Path(__file__).parent / "surface.json").read_text())
 
 
 @pytest.fixture(scope="module")

@@ -18,7 +18,7 @@ from multicate.cli._analyze import LEARNERS, analyze
 from multicate.cli._decisions import plan
 from multicate.cli._predict import predict
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 
 
 def public(owner, prefix):

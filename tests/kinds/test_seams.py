@@ -16,7 +16,7 @@ from studies import LEARNERS, make, trial
 import multicate as mc
 from multicate.inference._diagnostics import DIAGNOSTICS
 
-PAGE = Path(__file__).parent.parent / "nbs/reference/architecture.md"
+PAGE = Path(__file__).parents[2] / "nbs/reference/architecture.md"
 
 
 @pytest.fixture(scope="module")

@@ -20,7 +20,7 @@ from multicate.paper._draw import DrawErrors, DrawNuisances, DrawSettings, estim
 from multicate.paper._experiments import BASES, EXPERIMENTS
 from multicate.paper._results import agrees, read_draws, result_files, summarise
 
-RESULTS = Path(__file__).parents[1] / "results"
+RESULTS = Path(__file__).parents[2] / "results"
 QUICK = "linear-randomized-exact"
 
 

@@ -18,7 +18,7 @@ from multicate.nuisances._assignment import Assignment
 from multicate.storage._archive import Archive, read_archive, write_archive
 
 pytestmark = pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
-SAMPLES = sorted((Path(__file__).parent / "saved/analyses").glob("*.multicate"))
+SAMPLES = sorted((Path(__file__).parents[1] / "saved/analyses").glob("*.multicate"))
 
 
 def study():

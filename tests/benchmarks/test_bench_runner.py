@@ -21,7 +21,7 @@ for output in map(Path, sys.argv[4::2]):
 
 @pytest.fixture
 def accuracy(monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     module = importlib.import_module("accuracy")
     monkeypatch.setattr(module, "CACHE", tmp_path / "cache")
     monkeypatch.setattr(module, "r_version", lambda package: None)
