@@ -6,8 +6,10 @@ python tests/surface.py > tests/released/surface.json    # on the commit that is
 import inspect
 import json
 import re
+import shlex
 import tempfile
 import warnings
+from contextlib import chdir
 from importlib import import_module
 from pathlib import Path
 
@@ -73,29 +75,105 @@ def flags():
     }
 
 
-def study():
-    rng = np.random.default_rng(0)
+def study(seed=0):
+    rng = np.random.default_rng(seed)
     frame = pd.DataFrame({"x": rng.normal(size=400), "g": rng.choice(["u", "v"], 400)})
     frame["arm"] = rng.choice(["none", "a", "b"], 400)
     return frame.assign(y=5 + (frame["arm"] == "a") * frame["x"] + rng.normal(size=400))
 
 
-def command_outputs(frame):
+def wide_study(seed=0):
+    """Return the study with columns for the other kinds of outcome and treatment."""
+    frame, rng = study(seed), np.random.default_rng(seed + 100)
+    return frame.assign(
+        days=rng.exponential(10, 400),
+        died=rng.random(400) < 0.7,
+        patchy=frame["y"].mask(rng.random(400) < 0.2),
+        mg=rng.uniform(0, 5, 400),
+        taken=frame["arm"].mask(rng.random(400) < 0.2, "none"),
+    )
+
+
+TRIAL = "--randomized --learner linear-r --covariates x --json"
+ARMS = f"--treatment arm --control none {TRIAL}"
+RUNS = {
+    "": "analyze study.csv --outcome y --treatment arm --control none --learner linear-r "
+    "--randomized --json --out out",
+    "scored": "predict out/model.multicate study.csv --out scored.csv",
+    "card": f"analyze wide.csv {ARMS} --outcome y --at-most days=1 --depth 1 --intervals --by g "
+    "--contrast 'a,b vs none' --quantiles 0.5 --received taken --keep-analysis --out card",
+    "survival": f"analyze wide.csv {ARMS} --outcome days --status died --horizon 8 --no-policy "
+    "--out survival",
+    "incomplete": f"analyze wide.csv {ARMS} --outcome patchy --incomplete --no-policy "
+    "--out incomplete",
+    "factors": f"analyze wide.csv {TRIAL} --outcome y --treatment arm --treatment g "
+    "--control none,u --no-policy --out factors",
+    "dose": f"analyze wide.csv {TRIAL} --outcome y --treatment mg --dose --no-policy --out dose",
+    "policy": "policy card --costs a=1 --value 2 --at-most days=1 --depth 1 --json --out policy",
+    "evaluate": "evaluate policy later.csv --randomized --json --out evaluate",
+    "plan": "plan card --effect 0.5 --json",
+    "explained": "predict card wide.csv --explain 1 --out explained.csv",
+    "dosed": "predict dose wide.csv --doses 1 --out dosed.csv",
+}
+
+
+def json_keys(name, value):
+    """Yield the keys of every object in some JSON, under its path. A list stands for its first."""
+    if isinstance(value, list) and value:
+        yield from json_keys(name, value[0])
+    elif isinstance(value, dict):
+        yield name, list(value)
+        for key, inner in value.items():
+            yield from json_keys(f"{name} {key}", inner)
+
+
+def command_outputs():
     """Return the files that the commands write, their columns, and the keys of the JSON."""
-    with tempfile.TemporaryDirectory() as name:
-        folder, roles = Path(name), "--outcome y --treatment arm --control none --learner linear-r"
-        frame.to_csv(folder / "study.csv", index=False)
-        runs = [
-            f"analyze {name}/study.csv {roles} --randomized --json --out {name}/out",
-            f"predict {name}/out/model.multicate {name}/study.csv --out {name}/scored.csv",
-        ]
-        printed, _ = (CliRunner().invoke(main, run.split()).stdout for run in runs)
-        found = {path.name: list(pd.read_csv(path)) for path in folder.rglob("*.csv")}
-        found["files"] = sorted(path.name for path in (folder / "out").iterdir())
-    summary = json.loads(printed)
-    lists = {key: summary[key] for key in ("ate", "counts", "columns", "findings")}
-    found |= {f"json {key}": list(rows[0]) for key, rows in (lists | summary["policy"]).items()}
-    return found | {"json": list(summary)}
+    found = {}
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        for name, frame in {"study": study(), "wide": wide_study(), "later": wide_study(1)}.items():
+            frame.to_csv(f"{name}.csv", index=False)
+        for name, run in RUNS.items():
+            words = shlex.split(run)
+            done = CliRunner().invoke(main, words, catch_exceptions=False)
+            assert done.exit_code == 0, done.output
+            if "--json" in words:
+                found |= json_keys(f"{name} json".strip(), json.loads(done.stdout))
+            if "--out" in words and Path(words[-1]).is_dir():
+                files = sorted(path.name for path in Path(words[-1]).iterdir())
+                found[f"{name} files".strip()] = files
+        return found | {path.as_posix(): list(pd.read_csv(path)) for path in Path().rglob("*.csv")}
+
+
+def tables_of_other_kinds(settings):
+    """Return the tables of the other kinds of outcome and treatment, and of a scorecard."""
+    settings = settings | {"covariates": ["x"], "propensity": "randomized", "cv": 2}
+
+    def analyze(outcome="y", treatment="arm", control="none", **more):
+        return mc.analyze(wide_study(), outcome, treatment, control, **settings, **more)
+
+    dose, taken = analyze("y", mc.Dose("mg"), None), analyze(received="taken", intervals=True)
+    card, later = (
+        mc.scorecard(wide_study(seed), ["y", "days"], "arm", "none", **settings) for seed in (0, 1)
+    )
+    guarded, rows = card.policy("y", at_most={"days": 1}), wide_study()[:3]
+    return {
+        "survival_curves": analyze(mc.Survival("days", "died", 8)).survival_curves(),
+        "bounds": analyze(mc.Incomplete("patchy")).bounds(),
+        "factorial": analyze("y", mc.Factors(["arm", "g"]), ("none", "u")).factorial(),
+        "dose_response": dose.dose_response(),
+        "trend": dose.trend(),
+        "complier_effects": taken.complier_effects(),
+        "best_arms": taken.model.best_arms(rows),
+        "Learner.explain": taken.model.explain(rows),
+        "Scorecard.ate": card.ate(),
+        "Scorecard.checks": card.checks(),
+        "Scorecard.evaluate": later.evaluate(guarded),
+        "drift": later["y"].drift(guarded),
+        "guardrails": guarded.guardrails,
+        "trade_off": guarded.trade_off(),
+        "Policy.explain": guarded.explain(rows),
+    }
 
 
 def columns():
@@ -106,8 +184,14 @@ def columns():
     policy = result.policy(costs={"a": 1}, budget=0.5)
     auto = mc.AutoLearner(control="none", cv=2).fit(frame[["x"]], frame.y, treatment=frame.arm)
     methods = "ate arm_means projection heterogeneity sorted_groups qini drivers effect_curves"
-    tables = {m: getattr(result, m)() for m in f"{methods} overlap balance sensitivity".split()}
+    methods += " overlap balance sensitivity checks joint_test covariance"
+    tables = {m: getattr(result, m)() for m in methods.split()} | tables_of_other_kinds(settings)
     tables |= {
+        "contrast": result.contrast({"a - b": {"a": 1, "b": -1}}),
+        "interaction": result.interaction("g"),
+        "quantile_effects": result.quantile_effects([0.5]),
+        "plan": result.plan(effect=0.5),
+        "plan n": result.plan(n=1000),
         "ate by": result.ate(by="g"),
         "compare": result.compare(mc.ConstantLearner()),
         "counts": result.counts,
@@ -122,7 +206,7 @@ def columns():
     }
     objects = {"Analysis": result, "Policy": policy, "Learner": auto, "Nuisances": result.nuisances}
     objects["Simulation"] = mc.datasets.make_linear(100)
-    found = {name: list(table) for name, table in tables.items()} | command_outputs(frame)
+    found = {name: list(table.keys()) for name, table in tables.items()} | command_outputs()
     return found, {kind: sorted(n for n in vars(o) if n[0] != "_") for kind, o in objects.items()}
 
 

@@ -14,10 +14,17 @@ def today():
     return surface()
 
 
+def with_new_direction(parameter):
+    """Return a parameter as it is now: `minimize` defaults to None, the study's direction."""
+    name, kind, default = parameter
+    return [name, kind, "None" if (name, default) == ("minimize", "False") else default]
+
+
 def serves(old, new):
     """Say whether every call of the old signature means the same under the new one."""
     if old is None or new is None:
         return old == new
+    old, new = ([with_new_direction(p) for p in each] for each in (old, new))
     positional = [p for p in old if p[1].startswith("POSITIONAL")]
     added = [p for p in new if p not in old]
     return (
@@ -45,6 +52,15 @@ def test_only_an_optional_keyword_may_be_added(new, kept):
     assert serves([A, B], new) == kept
 
 
+def test_only_minimize_may_change_its_default_to_none():
+    def changed(name, default):
+        return serves([[name, "KEYWORD_ONLY", "False"]], [[name, "KEYWORD_ONLY", default]])
+
+    assert changed("minimize", "None")
+    assert not changed("minimize", "True")
+    assert not changed("cautious", "None")
+
+
 def test_every_name_takes_its_arguments(today):
     assert RELEASED["names"].keys() - today["names"].keys() == set()
     assert [n for n, old in RELEASED["names"].items() if not serves(old, today["names"][n])] == []
@@ -70,4 +86,7 @@ def test_every_flag_takes_its_values(today):
 
 def test_every_table_keeps_its_columns_in_order(today):
     for name, old in RELEASED["columns"].items():
-        assert [column for column in today["columns"][name] if column in old] == old, name
+        if "json" in name.split():  # an object's keys have no order
+            assert set(old) <= set(today["columns"][name]), name
+        else:
+            assert [column for column in today["columns"][name] if column in old] == old, name

@@ -1,0 +1,77 @@
+"""What each release saved and pickled of each kind of study opens, and answers as it did."""
+
+import json
+import lzma
+import pickle
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import multicate as mc
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::multicate.MulticateWarning", "ignore::sklearn.exceptions.InconsistentVersionWarning"
+)
+SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts/study_samples.py"))
+FOLDERS = sorted(SCRIPT["STUDIES"].iterdir())
+NAMES = [*SCRIPT["DESIGNS"], "scorecard", *SCRIPT["COMMANDS"]]
+
+
+@pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
+def folder(request):
+    return request.param
+
+
+def unpickle(path):
+    if int(pd.__version__.split(".")[0]) < 3:
+        pytest.skip("the samples were pickled under pandas 3, and an older one cannot open them")
+    return pickle.loads(lzma.decompress(path.read_bytes()))
+
+
+def assert_answers(found, folder, name, part):
+    seen = SCRIPT["answers"](found)
+    for table, columns in json.loads((folder / f"{name}.json").read_text())[part].items():
+        for column, values in columns.items():
+            np.testing.assert_allclose(
+                seen[table][column], values, rtol=1e-6, atol=1e-6, err_msg=f"{table} {column}"
+            )
+
+
+@pytest.mark.parametrize("part", ["analysis", "learner", "policy"])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_file_answers_as_it_did_and_can_be_saved_again(name, part, folder, tmp_path):
+    stem = "model" if name in SCRIPT["COMMANDS"] and part != "analysis" else part
+    load = mc.load_policy if part == "policy" else mc.load
+    found = load(folder / f"{name}.{stem}.multicate")
+    assert_answers(found, folder, name, part)
+    mc.save(found, tmp_path / "again")
+    assert_answers(load(tmp_path / "again"), folder, name, part)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_pickle_answers_as_it_did_and_can_be_kept_again(name, folder, tmp_path):
+    for part, found in unpickle(folder / f"{name}.pickle.xz").items():
+        mc.save(found, tmp_path / part)
+        for each in (found, pickle.loads(pickle.dumps(found)), mc.load(tmp_path / part)):
+            assert_answers(each, folder, name, part)
+
+
+@pytest.mark.parametrize("name", SCRIPT["PICKLED_ANALYSES"])
+def test_a_pickled_analysis_answers_as_it_did(name, folder):
+    result = unpickle(folder / f"{name}.analysis.pickle.xz")
+    assert_answers(result, folder, name, "analysis")
+    assert_answers(SCRIPT["policy"](result, name), folder, name, "policy")
+
+
+def test_every_pickled_learner_and_policy_predicts_as_it_did(folder):
+    models, rows = unpickle(folder / "models.pickle.xz"), SCRIPT["MODELS"]["read_rows"]()
+    for name, expected in json.loads((folder / "models.json").read_text()).items():
+        seen = SCRIPT["MODELS"]["observe"](models[name], rows)
+        for part, values in expected.items():
+            if part in ("arms", "assign"):
+                assert seen[part] == values, name
+            else:
+                np.testing.assert_allclose(seen[part], values, rtol=1e-6, atol=1e-6, err_msg=name)
