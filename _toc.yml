@@ -69,13 +69,15 @@ parts:
         sections:
           - file: nbs/source/study
             sections:
+              - file: nbs/study/spec
+              - file: nbs/study/registry
+              - file: nbs/study/kinds
+              - file: nbs/study/design
               - file: nbs/study/study
               - file: nbs/study/arms
               - file: nbs/study/covariates
               - file: nbs/study/times
               - file: nbs/study/outcome
-              - file: nbs/study/treatment
-              - file: nbs/study/dose
               - file: nbs/study/dose_basis
               - file: nbs/study/received
               - file: nbs/study/known_propensities
@@ -208,14 +210,22 @@ parts:
               - file: nbs/storage/saving
               - file: nbs/storage/archive
               - file: nbs/storage/schema
+              - file: nbs/storage/policy_records
               - file: nbs/storage/packing
               - file: nbs/storage/rows
               - file: nbs/storage/estimators
               - file: nbs/storage/prediction_check
               - file: nbs/storage/predicting
               - file: nbs/storage/pickles
+          - file: nbs/source/kinds
+            sections:
+              - file: nbs/kinds/survival
+              - file: nbs/kinds/incomplete
+              - file: nbs/kinds/factors
+              - file: nbs/kinds/dose
           - file: nbs/source/analysis
             sections:
+              - file: nbs/analysis/plan
               - file: nbs/analysis/analyze
               - file: nbs/analysis/contrasts
               - file: nbs/analysis/structure

@@ -6,10 +6,10 @@ from .analysis._analyze import analyze as analyze
 from .analysis._result import Analysis as Analysis
 from .analysis._scorecard import Scorecard as Scorecard
 from .analysis._several_outcomes import scorecard as scorecard
-from .nuisances._missing import Incomplete as Incomplete
-from .nuisances._survival import Survival as Survival
-from .study._dose import Dose as Dose
-from .study._treatment import Factors as Factors
+from .kinds._incomplete import Incomplete as Incomplete
+from .kinds._survival import Survival as Survival
+from .kinds._dose import Dose as Dose
+from .kinds._factors import Factors as Factors
 from .runtime._errors import InputError as InputError
 from .runtime._errors import MulticateWarning as MulticateWarning
 from .nuisances._cross_fitting import fit_nuisances as fit_nuisances

@@ -114,7 +114,7 @@ class Decisions:
                 "from load_policy."
             )
         rows = self._source.rows.iloc[self._fitted.scores.rows]
-        outcome = self._source.roles.outcome_column.name
+        outcome = self._source.spec.outcome.name
         return LaterStudy(policy, self._fitted, outcome, rows, others or {})
 
     @_in_the_studys_direction

@@ -17,12 +17,12 @@ from ._outcomes import RowContrasts
 from ._structure import StructuredContrasts
 from ..inference._factorial import ALL_LEVELS, read_contrasts
 from ..inference._quantiles import read_levels
+from ..kinds._dose import Dose
 from ..nuisances._missing import WithGaps
 from ..nuisances._survival import Censored
 from ..report._contents import Exhibit
 from ..runtime._errors import InputError
 from ..runtime._text import arm_label, arm_name, label_text, percent, quoted
-from ..study._dose import Dose
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def _treatment_exhibits(result: RowContrasts, alpha: dict[str, Any]) -> Iterator
         yield _exhibit(
             "factorial", "Main effects and interactions", text, ask, _term, points=points
         )
-    if isinstance(result._source.roles.treatment, Dose):
+    if isinstance(result._source.spec.treatment, Dose):
 
         def at_level(row: Any) -> str | None:
             return label_text(row["dose"]) if row["dose"] in arms.labels else None

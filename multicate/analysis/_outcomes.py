@@ -178,7 +178,7 @@ class RowContrasts(StructuredContrasts):
     @cached_property
     def _uptake(self) -> tuple[Scores, Bools]:
         """The scores of taking an active arm, and the arms whose compliers can be told apart."""
-        name, control = self._source.roles.received, self._fitted.control
+        name, control = self._source.spec.received, self._fitted.control
         if name is None:
             raise InputError("Give analyze the arm that each row took, as received (--received).")
         taken = read_received(self._source.rows[name], self._study, control)
@@ -186,11 +186,11 @@ class RowContrasts(StructuredContrasts):
         return self._fitted.scores_of(Outcome.plain(1.0 * (taken != control), True)), identified
 
     def _check_design(self) -> None:
-        if self._source.roles.received is not None:
+        if self._source.spec.received is not None:
             try:
                 self.complier_effects()
             except InputError as error:
-                warn("instrument", str(error), self._source.roles.received)
+                warn("instrument", str(error), self._source.spec.received)
 
     def complier_effects(
         self, by: Any = None, alpha: float = 0.05, simultaneous: bool = False

@@ -25,7 +25,8 @@ from ..policy._policy import Policy
 from ..report._contents import ALPHA, RowsSummary
 from ..runtime._errors import InputError, as_builtin
 from ..study._covariates import Covariates
-from ..study._from_table import Roles, SourceTable
+from ..study._from_table import SourceTable
+from ..study._spec import StudySpec
 from ..study._summary import StudySummary, summarise_study
 
 SUMMARISED_ROWS, MIN_PROFILE_ROWS = 5000, 10
@@ -37,7 +38,7 @@ def seed_text(random_state: Any) -> str:
     return str(random_state) if fixed else "not fixed, so another run will differ"
 
 
-def summarise_fit(fitted: FittedStudy, source: SourceTable, minimize: bool) -> StudySummary:
+def summarise_fit(fitted: FittedStudy, source: SourceTable) -> StudySummary:
     """Return the summary of a study that was fitted in memory."""
     study, given = fitted.fitter.study, fitted.fitter.settings
     default = "the default" if fitted.fitter.given is None else "ready-made"
@@ -57,10 +58,8 @@ def summarise_fit(fitted: FittedStudy, source: SourceTable, minimize: bool) -> S
         "Seed": seed_text(given.random_state),
     }
     randomized = study.known is not None and abs(study.known - study.shares).max() < 1e-9
-    units, control = (int(study.unit.max()) + 1, study.units_by_arm), fitted.model.control_
-    return summarise_study(
-        study, source, randomized, units, control=control, settings=settings, minimize=minimize
-    )
+    units = int(study.unit.max()) + 1, study.units_by_arm
+    return summarise_study(study, source, randomized, units, settings=settings)
 
 # %% ../../nbs/analysis/report_contents.ipynb #0d1ee2f0
 def summarise_rows(fitted: FittedStudy, sign: int) -> RowsSummary:
@@ -112,21 +111,18 @@ class Call:
     def of(
         cls,
         function: str,
-        summary: StudySummary,
-        roles: Roles,
+        spec: StudySpec,
         settings: NuisanceSettings,
         learner: Learner | None = None,
         nuisances: Nuisances | None = None,
         repeats: int | None = None,
     ) -> "Call":
         """Spell out the arguments that were not left at None."""
-        given = vars(roles) | {"control": summary.control, "covariates": list(summary.covariates)}
+        given = spec.arguments()
         names = ("outcome_model", "propensity_model", "outcome_learner", "cv", "min_propensity")
         given |= {name: getattr(settings, name) for name in names} | {"learner": learner}
-        given |= {"repeats": repeats, "minimize": summary.minimize or None}
+        given |= {"repeats": repeats}
         texts = {name: repr(as_builtin(v)) for name, v in given.items() if v is not None}
-        if summary.design in ("randomized", "known"):
-            texts["propensity"] = "propensity" if summary.design == "known" else "'randomized'"
         if nuisances is not None:
             texts["nuisances"] = "nuisances"
         return cls(function, texts | {"random_state": repr(as_builtin(settings.random_state))})

@@ -59,8 +59,8 @@ def _released_checks(messages: list[str], fitted: FittedStudy, source: SourceTab
     with listening(checks.append):
         warn_of_leakage(study)
         check_categories(study.X)
-        if source.roles.weights is not None:
-            warn_of_counts(source.rows[source.roles.weights], study)
+        if source.spec.design.weights is not None:
+            warn_of_counts(source.rows[source.spec.design.weights], study)
         if study.known is not None:
             never = (study.known == 0)[study.weight > 0]
             warn_of_zero_propensity(never.sum(axis=0), len(never), study.arms)
@@ -90,13 +90,10 @@ class Analysis(Decisions, RowContrasts, AverageEffects):
         source: SourceTable,
         checks: list[Check],
         held_out: Floats | None,
-        minimize: bool = False,
     ) -> None:
         fitter, model = fitted.fitter, fitted.model
-        summary = summarise_fit(fitted, source, minimize)
-        call = Call.of(
-            "analyze", summary, source.roles, fitter.settings, model, fitter.given, fitted.repeats
-        )
+        summary = summarise_fit(fitted, source)
+        call = Call.of("analyze", source.spec, fitter.settings, model, fitter.given, fitted.repeats)
         super().__init__(
             model, fitter.study, source, summary, fitter.assignment.overlap, checks, call
         )

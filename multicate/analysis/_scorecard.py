@@ -37,7 +37,7 @@ def _shared_units(results: list[Analysis]) -> list[Ints]:
         source, scores = result._source, result._scores
         place = pd.Series(source.kept)  # a row of counts stands there more than once
         key = place * 2**32 + place.groupby(place).cumcount()
-        key = key if source.roles.groups is None else source.rows[source.roles.groups]
+        key = key if source.spec.design.groups is None else source.rows[source.spec.design.groups]
         keys.append(key.iloc[scores.rows[np.unique(scores.study.unit, return_index=True)[1]]])
     numbers = pd.factorize(pd.concat(keys))[0]
     return np.split(numbers, np.cumsum([len(key) for key in keys])[:-1])
@@ -66,7 +66,7 @@ def _own_checks(name: Hashable, checks: list[Check], known: list[Check]) -> Iter
 
 def _call_text(card: Mapping[Hashable, Analysis], main: Hashable, alone: str) -> str:
     """Turn the call that repeats one outcome's analysis into that of the scorecard."""
-    outcomes = {name: result._source.roles.outcome for name, result in card.items()}
+    outcomes = {name: result._source.spec.arguments()["outcome"] for name, result in card.items()}
     lower = [name for name, result in card.items() if result._summary.minimize]
     dropped = "    outcome=", "    outcomes=", "    minimize=", "    repeats="
     lines = [line for line in alone.splitlines() if not line.startswith(dropped)]

@@ -111,7 +111,7 @@ class ScorecardDecisions(Mapping[Hashable, Analysis]):
     def _later(self, policy: Any, outcome: Hashable) -> tuple[Hashable, LaterStudy]:
         baseline, terms = getattr(policy, "_baseline", None), getattr(policy, "_terms", None)
         if outcome is None:
-            columns = {name: each._source.roles.outcome_column.name for name, each in self.items()}
+            columns = {name: each._source.spec.outcome.name for name, each in self.items()}
             found = [name for name in self if baseline and columns[name] == baseline.outcome]
             if len(found) != 1 and len(self) > 1 and isinstance(policy, Policy):
                 raise InputError(f"Say which of {listing(self)} the policy is for: give outcome.")

@@ -62,11 +62,7 @@ class Kept:
                 f"give the {KEPT_ANALYSIS} that it writes."
             )
         found = restored_analysis(saved, file)
-        names = (
-            list(found)
-            if isinstance(found, Scorecard)
-            else [found._source.roles.outcome_column.name]
-        )
+        names = list(found) if isinstance(found, Scorecard) else [found._source.spec.outcome.name]
         chosen = [0] if options["outcome"] is None else matches(options["outcome"], names)
         if len(chosen) != 1:
             raise InputError(f"--outcome is {options['outcome']!r}. Give one of {listing(names)}.")
@@ -86,7 +82,7 @@ class Kept:
     def find(self) -> ArmFinder:
         """What turns typed text into an arm's label."""
         arms, source, columns = self.result._study.arms, self.result._source, {}
-        for name in source.roles.treatment_column.columns:
+        for name in source.spec.treatment.columns:
             levels = read_arms(source.rows[name])[0] if arms.factors else arms
             columns[name] = levels, dict(self.rules.get(name, ColumnRule(name)).value_labels)
         return ArmFinder(arms, columns)

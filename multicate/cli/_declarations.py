@@ -13,13 +13,13 @@ from typing import Any
 import pandas as pd
 
 from ._naming import ArmFinder, read_amounts, split_list
-from ..nuisances._missing import Incomplete
-from ..nuisances._survival import Survival
+from ..kinds._dose import Dose
+from ..kinds._factors import Factors
+from ..kinds._incomplete import Incomplete
+from ..kinds._survival import Survival
 from ..runtime._errors import InputError, listing, suggestion
 from ..runtime._limits import MAX_ARMS, MAX_DISTINCT
-from ..study._dose import Dose
-from ..study._from_table import Roles
-from ..study._treatment import Factors
+from ..study._spec import StudySpec
 from ..tables._options import matches
 from ..tables._reading import FileTable
 
@@ -66,24 +66,24 @@ def _treatment(table: FileTable, options: Mapping[str, Any]) -> Hashable:
     return Factors(names) if len(names) > 1 else names[0]
 
 
-def declared_roles(table: FileTable, options: Mapping[str, Any]) -> list[Roles]:
+def declared_roles(table: FileTable, options: Mapping[str, Any]) -> list[StudySpec]:
     """Return the columns' roles, once for each outcome."""
     given = (
         role for role in ("strata", "groups", "weights", "frequency", "received") if options[role]
     )
     outcomes, treatment = _outcomes(table, options), _treatment(table, options)
     design = {role: table.name(options[role], f"given to --{role}") for role in given}
-    return [Roles(outcome, treatment, **design) for outcome in outcomes]
+    return [StudySpec.of(outcome, treatment, **design) for outcome in outcomes]
 
 # %% ../../nbs/cli/declarations.ipynb #152c4cf4
 KINDS = {"outcome": "measure", "treatment": "arm", "groups": "id", "strata": "id"}
 KINDS |= {"weights": "measure", "frequency": "measure", "received": "arm"}
 
 
-def _kind(roles: Roles, role: str, name: Hashable) -> str:
-    if role == "outcome" and name != roles.outcome_column.name:  # a status, or a later column
+def _kind(spec: StudySpec, role: str, name: Hashable) -> str:
+    if role == "outcome" and name != spec.outcome.name:  # a status, or a later column
         return "covariate"
-    return "measure" if role == "treatment" and isinstance(roles.treatment, Dose) else KINDS[role]
+    return "measure" if role == "treatment" and isinstance(spec.treatment, Dose) else KINDS[role]
 
 
 def _check_distinct(values: pd.Series, kind: str) -> None:
@@ -101,16 +101,16 @@ def _check_distinct(values: pd.Series, kind: str) -> None:
 
 
 def typed_frame(
-    table: FileTable, each: Sequence[Roles], others: Sequence[str], event: str | None
+    table: FileTable, each: Sequence[StudySpec], others: Sequence[str], event: str | None
 ) -> pd.DataFrame:
     """Read the columns that have a role, and then some others as covariates are."""
-    first, columns = each[0].outcome_column, {}
+    first, columns = each[0].outcome, {}
     if event is not None and not isinstance(first, Survival):
         values = table.read(str(first.name), "category")
         columns[first.name] = (
             (values == _event_label(values, event, 2)).astype(float).where(values.notna())
         )
-    named = [(name, _kind(roles, role, name)) for roles in each for role, name in roles.named]
+    named = [(name, _kind(spec, role, name)) for spec in each for role, name in spec.columns]
     measured = [name for name, kind in named if kind == "measure"]
     for name, kind in [*named, *((name, "covariate") for name in others)]:
         if name not in columns and not (kind == "id" and name in others):

@@ -22,18 +22,18 @@ if TYPE_CHECKING:
 def _star() -> tuple["Request", str, str, str]:
     """Return the request, and the study's source, title and note."""
     from multicate.cli._request import Request
-    from multicate.study._from_table import Roles
+    from multicate.study._spec import StudySpec
 
     try:
         star = multicate.datasets.load_star()
     except ImportError as error:
         raise Refusal(f"{error}. Or try: multicate demo shop") from error
     star["weight"] = 1 / star.groupby("schoolidk")["score"].transform("count")
-    roles = Roles("score", "stark", strata="schoolidk", groups="schoolidk", weights="weight")
+    spec = StudySpec.of("score", "stark", strata="schoolidk", groups="schoolidk", weights="weight")
     covariates = ["gender", "ethnicity", "birth", "lunchk", "schoolk"]
     rows = star[["score", "stark", "schoolidk", "weight", *covariates]].set_axis(star.index + 1)
     return (
-        Request(rows, roles, "regular", covariates, False, {}, {}),
+        Request(rows, spec, "regular", covariates, False, {}, {}),
         "Project STAR",
         "Class size and kindergarten test scores in Project STAR",
         "Each school counts equally, so these are the effects in the average school.",
@@ -42,7 +42,7 @@ def _star() -> tuple["Request", str, str, str]:
 
 def _shop() -> tuple["Request", str, str, str]:
     from multicate.cli._request import Request
-    from multicate.study._from_table import Roles
+    from multicate.study._spec import StudySpec
 
     shop = multicate.datasets.make_offers(random_state=0)
     rows = shop.frame.rename(columns={"y": "spend", "treatment": "offer"}).set_axis(
@@ -50,7 +50,7 @@ def _shop() -> tuple["Request", str, str, str]:
     )
     terms = {"costs": {"coupon": 2.0, "gift": 3.0}, "value": 0.4}
     return (
-        Request(rows, Roles("spend", "offer"), "none", list(shop.X), True, terms, {}),
+        Request(rows, StudySpec.of("spend", "offer"), "none", list(shop.X), True, terms, {}),
         "a simulation",
         "A coupon or a gift? A simulated shop",
         "These customers are simulated. A coupon costs 2, a gift 3, and 40% of spending is profit.",

@@ -187,11 +187,7 @@ def evaluate_file(
         options["as_json"],
     )
     found = fit(request, job)
-    card = (
-        found
-        if isinstance(found, Scorecard)
-        else Scorecard({request.roles.outcome_column.name: found})
-    )
+    card = found if isinstance(found, Scorecard) else Scorecard({request.spec.outcome.name: found})
     outcome = next(iter(card))
     exhibits = _exhibits(_later_study(policy, card, others, rows), outcome)
     told = {"title": options["title"], "command": command, "notes": job.notes, "checks": warned}

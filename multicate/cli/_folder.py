@@ -82,15 +82,15 @@ class FolderReader:
 
     def column(self, name: str, values: pd.Series) -> pd.Series:
         """Type one column of a partition."""
-        rule, roles = self.rules[name], self.request.roles
+        rule, spec = self.rules[name], self.request.spec
         if name in self.labels:
             places = self.labels[name].index.get_indexer(values.astype(object))
             return pd.Series(self.labels[name].array.take(places, allow_fill=True), values.index)
         if name in (
             *self.request.covariates,
             *self.request.questions.by,
-            roles.outcome,
-            roles.weights,
+            spec.outcome.name,
+            spec.design.weights,
         ):
             return read_column(values, rule, ColumnFormat())
         if values.dtype.kind in "iu" and not rule.missing:
@@ -113,7 +113,9 @@ def _learn_reader(
     request, rules, labels = read_request(table, options), dict(table.rules), {}
     for name, values in request.frame.items():
         raw = cells[table.header.index(name)]
-        if name == request.roles.treatment or (name == request.roles.outcome and options["event"]):
+        if name == request.spec.treatment.name or (
+            name == request.spec.outcome.name and options["event"]
+        ):
             first = raw.notna() & ~raw.duplicated()
             labels[name] = values[first].set_axis(pd.Index(raw[first], dtype=object))
         elif (
@@ -131,9 +133,9 @@ def read_folder(
 ) -> tuple[FolderReader, Any]:
     """Return how a folder is read, and a Dask frame of the columns that the options name."""
     found = split_row_groups(folder, sum(client.nthreads().values()) or 1)
-    header, roles = found[0].schema.names, ["treatment", *["outcome"] * bool(options["event"])]
+    header, spec = found[0].schema.names, ["treatment", *["outcome"] * bool(options["event"])]
     names = [normalize(name) for name in header]
-    labelled = [find_column(options[role][0], names, f"given to --{role}") for role in roles]
+    labelled = [find_column(options[role][0], names, f"given to --{role}") for role in spec]
     tasks = [delayed(partial(_sample, p, SAMPLE_ROWS // len(found) + 1, labelled))() for p in found]
     sample = DaskParts[pd.DataFrame](client, [(task,) for task in tasks]).merged(concat_tables)
     [(reader, caught)] = sample.collect(
@@ -194,7 +196,7 @@ def analyze_folder(
         raise not_offered("a cost or a value that is a column", "Give numbers.")
     offered = "costs", "value", "budget", "capacity"
     terms: dict[str, Any] = {name: request.terms.get(name) for name in offered}
-    arms = read_arms(reader.labels[str(request.roles.treatment)].dropna())[0]
+    arms = read_arms(reader.labels[str(request.spec.treatment.name)].dropna())[0]
     read_objective(arms, **terms, minimize=False)  # before the fit
     for text in reader.notes:
         job.note(text)
@@ -204,7 +206,7 @@ def analyze_folder(
         say(_account(reader, folder), err=job.as_json)
         result = distributed.analyze(
             frame,
-            **vars(request.roles),
+            **request.spec.arguments(),
             control=as_builtin(request.control),
             covariates=request.covariates,
             propensity="randomized" if request.randomized else None,

@@ -15,10 +15,10 @@ from typing import Any
 import pandas as pd
 
 from ._console import money
+from ..kinds._factors import Factors, cell_label
 from ..runtime._errors import InputError, listing, suggestion
 from ..study._arms import Arms, read_arms
-from ..study._from_table import Roles
-from ..study._treatment import Factors, cell_label
+from ..study._spec import StudySpec
 from ..tables._cells import TEXT, YES_NO
 from ..tables._numbers import read_numbers
 from ..tables._options import casefolded, matches
@@ -89,9 +89,9 @@ class ArmFinder:
     columns: Mapping[Any, tuple[Arms, Mapping[Any, str]]]
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, roles: Roles, table: FileTable) -> "ArmFinder":
+    def of(cls, frame: pd.DataFrame, spec: StudySpec, table: FileTable) -> "ArmFinder":
         """Read the arms of a typed table."""
-        treatment = roles.treatment_column
+        treatment = spec.treatment
         arms, columns = read_arms(treatment.labels(frame).dropna())[0], {}
         for name in treatment.columns:
             levels = read_arms(frame[name].dropna())[0] if isinstance(treatment, Factors) else arms

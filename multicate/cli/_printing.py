@@ -18,7 +18,7 @@ import pandas as pd
 from ._console import aligned
 from ._policy_terms import term_columns
 from ._request import Request
-from ..nuisances._survival import Survival
+from ..kinds._survival import Survival
 from ..report._contents import ReportContents
 from ..report._formatting import effects_table, exhibit_table
 from ..runtime._errors import listing
@@ -73,10 +73,10 @@ def describe_columns(request: Request, rules: Mapping[str, ColumnRule]) -> list[
     """Return the name, role, kind and content of each column that is used."""
     roles: dict[Any, str] = dict.fromkeys(request.questions.by, "subgroups")
     roles |= dict.fromkeys(request.covariates, "covariate") | term_columns(request.terms)
-    for each in (request.roles, *request.others):
+    for each in (request.spec, *request.others):
         read_with = "status" if isinstance(each.outcome, Survival) else "given"
-        roles |= {name: role for role, name in reversed(each.named)}
-        roles |= dict.fromkeys(each.outcome_column.columns[1:], read_with)
+        roles |= {name: role for role, name in reversed(each.columns)}
+        roles |= dict.fromkeys(each.outcome.columns[1:], read_with)
     return [
         {
             "column": str(name),
@@ -99,11 +99,11 @@ def _arms(request: Request) -> str:
 
 
 def left_out_lines(request: Request) -> list[str]:
-    frame, roles, lines = request.frame, request.roles, []
-    no_arm = frame[list(roles.treatment_column.columns)].isna().any(axis=1)
-    outcomes = (each.outcome_column for each in (roles, *request.others))
+    frame, roles, lines = request.frame, request.spec, []
+    no_arm = frame[list(roles.treatment.columns)].isna().any(axis=1)
+    outcomes = (each.outcome for each in (roles, *request.others))
     gaps = [(~each.usable(frame) & ~no_arm, each.name) for each in outcomes]
-    for lost, name in [(no_arm, roles.treatment_column.title), *gaps]:
+    for lost, name in [(no_arm, roles.treatment.title), *gaps]:
         if count := lost.sum():
             rows = f"{count:,} row{'s' * int(count > 1)}"
             lines.append(f"Left out {rows} with no {name}: row {listing(frame.index[lost], 5)}.")
@@ -114,8 +114,8 @@ def left_out_lines(request: Request) -> list[str]:
 
 
 def design_text(request: Request) -> str:
-    if request.roles.strata:
-        return f"Randomised within {request.roles.strata}."
+    if request.spec.design.strata:
+        return f"Randomised within {request.spec.design.strata}."
     if request.randomized:
         return "Randomised."
     return (

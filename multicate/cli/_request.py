@@ -32,7 +32,8 @@ from ..runtime._errors import InputError, listing
 from ..runtime._limits import MAX_ARMS
 from ..study._arms import Arms, read_arms
 from ..study._covariates import learn_covariates
-from ..study._from_table import Roles, count_rows, covariate_names
+from ..study._from_table import count_rows, covariate_names
+from ..study._spec import StudySpec
 from ..tables._options import Note, ReadOptions, matches
 from ..tables._reading import FileTable, read_chunks
 from ..tables._rules import ColumnRule
@@ -63,11 +64,11 @@ def _control(texts: Sequence[str], arms: Arms, find: ArmFinder) -> Any:
 
 # %% ../../nbs/cli/request.ipynb #4c75d87d
 def _with_terms(
-    table: FileTable, frame: pd.DataFrame, terms: Mapping[str, Any], each: list[Roles]
+    table: FileTable, frame: pd.DataFrame, terms: Mapping[str, Any], each: list[StudySpec]
 ) -> pd.DataFrame:
     """Add the columns that give costs, the value and eligibility."""
     for name, role in term_columns(terms).items():
-        if any(name in roles.later for roles in each):
+        if any(name in spec.later_columns for spec in each):
             raise InputError(
                 f"Column {name!r} is to give the {role}, and does not predate the treatment. A "
                 "cost that is known only afterwards is given as --cost-outcome."
@@ -130,11 +131,11 @@ def _modifiers(table: FileTable, texts: Sequence[str], covariates: list[str]) ->
 class Request:
     """A typed table and all that was asked of it. `unused` gives a reason for each other column.
 
-    `roles` has the first outcome, and `others` the roles with each further one.
+    `spec` has the first outcome, and `others` the spec with each further one.
     """
 
     frame: pd.DataFrame
-    roles: Roles
+    spec: StudySpec
     control: Any
     covariates: list[str]
     randomized: bool
@@ -143,18 +144,18 @@ class Request:
     event: str | None = None
     shares: dict[Any, float] | None = None
     modifiers: list[str] | None = None
-    others: tuple[Roles, ...] = ()
+    others: tuple[StudySpec, ...] = ()
     questions: Questions = NO_QUESTIONS
 
     @property
-    def settled(self) -> Roles:
+    def settled(self) -> StudySpec:
         """The roles, with the levels that these rows give a dose."""
-        return self.roles.settled(self.frame, self.control)
+        return replace(self.spec, control=self.control).settled(self.frame)
 
     def check_terms(self, rules: Mapping[str, ColumnRule]) -> None:
         """Check the policy's terms against the rows that will be analysed."""
-        labels = self.settled.treatment_column.labels(self.frame)
-        used = self.roles.outcome_column.usable(self.frame) & labels.notna().to_numpy()
+        labels = self.settled.treatment.labels(self.frame)
+        used = self.spec.outcome.usable(self.frame) & labels.notna().to_numpy()
         check_terms(self.terms, read_arms(labels[used])[0], self.frame[used], rules)
 
 
@@ -173,15 +174,17 @@ def _questions(options: Mapping[str, Any], by: list[str], find: ArmFinder) -> Qu
 
 
 def _columns(
-    table: FileTable, options: Mapping[str, Any], each: list[Roles]
+    table: FileTable, options: Mapping[str, Any], each: list[StudySpec]
 ) -> tuple[list[str], list[str], dict[str, str]]:
     """Return the covariates, the subgroups' columns, and why each other column is not used."""
-    taken = [name for roles in each for _, name in roles.named]
+    taken = [name for spec in each for _, name in spec.columns]
     covariates, unused = _covariates(table, options, taken)
     by = column_names(table, options["by"], "--by")
-    for roles in each:
-        covariate_names(pd.DataFrame(columns=table.header), roles, covariates)
-        if later := [name for name in by if name in roles.later]:
+    for spec in each:
+        covariate_names(
+            pd.DataFrame(columns=table.header), replace(spec, covariates=tuple(covariates))
+        )
+        if later := [name for name in by if name in spec.later_columns]:
             raise InputError(f"--by names {later[0]!r}, which does not predate the treatment.")
     unused = {name: reason for name, reason in unused.items() if name not in by}
     return covariates, by, unused | {f"column {k + 1}": "no name" for k in table.unnamed()}
@@ -189,7 +192,7 @@ def _columns(
 
 def read_request(table: FileTable, options: Mapping[str, Any]) -> Request:
     """Match the options with a table, and check them."""
-    roles, *others = each = declared_roles(table, options)
+    spec, *others = each = declared_roles(table, options)
     covariates, by, unused = _columns(table, options, each)
     frame, dosed = typed_frame(table, each, [*covariates, *by], options["event"]), options["dose"]
     control = (
@@ -200,19 +203,19 @@ def read_request(table: FileTable, options: Mapping[str, Any]) -> Request:
     for name in by:  # subgroups come in alphabetical order, as they do in Python
         if isinstance(frame[name].dtype, pd.CategoricalDtype) and not frame[name].cat.ordered:
             frame[name] = frame[name].cat.reorder_categories(sorted(frame[name].cat.categories))
-    settled = roles.settled(frame, control)
+    settled = replace(spec, control=control).settled(frame)
     count_rows(frame, settled)
     find = ArmFinder.of(frame, settled, table)
     if options["order"] is not None:
-        frame[roles.treatment] = _as_doses(frame[roles.treatment], options["order"], find)
-    if roles.received is not None:
-        frame[roles.received] = as_arms(frame[roles.received], find)
-    used = settled.treatment_column.labels(frame)[roles.outcome_column.usable(frame)]
+        frame[spec.treatment.name] = _as_doses(frame[spec.treatment.name], options["order"], find)
+    if spec.received is not None:
+        frame[spec.received] = as_arms(frame[spec.received], find)
+    used = settled.treatment.labels(frame)[spec.outcome.usable(frame)]
     arms = read_arms(used.dropna())[0]
     terms = read_policy_options(options, find, table.header)
     return Request(
         _with_terms(table, frame, terms, each),
-        roles,
+        spec,
         control if dosed else _control(options["control"], arms, find),
         covariates,
         options["randomized"],

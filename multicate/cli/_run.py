@@ -82,7 +82,7 @@ def note_earlier_files(out: Path, names: Iterable[str], written: Iterable[Path])
 def study_record(request: Request, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that describe a study, by which `evaluate` reads a later one."""
     record = {name: options[name] for name in _REMEMBERED.split()}
-    record["outcome"] = [each.outcome_column.name for each in (request.roles, *request.others)]
+    record["outcome"] = [each.outcome.name for each in (request.spec, *request.others)]
     record["covariates"] = request.covariates
     if options["dose"]:
         record["levels"] = ",".join(map(repr, request.settled.treatment.levels))  # type: ignore[attr-defined]
@@ -142,14 +142,14 @@ def _busy(text: str) -> AbstractContextManager[Any]:
 
 def fit(request: Request, job: Job) -> Analysis | Scorecard:
     """Analyse a study's outcome, or its several outcomes."""
-    roles, minimize = dict(vars(request.roles)), request.terms.get("minimize", False)
+    spec, minimize = request.spec.arguments(), request.terms.get("minimize", False)
     function: Any = multicate.analyze
     if request.others:
-        function, minimize = multicate.scorecard, [request.roles.outcome_column.name] * minimize
-        roles["outcomes"] = [roles.pop("outcome"), *(each.outcome for each in request.others)]
+        function, minimize = multicate.scorecard, [request.spec.outcome.name] * minimize
+        spec["outcomes"] = [spec.pop("outcome"), *(each.outcome for each in request.others)]
     found: Analysis | Scorecard = function(
         request.frame,
-        **roles,
+        **spec,
         control=request.control,
         covariates=request.covariates,
         propensity=request.shares or ("randomized" if request.randomized else None),
@@ -173,9 +173,7 @@ def learn(found: Analysis | Scorecard, request: Request, job: Job) -> Policy | N
     if job.no_policy:
         return None
     if request.terms:
-        first = (
-            next(iter(found)) if isinstance(found, Scorecard) else request.roles.outcome_column.name
-        )
+        first = next(iter(found)) if isinstance(found, Scorecard) else request.spec.outcome.name
         return learn_from(found, first, request.terms)
     with suppress(InputError):
         return _analyses(found)[0].policy() if request.covariates else None
@@ -187,7 +185,7 @@ def _row_effects(found: Analysis | Scorecard) -> Iterator[pd.DataFrame]:
     for result in _analyses(found):
         effects = result.effects[~result.effects.index.duplicated()]
         if isinstance(found, Scorecard):
-            effects.insert(0, "outcome", result._source.roles.outcome_column.name, True)
+            effects.insert(0, "outcome", result._source.spec.outcome.name, True)
         yield effects
 
 # %% ../../nbs/cli/run.ipynb #5db8d7cd

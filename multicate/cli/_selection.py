@@ -73,7 +73,7 @@ def _where(condition: str, request: Request, table: FileTable) -> Bools:
             f"--where is {condition!r}. Write COL=A,B, or COL>N with <, <=, >, >= or !=."
         )
     name = table.name(parts[1], "given to --where")
-    if any(name in roles.later for roles in (request.roles, *request.others)):
+    if any(name in spec.later_columns for spec in (request.spec, *request.others)):
         raise InputError(
             f"--where names {name!r}, which does not predate the treatment, so the rows that are "
             "left would not be comparable. Choose rows by a covariate, and arms with --arms."
@@ -95,9 +95,9 @@ def selected(
     request: Request, table: FileTable, options: Mapping[str, Any]
 ) -> tuple[Request, list[str]]:
     """Return the request with the rows that the options choose, and sentences that say whose."""
-    frame, roles, told = request.frame, request.settled, []
-    find, kept = ArmFinder.of(frame, roles, table), np.ones(len(frame), bool)
-    arm = roles.treatment_column.labels(frame)
+    frame, spec, told = request.frame, request.settled, []
+    find, kept = ArmFinder.of(frame, spec, table), np.ones(len(frame), bool)
+    arm = spec.treatment.labels(frame)
     for condition in options["where"]:
         kept &= _where(condition, request, table)
     if options["where"]:

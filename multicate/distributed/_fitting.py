@@ -188,7 +188,7 @@ def score_partitions(
     """Return the stored scores of every part, from each fold's models."""
     plain = table.studies.beside(table.bare).each(_scored, folds, r, mu, floor).keep()
     scores = cast(
-        DaskParts[Scores], adjust_for_strata(plain, table.schema.roles.strata is not None)
+        DaskParts[Scores], adjust_for_strata(plain, table.schema.spec.design.strata is not None)
     )
     return plain if scores is plain else scores.keep()
 

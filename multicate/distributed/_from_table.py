@@ -36,7 +36,6 @@ from ..runtime._partition_sums import MinMax
 from ..runtime._worker_warnings import Captured, capture_warnings, reissue
 from ..study._covariates import as_frame
 from multicate.study._from_table import (
-    Roles,
     covariate_names,
     report_missing_outcomes,
     require_mixed_strata,
@@ -44,19 +43,22 @@ from multicate.study._from_table import (
 from ..study._known_propensities import ChanceSums, check_chances, warn_of_zero_propensity
 from ..study._leakage import warn_of_leakage
 from ..study._sampling import MIN_SAMPLED_PER_ARM
+from ..study._spec import StudySpec
 from multicate.study._study import (
     Study,
     require_counts,
     require_same_index,
-    with_known_propensities,
+    with_design,
 )
 
 SAMPLE_ROWS = 50_000
 
 # %% ../../nbs/distributed/from_table.ipynb #296f7629
-def _read(position: int, rows: pd.DataFrame, roles: Roles, names: list[Hashable]) -> pd.DataFrame:
+def _read(
+    position: int, rows: pd.DataFrame, spec: StudySpec, names: list[Hashable]
+) -> pd.DataFrame:
     try:
-        return with_keys(rows, roles, names)
+        return with_keys(rows, spec, names)
     except InputError as error:
         raise InputError(f"In partition {position} of the table: {error}") from None
 
@@ -91,13 +93,13 @@ def _with_propensities(frame: Any, propensity: Any) -> Any:
 
 
 def _rows(
-    client: Any, frame: Any, roles: Roles, names: list[Hashable], propensity: Any
+    client: Any, frame: Any, spec: StudySpec, names: list[Hashable], propensity: Any
 ) -> tuple[DaskParts[pd.DataFrame], DaskParts[pd.DataFrame]]:
     """Return the marked rows in the frame's partitions, and in those that keep clusters whole."""
     parts = _with_propensities(frame, propensity).to_delayed()
-    read = partial(_read, roles=roles, names=names)
+    read = partial(_read, spec=spec, names=names)
     rows = DaskParts[pd.DataFrame](client, list(enumerate(parts)), read)
-    if roles.groups is None:
+    if spec.design.groups is None:
         rows = rows.keep().pooled(_duplicates, few=False, how="cumsum").each(_numbered).keep()
         return rows, rows
     place = partial(by_key, places=len(parts), column=UNIT)
@@ -121,7 +123,7 @@ def _check_sample(
     if schema.known is not None:
         propensity = schema.given(rows)
     with ignore_checks():  # for its errors alone: its counts are the sample's
-        with_known_propensities(study, propensity)
+        with_design(study, schema.spec.design, propensity)
     warn_of_leakage(study)
     weight = study.weight / chance[study.arm]
     return schema, replace(study, weight=weight / weight.mean())
@@ -174,7 +176,7 @@ def _with_design(
     rows: DaskParts[pd.DataFrame], schema: Schema, randomized: bool
 ) -> DaskParts[Study]:
     """Return the parts without their covariates, and with any propensities that are known."""
-    bare, stratified = rows.each(_without_covariates, schema), schema.roles.strata is not None
+    bare, stratified = rows.each(_without_covariates, schema), schema.spec.design.strata is not None
     if stratified or randomized:
         bare = bare.pooled(stratum_sums, few=not stratified).each(_with_shares)
     return bare
@@ -204,27 +206,25 @@ class DaskStudy:
 
 
 def _first_schema(
-    found: PartitionSummary, roles: Roles, known: Any
+    found: PartitionSummary, spec: StudySpec, known: Any
 ) -> tuple[Schema, pd.DataFrame, Ints]:
-    arms, counts, sizes = arms_from_summary(found, roles)
+    arms, counts, sizes = arms_from_summary(found, spec)
     binary, mean_weight = False not in found.binary, found.weight / sizes.sum()
-    return Schema(roles, arms, (), binary, mean_weight, known), counts, sizes
+    return Schema(spec, arms, (), binary, mean_weight, known), counts, sizes
 
 
-def read_dask_study(
-    client: Any, frame: Any, roles: Roles, covariates: Any, propensity: Any
-) -> DaskStudy:
+def read_dask_study(client: Any, frame: Any, spec: StudySpec, propensity: Any = None) -> DaskStudy:
     """Check a Dask frame as `analyze` checks a table, with the same errors and warnings."""
-    names = covariate_names(as_frame(frame._meta), roles, covariates)
-    given, rows = _rows(client, frame, roles, names, propensity)
+    names = covariate_names(as_frame(frame._meta), spec)
+    given, rows = _rows(client, frame, spec, names, propensity)
     known = None if isinstance(propensity, str) else getattr(propensity, "columns", propensity)
-    found = rows.each(summarise_partition, roles, names).merged().keep()
-    [(schema, counts, sizes)] = found.collect(_first_schema, roles, known)
+    found = rows.each(summarise_partition, spec, names).merged().keep()
+    [(schema, counts, sizes)] = found.collect(_first_schema, spec, known)
     report_missing_outcomes(counts)
     rows = rows.only(rows.collect(lambda part: len(used_rows(part, positive_weight=True))))
     outcomes = rows.each(_without_covariates, replace(schema, known=None)).total(Totals.of)
     weightless, span = sizes.sum() < counts["used"].sum(), outcomes.outcomes
-    clustered = roles.groups is not None
+    clustered = spec.design.groups is not None
     require_counts(schema.arms, outcomes.units_by_arm, clustered, weightless, (span.low, span.high))
     chance = np.minimum(np.maximum(SAMPLE_ROWS / sizes.sum(), MIN_SAMPLED_PER_ARM / sizes), 1)
     sample = found.beside(rows.each(_sampled, schema, chance).merged(concat_tables))
@@ -235,7 +235,7 @@ def read_dask_study(
     bare = _with_design(rows, schema, keyword is not None).keep()
     if schema.known is not None:
         check_chances(bare.total(_chance_sums, sizes / sizes.sum()), schema.arms)
-    if roles.weights is not None:
+    if spec.design.weights is not None:
         record_checks([Check("weights as counts", "not run", "A cluster does not test this.")])
     return _completed(given, rows, bare, examined.each(lambda part: part[0][1]), schema, counts)
 
@@ -247,8 +247,8 @@ def _completed(
     totals = rows.total(lambda part: Totals.of(schema.study(part)))
     [blank] = sample.collect(lambda study: study.take(np.arange(0)))
     never = bare.total(lambda study: [] if study.known is None else [(study.known == 0).sum(0)])
-    if schema.roles.strata is not None:
-        require_mixed_strata(schema.roles, never[0].sum() < totals.rows * (len(schema.arms) - 1))
+    if schema.spec.design.strata is not None:
+        require_mixed_strata(schema.spec, never[0].sum() < totals.rows * (len(schema.arms) - 1))
     if never:
         warn_of_zero_propensity(never[0], totals.rows, schema.arms)
         blank = replace(blank, known=np.empty((0, len(schema.arms))))

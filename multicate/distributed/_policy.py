@@ -215,7 +215,7 @@ def _effect_columns(scores: Scores, control: int) -> Columns:
 
 
 def _baseline(policy: Policy, fit: ClusterFit, sample: Rows) -> Baseline:
-    scores, control, roles = sample.tested.scores, fit.control, fit.table.schema.roles
+    scores, control, spec = sample.tested.scores, fit.control, fit.table.schema.spec
     found, gain = (
         estimate_means(fit.scores, _effect_columns, control),
         policy.evaluation.iloc[control],
@@ -228,7 +228,7 @@ def _baseline(policy: Policy, fit: ClusterFit, sample: Rows) -> Baseline:
     effects = {"estimate": [*found.value, gain["estimate"]], "se": [*found.se, gain["se"]]}
     profile = covariate_profile(scores.study.X, scores.study)
     table = pd.DataFrame(effects | {"predicted": predicted})
-    return Baseline(roles.outcome, roles.treatment, "", profile, table)
+    return Baseline(spec.outcome.name, spec.treatment.name, "", profile, table)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,9 +27,10 @@ from multicate.study._covariates import (
     read_covariates,
     warn_of_rare_categories,
 )
-from ..study._from_table import Roles, count_table, require_usable_rows
+from ..study._from_table import count_table, require_usable_rows
 from ..study._known_propensities import read_propensity
 from ..study._outcome import Outcome
+from ..study._spec import StudySpec
 from ..study._study import Study, make_study
 
 OUTCOME, WEIGHT, KEY, UNIT, STRATUM, KNOWN = (
@@ -38,29 +39,29 @@ OUTCOME, WEIGHT, KEY, UNIT, STRATUM, KNOWN = (
 MAX_COUNTED_VALUES = 20_000
 
 # %% ../../nbs/distributed/schema.ipynb #c0bf2dc3
-def _numbers(rows: pd.DataFrame, roles: Roles) -> tuple[Any, Any]:
+def _numbers(rows: pd.DataFrame, spec: StudySpec) -> tuple[Any, Any]:
     """Check some complete rows, and return their outcomes and their weights as given."""
-    weight = None if roles.weights is None else rows[roles.weights]
+    weight = None if spec.design.weights is None else rows[spec.design.weights]
     given = 1.0 if weight is None else pd.to_numeric(weight.astype(object), errors="coerce")
-    design = {"groups": roles.groups, "strata": roles.strata}
+    design = {"groups": spec.design.groups, "strata": spec.design.strata}
     columns = {role: rows[name] for role, name in design.items() if name is not None}
     columns["sample_weight"] = weight if np.any(given != 0) else None
-    data = rows[[]], rows[roles.outcome], rows[roles.treatment]
+    data = rows[[]], rows[spec.outcome.name], rows[spec.treatment.name]
     with ignore_checks():  # one partition cannot judge the design
         return make_study(*data, **columns, check=False).outcome.values, given
 
 
-def with_keys(rows: pd.DataFrame, roles: Roles, names: list[Hashable]) -> pd.DataFrame:
+def with_keys(rows: pd.DataFrame, spec: StudySpec, names: list[Hashable]) -> pd.DataFrame:
     """Return a partition with its outcomes, weights and keys."""
-    complete = (rows[roles.outcome].notna() & rows[roles.treatment].notna()).to_numpy()
+    complete = (rows[spec.outcome.name].notna() & rows[spec.treatment.name].notna()).to_numpy()
     y, weight = np.full((2, len(rows)), np.nan)
     if complete.any():
-        y[complete], weight[complete] = _numbers(rows[complete], roles)
-    used = [*(name for name in vars(roles).values() if name is not None), *names]
+        y[complete], weight[complete] = _numbers(rows[complete], spec)
+    used = [*(name for _, name in spec.columns), *names]
     added = {OUTCOME: y, WEIGHT: weight, KEY: row_keys(rows.loc[:, used])}
-    added[UNIT] = added[KEY] if roles.groups is None else value_keys(rows[roles.groups])
-    if roles.strata is not None:
-        added[STRATUM] = value_keys(rows[roles.strata])
+    added[UNIT] = added[KEY] if spec.design.groups is None else value_keys(rows[spec.design.groups])
+    if spec.design.strata is not None:
+        added[STRATUM] = value_keys(rows[spec.design.strata])
     return rows.assign(**added)
 
 
@@ -121,17 +122,17 @@ def _arm_counts(rows: pd.DataFrame, treatment: Hashable) -> dict[Any, Any]:
 
 
 def summarise_partition(
-    rows: pd.DataFrame, roles: Roles, names: list[Hashable]
+    rows: pd.DataFrame, spec: StudySpec, names: list[Hashable]
 ) -> PartitionSummary:
     """Summarise one marked partition."""
-    used, dtype = used_rows(rows), rows[roles.treatment].dtype
+    used, dtype = used_rows(rows), rows[spec.treatment.name].dtype
     order = dtype if isinstance(dtype, pd.CategoricalDtype) else None
-    ids = [name for name in (roles.groups, roles.strata) if name is not None]
+    ids = [name for name in (spec.design.groups, spec.design.strata) if name is not None]
     kinds = {name: column_kind(used[name]) for name in [*names, *ids] if used[name].notna().any()}
     texts = [name for name in names if kinds.get(name) == "category"]
     return PartitionSummary(
-        arms=(arms := _arm_counts(rows, roles.treatment)),
-        unassigned=int(rows[roles.treatment].isna().sum()),
+        arms=(arms := _arm_counts(rows, spec.treatment.name)),
+        unassigned=int(rows[spec.treatment.name].isna().sum()),
         orders={order and (order.ordered, *order.categories): 1} if arms else {},
         weight=float(used[WEIGHT].sum()),
         binary={bool(used[OUTCOME].isin([0, 1]).all()): 1},
@@ -151,10 +152,10 @@ def _treatment(labels: list[Any], orders: dict[Any, int]) -> pd.Series:
     return column.astype(pd.CategoricalDtype(longest if agreed else None, agreed))
 
 
-def arms_from_summary(found: PartitionSummary, roles: Roles) -> tuple[Arms, pd.DataFrame, Any]:
+def arms_from_summary(found: PartitionSummary, spec: StudySpec) -> tuple[Arms, pd.DataFrame, Any]:
     """Return the arms, the table of rows used and left out, and each arm's rows of some weight."""
     labels, counts = list(found.arms), np.array(list(found.arms.values())).reshape(-1, 3)
-    require_usable_rows(roles, bool(counts[:, 0].any()))
+    require_usable_rows(spec, bool(counts[:, 0].any()))
     if not found.weight:
         raise InputError("Every weight is 0. Give positive weights, or none.")
     treatment = _treatment(labels, found.orders)
@@ -196,7 +197,7 @@ def columns_from_summary(found: PartitionSummary, sample: pd.DataFrame) -> tuple
 class Schema:
     """How to read any partition. `known` is a mapping, or names a table's columns."""
 
-    roles: Roles
+    spec: StudySpec
     arms: Arms
     columns: tuple[Column, ...]
     binary: bool
@@ -205,7 +206,7 @@ class Schema:
 
     def positions(self, rows: pd.DataFrame) -> Any:
         """Return the number of each row's arm."""
-        codes, labels = pd.factorize(rows[self.roles.treatment])
+        codes, labels = pd.factorize(rows[self.spec.treatment.name])
         return np.array([self.arms.position(label) for label in labels], np.intp)[codes]
 
     def given(self, rows: pd.DataFrame) -> Any:
@@ -216,7 +217,7 @@ class Schema:
 
     def study(self, rows: pd.DataFrame, covariates: bool = True) -> Study:
         """Return a marked partition's rows of some weight, indexed by their units' keys."""
-        rows, clustered = used_rows(rows, positive_weight=True), self.roles.groups is not None
+        rows, clustered = used_rows(rows, positive_weight=True), self.spec.design.groups is not None
         return Study(
             X=read_covariates(rows, self.columns if covariates else ()),
             outcome=Outcome.plain(rows[OUTCOME].to_numpy(), self.binary),
@@ -224,7 +225,7 @@ class Schema:
             arms=self.arms,
             weight=rows[WEIGHT].to_numpy() / self.mean_weight,
             group=pd.factorize(rows[UNIT])[0] if clustered else None,
-            stratum=None if self.roles.strata is None else rows[STRATUM].to_numpy(),
+            stratum=None if self.spec.design.strata is None else rows[STRATUM].to_numpy(),
             known=None,
             index=pd.Index(rows[UNIT].to_numpy()),
         )

@@ -42,6 +42,7 @@ from ..runtime._parallel import limit_cores
 from ..study._covariates import Covariates, as_frame, has_names, read_covariates
 from ..study._dose_basis import effects_at_doses
 from ..study._folds import assign_folds, cv_for_subset
+from ..study._spec import StudySpec
 from ..study._study import MIN_UNITS, Study, make_study
 
 # %% ../../nbs/learners/interface.ipynb #46ea95e2
@@ -161,6 +162,7 @@ class Learner(BaseEstimator):
     __metadata_request__score: ClassVar = _ROUTED
     _predicts_outcomes: ClassVar[bool] = True
     _uses_surfaces: ClassVar[bool] = True  # whether it subtracts the nuisances' outcome surfaces
+    _spec: StudySpec | None = None  # the declaration, if `analyze` fitted it
     _retype: Any = None  # set by `load`, to read tables as the command line read the study
     control: Any
     effect_model: Any
@@ -272,6 +274,7 @@ class Learner(BaseEstimator):
         """Become fitted. Only the study's arms and columns are read, and not its rows."""
         control = study.arms.control(self.control)
         self.__dict__.pop("_retype", None)
+        self.__dict__.pop("_spec", None)
         self._effects = replace(effects, held_out=None)
         self._arms, self._columns = study.arms, study.X.columns
         self._shares, self._binary = shares, study.outcome.binary

@@ -92,7 +92,8 @@ class NuisanceFitter:
 
     def mean_of(self, outcome: Outcome, later: Covariates | None = None) -> Floats:
         """Return each row's out-of-fold mean of an outcome, given its covariates, design, arm."""
-        more = self.study.design if later is None else self.study.design.joined(later)
+        more = self.study.design_covariates
+        more = more if later is None else more.joined(later)
         own = outcome is self.study.outcome and not more.columns
         return self.study.at_received((self if own else self.for_outcome(outcome, more)).mu.values)
 

@@ -103,7 +103,7 @@ def _baselines(study: Study, risk: Floats, period: Ints, last: Ints, happened: B
 
 def fit_hazard(fitter: NuisanceFitter, last: Ints, happened: Bools, steps: int) -> Hazard:
     """Fit a hazard, from the last step in which each row was at risk, and whether it happened."""
-    study = replace(fitter.study, X=fitter.study.X.joined(fitter.study.design))
+    study = replace(fitter.study, X=fitter.study.X.joined(fitter.study.design_covariates))
     happened = happened & (study.weight > 0)
     clock = np.bincount(last[happened], minlength=steps).cumsum().astype(float)
     risk: Floats = np.ones((len(study), 1, len(study.arms)))

@@ -130,7 +130,7 @@ def learn_policy(
     policy, table = Policy._of(problem, solved, support), study_table(scores, source, terms)
     effects = problem.values if depth is None else None
     batch = policy._batch(fitted.modified.X, table, table, effects, problem.support)
-    policy._remember(problem, batch, solved.mixture, None if source is None else source.roles)
+    policy._remember(problem, batch, solved.mixture, None if source is None else source.spec)
     policy._unproven = not shown_slopes(fitted, _best_arm(problem)).any()
     arm = batch.arms(policy._prices)
     fitted.learnt_assignments.append(arm.astype(np.int8))

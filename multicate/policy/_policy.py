@@ -30,7 +30,8 @@ from ._row_terms import RowTerms
 from ._value import HeldOutAssignment, unbeaten_arms, value_table, verdict
 from ..runtime._errors import Bools, Floats, InputError
 from ..study._covariates import Covariates, as_frame, read_covariates
-from ..study._from_table import Roles
+from ..study._kinds import TreatmentKind
+from ..study._spec import StudySpec
 from ..study._study import Study
 
 # %% ../../nbs/policy/policy.ipynb #285cd2e7
@@ -152,14 +153,14 @@ class Policy:
         return self
 
     def _remember(
-        self, problem: Problem, batch: Batch, chances: Floats, roles: Roles | None
+        self, problem: Problem, batch: Batch, chances: Floats, spec: StudySpec | None
     ) -> None:
         """Keep the averages against which a later study is compared."""
         scores, study = problem.fitted.scores, problem.fitted.modified
         effects = effects_table(scores, self._control, self.evaluation.iloc[self._control])
         effects["predicted"] = predicted_effects(batch, chances, self._control, scores)
-        outcome = roles and roles.outcome_column.name
-        treatment = roles.treatment if roles and isinstance(roles.treatment, str) else None
+        outcome = spec and spec.outcome.name
+        treatment = spec.treatment.name if spec and type(spec.treatment) is TreatmentKind else None
         profile = covariate_profile(study.X, study)
         self._baseline = Baseline(
             outcome, treatment, rows_digest(study.X, scores), profile, effects

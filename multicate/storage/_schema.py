@@ -33,16 +33,8 @@ from ..models._fold_boosting import Boosted
 from ..models._input_layout import InputLayout
 from ..models._smooth import SmoothModel
 from ..models._splines import SplineProducts
-from ..nuisances._support import StrataArms, Support
 from ..nuisances._surfaces import JointSurfaces
-from ..nuisances._unseen import Region
-from ..policy._caution import Shrinkage
-from ..policy._drift import Baseline
-from ..policy._objective import PolicyObjective
-from ..policy._policy import Policy
-from ..policy._policy_tree import Split, Tree
-from ..policy._prices import Prices
-from ..policy._row_terms import Guardrail, OutcomeModel, RowTerms
+from ._policy_records import POLICY_RECORDS
 from ..study._arms import Arms
 from ..study._covariates import Column
 
@@ -120,29 +112,5 @@ LEARNERS = {
 }
 
 # %% ../../nbs/storage/schema.ipynb #60b2a70e
-POLICIES = {
-    "policy": _record(
-        Policy,
-        "model=_model terms=_objective support=_support prices=_prices arms=_arms columns=_columns "
-        "control=_control depth=_depth shares spend evaluation curve=_curve barred=_barred "
-        "origin=_origin observational=_observational row_terms=_terms caution=_caution "
-        "leaves=_leaves min_leaf=_min_leaf leaf_rows=_leaf_rows ruled_out=_ruled_out guardrails "
-        "unproven=_unproven trade_off=_trade_off baseline=_baseline",
-        left_out="_held_out",
-    ),
-    "rule": _record(Tree, "values question=split branches"),
-    "question": _record(Split, "column=j at"),
-    "terms": _record(
-        PolicyObjective, "costs capacity value budget minimize", "eligible guardrails"
-    ),
-    "row_terms": _record(RowTerms, "flat costs value eligible cost_outcome guardrails"),
-    "outcome_model": _record(OutcomeModel, "name model shrinkage level floor"),
-    "shrinkage": _record(Shrinkage, "anchor slopes offsets"),
-    "guardrail": _record(Guardrail, "outcome sign limit"),
-    "baseline": _record(Baseline, "outcome treatment digest covariates effects"),
-    "support": _record(Support, "model least gaps=regions strata"),
-    "strata": _record(StrataArms, "column labels given"),
-    "gap": _record(Region, "arm column=j low high"),
-    "prices": _record(Prices, "lists chances shares clearing bound rates clearing_rates"),
-}
+POLICIES = {name: _record(*parts) for name, parts in POLICY_RECORDS.items()}
 STORED_TYPES = MODELS | TERMS | LEARNERS | POLICIES

@@ -56,14 +56,18 @@ def summarise_study(
 ) -> StudySummary:
     """Sum up a study that need hold no rows, given its count of units in all and in each arm."""
     design: AssignmentDesign = "randomized" if randomized else "known"
-    if study.known is None or source.roles.strata is not None:
+    if study.known is None or source.spec.design.strata is not None:
         design = "observational" if study.known is None else "stratified"
     clustered = study.group is not None
-    roles = source.roles
-    titles = {"outcome": roles.outcome_column.title, "treatment": roles.treatment_column.title}
-    names: dict[str, Any] = vars(roles) | titles
+    spec = source.spec
+    columns: dict[str, Any] = spec.design.columns
     return StudySummary(
-        **names,
+        spec.outcome.title,
+        spec.treatment.title,
+        spec.control,
+        minimize=spec.minimize,
+        received=spec.received,
+        **columns,
         binary=study.outcome.binary,
         design=design,
         counts=source.counts,

@@ -38,7 +38,7 @@ from multicate.policy import _learning
 from multicate.runtime import _cluster_wait
 from multicate.runtime._checks import listening, warn
 from multicate.runtime._parallel import Workers
-from multicate.study._from_table import Roles
+from multicate.study._spec import StudySpec
 
 same = partial(pd.testing.assert_frame_equal, rtol=1e-7, atol=1e-10)
 STUDY = {"outcome": "y", "treatment": "arm", "control": "none", "cv": 2}
@@ -294,7 +294,9 @@ def test_a_table_of_propensities_is_matched_by_label(client, tmp_path):
     dd.from_pandas(rows.assign(q=1 - rows["p"]), 4).to_parquet(tmp_path)
     frame = dd.read_parquet(tmp_path)  # Dask merges small files when it reads few of their columns
     known = frame[["q", "p"]].rename(columns={"q": "none", "p": "a"})
-    table = read_dask_study(client, frame, Roles("y", "arm"), ["city"], known)
+    table = read_dask_study(
+        client, frame, StudySpec.of("y", "arm", known, covariates=["city"]), known
+    )
     assert np.array_equal(np.vstack(table.bare.collect(lambda s: s.known))[:, 0], rows["p"])
 
 
@@ -370,7 +372,8 @@ def test_propensities_that_restate_the_arm_are_refused(client):
 def test_the_sample_ratio_counts_every_row_and_not_the_sample(client, monkeypatch, share, status):
     monkeypatch.setattr("multicate.distributed._from_table.SAMPLE_ROWS", 500)
     rows = pd.DataFrame({"y": np.sin(np.arange(5000)), "arm": np.arange(5000) % 50 == 0})
-    given, ours, theirs = (Roles("y", "arm"), [], {False: 1 - share, True: share}), [], []
+    shares = {False: 1 - share, True: share}
+    given, ours, theirs = (StudySpec.of("y", "arm", shares), shares), [], []
     with listening(ours.append):
         read_dask_study(client, dd.from_pandas(rows, 3), *given)
     with listening(theirs.append):
@@ -410,9 +413,9 @@ def test_the_checks_are_those_in_memory_or_say_that_they_were_not_run(homes):
 def test_doubtful_columns_get_the_warnings_that_they_get_in_memory(client):
     rows = people(1500)[["y", "arm"]].dropna().reset_index(names="customer_id")
     rows = rows.assign(leak=2 * rows["y"], note=[f"n{k % 1200}" for k in range(len(rows))])
-    roles = Roles("y", "arm")
-    ours = with_warnings(read_dask_study, client, dd.from_pandas(rows, 3), roles, None, None)[1]
-    study, read = with_warnings(multicate.study._from_table.read_study, rows, roles, None, None)
+    spec = StudySpec.of("y", "arm")
+    ours = with_warnings(read_dask_study, client, dd.from_pandas(rows, 3), spec)[1]
+    study, read = with_warnings(multicate.study._from_table.read_study, rows, spec)
     suspected = with_warnings(multicate.study._leakage.warn_of_leakage, study[0])[1]
     assert ours == sorted(read + suspected)
     assert len(ours) == 3

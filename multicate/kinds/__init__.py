@@ -1,0 +1,1 @@
+"""The kinds of outcome and of treatment, beyond the plain ones."""
