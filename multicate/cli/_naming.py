@@ -15,9 +15,9 @@ from typing import Any
 import pandas as pd
 
 from ._console import money
-from ..kinds._factors import Factors, cell_label
+from ..kinds._factors import Factors
 from ..runtime._errors import InputError, listing, suggestion
-from ..study._arms import Arms, read_arms
+from ..study._arms import Arms, cell_label, read_arms
 from ..study._spec import StudySpec
 from ..tables._cells import TEXT, YES_NO
 from ..tables._numbers import read_numbers

@@ -16,8 +16,7 @@ import pandas as pd
 
 from ..runtime._errors import Floats, InputError, listing
 from ..runtime._text import label_text
-from ..study._arms import Arms
-from ..study._treatment import cell_label
+from ..study._arms import Arms, cell_label
 
 # %% ../../nbs/inference/factorial.ipynb #2b797cdc
 ROUNDING = 0.02  # weights such as 0.33 stand for thirds

@@ -24,7 +24,7 @@ from multicate.study._covariates import (
     check_categories,
     learn_covariates,
 )
-from ._design import Design, declare_design
+from ._design import AssignedRows, Design, declare_design
 from ._dose_basis import dose_basis, leverage_weights
 from multicate.study._known_propensities import (
     indexed_columns,
@@ -62,6 +62,11 @@ class Study:
     def unit(self) -> Ints:
         """Each row's independent unit, numbered from 0: its cluster, or the row itself."""
         return np.arange(len(self)) if self.group is None else self.group
+
+    @property
+    def assigned(self) -> AssignedRows:
+        """What the design reads of the rows."""
+        return AssignedRows(self.arms, self.arm, self.weight, self.stratum, self.unit, self.index)
 
     @property
     def shares(self) -> Floats:
@@ -208,7 +213,7 @@ def require_size(study: Study) -> None:
 # %% ../../nbs/study/study.ipynb #45136c9b
 def with_design(study: Study, design: Design, propensity: Any = None) -> Study:
     """Return the study with its design, and any propensities that the design gives."""
-    known = design.known_propensities(study, propensity)
+    known = design.known_propensities(study.assigned, propensity)
     if known is not None:
         used = study.weight > 0
         warn_of_zero_propensity((known == 0)[used].sum(axis=0), int(used.sum()), study.arms)
