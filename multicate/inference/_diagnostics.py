@@ -29,10 +29,10 @@ MIN_UNITS_FOR_NORMALITY = 30
 MAX_LOST_SHARE = 0.05
 
 
-def quiet_check(name: str, failed: Any, message: str, *facts: Any, notable: Any = False) -> Check:
-    """Return a check for the report; `facts` are its subject, value and threshold."""
+def quiet_check(name: str, failed: bool, message: str, *facts: Any, notable: bool = False) -> Check:
+    """Return a check that is reported and never raised; `facts` are its subject, value, limit."""
     check = Check(name, "warning" if failed else "passed", message, *facts)
-    return replace(check, quiet=True, notable=bool(notable))
+    return replace(check, quiet=True, notable=notable)
 
 # %% ../../nbs/inference/diagnostics.ipynb #4650a2d7
 def check_weights(summary: StudySummary, overlap: Overlap) -> Check:
@@ -62,7 +62,7 @@ def check_weights(summary: StudySummary, overlap: Overlap) -> Check:
 
 
 def chance_imbalance(summary: StudySummary, overlap: Overlap) -> Floats:
-    """Return the imbalance that random arms would seldom pass, in each cell of the table."""
+    """Return the critical standardised mean difference for each arm and covariate."""
     observational, n = summary.design == "observational", summary.clusters or summary.rows
     plain = observational and summary.weights is None
     sizes = overlap.table["n" if plain else "effective_n"].to_numpy() * n / summary.rows
@@ -99,8 +99,8 @@ def check_balance(summary: StudySummary, overlap: Overlap) -> Check:
             "this size."
         )
     facts = table["covariate"][k], imbalance[k], limit[k]
-    notable = observational and imbalance[k] > MAX_IMBALANCE
-    return quiet_check("balance", len(real), text, *facts, notable=notable)
+    notable = observational and bool(imbalance[k] > MAX_IMBALANCE)
+    return quiet_check("balance", not real.empty, text, *facts, notable=notable)
 
 # %% ../../nbs/inference/diagnostics.ipynb #3c25c72d
 def check_size(summary: StudySummary, overlap: Overlap) -> Check:
@@ -141,7 +141,7 @@ def check_lost_rows(summary: StudySummary, overlap: Overlap) -> Check:
         None,
         share,
         MAX_LOST_SHARE,
-        notable=lost,
+        notable=lost > 0,
     )
 
 

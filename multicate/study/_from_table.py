@@ -9,7 +9,7 @@ __all__ = ['MAX_COUNTED_UNITS', 'MIN_MEAN_COUNT', 'require_column', 'covariate_n
 
 # %% ../../nbs/study/from_table.ipynb #ef0d0f50
 import logging
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,8 +17,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..runtime._checks import warn
+from ..runtime._checks import passed, warn
 from ..runtime._errors import InputError, Ints, as_builtin, listing, suggestion
+from ..runtime._text import counted
 from ._arms import read_arms
 from ._covariates import as_frame, as_series
 from ._known_propensities import indexed_columns
@@ -74,7 +75,7 @@ def require_usable_rows(spec: StudySpec, found: bool) -> None:
         )
 
 
-def count_table(labels: Any, used: Any, left_out: Any, unassigned: int) -> pd.DataFrame:
+def count_table(labels: Iterable[Any], used: Ints, left_out: Ints, unassigned: int) -> pd.DataFrame:
     """Tabulate each arm's rows with an outcome and without; rows with no arm come last."""
     counts = list(zip(labels, used, left_out, strict=True))
     counts += [(None, 0, unassigned)] if unassigned else []
@@ -103,7 +104,7 @@ def report_missing_outcomes(counts: pd.DataFrame) -> None:
     total = counts["left_out"].sum()
     logging.getLogger("multicate").warning(
         "Left out %s with no outcome or no arm: %s.",
-        f"{total:,} row{'s' * int(total != 1)}",
+        counted(total, "row"),
         ", ".join(parts),
     )
     arms = counts[counts["arm"].notna()].set_index("arm")
@@ -138,7 +139,7 @@ class SourceTable:
         return as_series(values, "arms").iloc[self.kept].set_axis(self.rows.index)
 
     def columns(self, names: Any, argument: str) -> pd.DataFrame:
-        """Return columns by which the effects may be described."""
+        """Return the named columns, which must predate the treatment."""
         names = list(names) if isinstance(names, list | tuple | pd.Index) else [names]
         for name in names:
             require_column(self.rows, name, argument)
@@ -164,7 +165,7 @@ MAX_COUNTED_UNITS = 50_000_000
 MIN_MEAN_COUNT = 5
 
 
-def _expanded(frame: pd.DataFrame, name: Hashable) -> Ints:
+def _repeated_rows(frame: pd.DataFrame, name: Hashable) -> Ints:
     """Return each row's position, as many times as the column of counts says."""
     if name is None:
         return np.arange(len(frame))
@@ -194,6 +195,8 @@ def warn_of_counts(weights: pd.Series, study: Study) -> None:
             "units, give the column as frequency (--frequency) instead.",
             weights.name,
         )
+    else:
+        passed("weights as counts", "The weights do not look like counts.")
 
 
 def _on_kept_rows(propensity: Any, frame: pd.DataFrame, kept: Ints) -> Any:
@@ -219,7 +222,7 @@ def read_study(
     `propensity` is any table of propensities, with a row for each of the frame's.
     """
     names = covariate_names(frame, spec)
-    units = _expanded(frame, spec.design.frequency)
+    units = _repeated_rows(frame, spec.design.frequency)
     expanded = frame if spec.design.frequency is None else frame.iloc[units]
     spec = replace(spec.settled(expanded), covariates=tuple(names))
     counts = count_rows(expanded, spec)

@@ -23,7 +23,7 @@ from ._covariates import as_frame, has_names
 
 # %% ../../nbs/study/known_propensities.ipynb #87dbb1f4
 def indexed_columns(table: Any, name: str) -> dict[str, Any]:
-    """Name the parts of a table whose indexes must agree with the data's."""
+    """Return a table, or a mapping's Series, by name, so that their indexes can be checked."""
     if isinstance(table, Mapping):
         return {
             f"{name}[{as_builtin(k)!r}]": v for k, v in table.items() if isinstance(v, pd.Series)
@@ -32,7 +32,7 @@ def indexed_columns(table: Any, name: str) -> dict[str, Any]:
 
 
 def _from_mapping(table: Mapping[Any, Any], rows: int, needs: str) -> pd.DataFrame:
-    """Set a mapping's numbers or columns side by side, each in the order that it came."""
+    """Return a frame of a mapping's numbers or columns, paired by position."""
     columns = {}
     for label, values in table.items():
         if np.shape(values) not in ((), (rows,)):
@@ -84,7 +84,7 @@ SAMPLE_RATIO_ALPHA = 0.001
 
 
 class ChanceSums(NamedTuple):
-    """The sums that set some rows' given chances against the arms that they received."""
+    """Sums over rows, from which the fit of the given propensities to the arms is tested."""
 
     counts: Ints
     expected: Floats
@@ -95,7 +95,7 @@ class ChanceSums(NamedTuple):
 
     @classmethod
     def of(cls, r: Floats, arm: Ints, unit: Ints, shares: Floats) -> "ChanceSums":
-        """Sum over whole units, since a cluster may have been assigned whole."""
+        """Return the sums, taken by cluster first, since a cluster may be assigned whole."""
         variance = (unit_sums(np.sqrt(r * (1 - r)), unit) ** 2).sum(axis=0)
         gain = np.bincount(unit, np.log(r[np.arange(len(arm)), arm] / shares[arm]))
         counts, sizes = np.bincount(arm, minlength=len(shares)), MinMax.of(1.0 * np.bincount(unit))
@@ -134,7 +134,7 @@ def check_chances(sums: ChanceSums, arms: Arms) -> None:
 
 
 def refuse_restated_arms(r: Floats, arm: Ints) -> None:
-    """Refuse propensities that name every row's own arm, as chances almost never would."""
+    """Refuse propensities that are highest for the arm received in every row."""
     own = r[np.arange(len(arm)), arm]
     always = np.ptp(arm) > 0 and (own > 0.5).all()
     if always and (own.mean() > 0.95 or np.log(own).sum() < np.log(1e-6)):
@@ -170,7 +170,7 @@ def read_propensity(given: Any, arms: Arms, arm: Ints, unit: Ints, index: pd.Ind
 
 
 def zero_propensity_message(label: Any, count: int, rows: int) -> str:
-    """Say that the design gives some rows no chance of an arm."""
+    """Return the warning for an arm whose known propensity is 0 in `count` of the rows."""
     return (
         f"{count:,} of {rows:,} rows had no chance of {label!r}, so their outcome under "
         "it is unknown. Comparisons with it leave them out, and its mean rests on the "

@@ -8,13 +8,13 @@ __all__ = ['MAX_ARM_R2', 'MAX_OUTCOME_R2', 'MAX_SAMPLED_ROWS', 'MIN_SIDE_ROWS', 
 
 # %% ../../nbs/study/leakage.ipynb #dddfae8b
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..runtime._checks import warn
+from ..runtime._checks import passed, warn
 from ..runtime._errors import Floats, Ints, listing
 from ._covariates import MAX_CATEGORIES, Column
 from ._study import Study
@@ -62,7 +62,7 @@ def explained_by_cut(x: Floats, targets: Floats) -> float:
 
 # %% ../../nbs/study/leakage.ipynb #bd429fe6
 def _encodings(column: Column, values: Floats) -> Iterator[Floats]:
-    """Yield a column as numbers, which may have gaps, in each way that could give a secret away."""
+    """Yield a column itself or its common categories' indicators, and that of its gaps."""
     levels, counts = np.unique(values, return_counts=True)
     if column.kind != "category":
         yield values
@@ -75,7 +75,7 @@ def _encodings(column: Column, values: Floats) -> Iterator[Floats]:
 def _explained_shares(
     study: Study, column: Column, values: Floats
 ) -> Iterator[tuple[float, float]]:
-    """Yield measures of how closely a column is tied to the arm, and to the outcome."""
+    """Yield pairs of R²: of a column with the arm, and with the outcome, in several models."""
     arms, outcome = np.eye(len(study.arms))[study.arm], study.outcome.values
     y = outcome[:, None]
     if column.kind == "category":
@@ -106,11 +106,11 @@ _ADVICE = {
 }
 
 
-def leaking_covariates(study: Study) -> dict[str, list[object]]:
+def leaking_covariates(study: Study) -> dict[str, list[Hashable]]:
     """Return the names of the covariates that look like an id, the arm or the outcome."""
     rows = np.flatnonzero((study.weight > 0) & ~np.isnan(study.outcome.values))
     sample = study.take(np.random.default_rng(0).permutation(rows)[:MAX_SAMPLED_ROWS])
-    found: dict[str, list[object]] = {}
+    found: dict[str, list[Hashable]] = {}
     for j, column in enumerate(study.X.columns):
         if len(column.categories) > MAX_CATEGORIES:  # reading it has drawn a warning already
             continue
@@ -126,10 +126,10 @@ def leaking_covariates(study: Study) -> dict[str, list[object]]:
 
 
 def warn_of_leakage(study: Study) -> None:
-    """Warn of covariates that are ids, or all but determine the arm or the outcome."""
-    for kind, names in leaking_covariates(study).items():
-        warn(
-            "leakage",
-            _ADVICE[kind].format(f"the column{'s' * (len(names) > 1)} {listing(names)}"),
-            names[0],
-        )
+    """Check for covariates that are ids, or all but determine the arm or the outcome."""
+    leaking = leaking_covariates(study)
+    for kind, names in leaking.items():
+        columns = "the columns" if len(names) > 1 else "the column"
+        warn("leakage", _ADVICE[kind].format(f"{columns} {listing(names)}"), names[0])
+    if study.X.columns and not leaking:
+        passed("leakage", "No covariate is an id, or gives away the arm or the outcome.")
