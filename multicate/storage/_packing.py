@@ -25,6 +25,7 @@ from sklearn import config_context
 from ..learners._interface import Learner
 from ..runtime._errors import InputError
 from ._schema import STORED_TYPES
+from ..study._spec import StudySpec, spec_from_record, spec_record
 
 NUMBER_TYPES = {"bool", "float16", "float32", "float64"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -96,6 +97,7 @@ CODECS = {
     "period": Codec(lambda v: (v.ordinal, v.freqstr), lambda p: pd.Period(ordinal=p[0], freq=p[1])),
     "interval": Codec(lambda v: (v.left, v.right, v.closed), lambda p: pd.Interval(*p)),
     "member": Codec(lambda v: (type(v), v.name), lambda p: p[0].__members__[p[1]]),
+    "study": Codec(spec_record, spec_from_record),
     "index": Codec(_column, pd.Index),
     "series": Codec(lambda v: (v.name, v.index.tolist(), _column(v)), lambda p: _series(*p)),
     "table": Codec(
@@ -122,6 +124,7 @@ _BY_TYPE: dict[type, str] = {
     pd.Timedelta: "duration",
     pd.Period: "period",
     pd.Interval: "interval",
+    StudySpec: "study",
     pd.Index: "index",
     pd.RangeIndex: "index",
     pd.Series: "series",

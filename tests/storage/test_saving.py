@@ -39,6 +39,7 @@ from multicate import InputError, MulticateWarning
 from multicate.storage import _archive
 from multicate.storage._packing import CODECS, Packer, Unpacker
 from multicate.storage._saving import Saved, read_model, write_model
+from multicate.study._spec import StudySpec
 from multicate.tables._reading import recipe_for
 
 X, y, t = trial(180)
@@ -133,6 +134,14 @@ STORED = [
     ('{"period": [216, "Q-DEC"]}', pd.Period("2024Q1")),
     ('{"interval": [0, 2, "left"]}', pd.Interval(0, 2, "left")),
     ('{"member": [{"estimator": 0}, "A"]}', Offer.A),
+    (
+        '{"study": {"dict": [["outcome", ["incomplete", {"dict": [["name", "y"], ["given", []]]}]],'
+        ' ["treatment", ["arms", {"dict": [["name", "t"]]}]], ["design", ["randomized", {"dict": '
+        '[["strata", "s"], ["groups", null], ["weights", null], ["frequency", null]]}]], '
+        '["control", 0], ["covariates", ["x"]], ["modifiers", null], ["minimize", true], '
+        '["received", null]]}}',
+        StudySpec.of(mc.Incomplete("y"), "t", strata="s", control=0, covariates="x", minimize=True),
+    ),
     ('{"index": {"cells": ["a", 1]}}', pd.Index(["a", 1])),
     ('{"series": ["n", {"list": [7]}, {"cells": [null]}]}', pd.Series([None], [7], name="n")),
     ('{"table": [["n", {"cells": ["a", 1]}]]}', pd.DataFrame({"n": ["a", 1]})),
