@@ -7,9 +7,9 @@ __all__ = ['NUMBER_TYPES', 'CODECS', 'ARRAYS', 'number_type', 'Codec', 'is_json'
            'UnknownNameError', 'Unpacker']
 
 # %% ../../nbs/storage/packing.ipynb #63aa9b6f
+import inspect
 import math
-from collections.abc import Callable
-from dataclasses import is_dataclass
+from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from enum import Enum
@@ -23,8 +23,10 @@ import xgboost as xgb
 from sklearn import config_context
 
 from ..learners._interface import Learner
+from ..policy._policy import Policy
 from ..runtime._errors import InputError
-from ._schema import STORED_TYPES
+from ._policy_records import policy_fields, policy_from_fields
+from ._schema import STORED_TYPES, learner_fields, restore_learner
 from ..study._spec import StudySpec, spec_from_record, spec_record
 
 NUMBER_TYPES = {"bool", "float16", "float32", "float64"} | {
@@ -211,18 +213,26 @@ class Packer:
             self._arrays += raw + bytes(-len(raw) % 16)
         return [array.dtype.name, list(array.shape), order, self._offsets[raw]]
 
+    def _pack_each(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {name: self.pack(value) for name, value in values.items()}
+
     def _add(self, value: Any) -> dict[str, int]:
         if type(value) not in _NAMES:
             _refuse_unlisted(value)
             self.estimators.append(value)
             return {"estimator": len(self.estimators) - 1}
-        entry: dict[str, Any] = {"type": _NAMES[type(value)], "fields": None}
-        fields = STORED_TYPES[entry["type"]].fields.items()
+        entry: dict[str, Any] = {"type": _NAMES[type(value)]}
         if isinstance(value, Learner):
-            settings = {name: self.pack(v) for name, v in value.get_params(deep=False).items()}
-            entry |= {"settings": settings, "requests": _requests(value)}
-        if not isinstance(value, Learner) or is_fitted(value):
-            entry["fields"] = {name: self.pack(getattr(value, held)) for name, held in fields}
+            entry["settings"] = self._pack_each(value.get_params(deep=False))
+            entry["requests"] = _requests(value)
+            entry["fields"] = self._pack_each(learner_fields(value)) if is_fitted(value) else None
+        elif isinstance(value, Policy):
+            entry["fields"] = self._pack_each(policy_fields(value))
+        else:
+            attributes = STORED_TYPES[entry["type"]].fields
+            entry["fields"] = self._pack_each(
+                {name: getattr(value, held) for name, held in attributes.items()}
+            )
         self.objects.append(entry)
         return {"object": len(self.objects) - 1}
 
@@ -266,15 +276,14 @@ class Unpacker:
             self._boosters[name] = xgb.Booster(model_file=bytearray(self._members[name]))
         return self._boosters[name]
 
-    def _attributes(self, stored: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
-        if unknown := stored.keys() - names.keys():
+    def _unpack_each(self, stored: dict[str, Any], known: Iterable[str]) -> dict[str, Any]:
+        if unknown := stored.keys() - known:
             raise UnknownNameError(min(unknown))
-        return {names[name]: self.unpack(value) for name, value in stored.items()}
+        return {name: self.unpack(value) for name, value in stored.items()}
 
     def _learner(self, cls: Any, entry: dict[str, Any]) -> Any:
         """Build a learner with its settings and metadata requests, as yet unfitted."""
-        names = {name: name for name in cls._get_param_names()}
-        learner = cls(**self._attributes(entry["settings"], names))
+        learner = cls(**self._unpack_each(entry["settings"], inspect.signature(cls).parameters))
         with config_context(enable_metadata_routing=True):
             for method, requests in entry["requests"].items():
                 if requests:
@@ -283,14 +292,12 @@ class Unpacker:
 
     def _build(self, entry: dict[str, Any]) -> Any:
         record = STORED_TYPES[entry["type"]]
-        cls: Any = record.cls
-        if is_dataclass(record.cls):
-            return cls(**self._attributes(entry["fields"], record.fields))
-        # A policy's constructor would learn it.
-        built = self._learner(cls, entry) if issubclass(cls, Learner) else object.__new__(cls)
-        if entry["fields"] is None and isinstance(built, Learner):
-            return built
-        vars(built).update(self._attributes(entry["fields"], record.fields))
-        if lost := [name for name, held in record.fields.items() if not hasattr(built, held)]:
-            raise ValueError(f"a record lacks the field {lost[0]!r}")
-        return built
+        if issubclass(record.cls, Learner):
+            learner = self._learner(record.cls, entry)
+            if entry["fields"] is not None:
+                restore_learner(learner, self._unpack_each(entry["fields"], record.fields))
+            return learner
+        fields = self._unpack_each(entry["fields"], record.fields)
+        if record.cls is Policy:
+            return policy_from_fields(fields)
+        return record.cls(**{record.fields[name]: value for name, value in fields.items()})
