@@ -153,6 +153,7 @@ parts:
               - file: nbs/learners/scoring
               - file: nbs/learners/row_intervals
               - file: nbs/learners/interface
+              - file: nbs/learners/fitted
           - file: nbs/source/inference
             sections:
               - file: nbs/inference/populations
