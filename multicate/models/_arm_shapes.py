@@ -21,29 +21,35 @@ DOSE_DEGREE, TREE_DOSE_DEGREE = 8, 4
 
 # %% ../../nbs/models/arm_shapes.ipynb #ad5422ab
 def dose_shapes(levels: tuple[float, ...], count: int) -> Floats:
-    """Return orthogonal curves over the doses, one in each column, from the straight line up."""
-    real = (np.array(levels) - levels[0]) / np.ptp(levels)
-    place = (real + np.linspace(0, 1, len(levels))) / 2
-    powers = chebvander(2 * place - 1, min(count, len(levels) - 1))
-    powers[:, 1] = real
+    """Return up to `count` orthogonal polynomials in the dose, doses by degree, linear first."""
+    scaled = (np.array(levels) - levels[0]) / np.ptp(levels)
+    position = (scaled + np.linspace(0, 1, len(levels))) / 2
+    powers = chebvander(2 * position - 1, min(count, len(levels) - 1))
+    powers[:, 1] = scaled
     return np.asarray(np.linalg.qr(powers)[0][:, 1:] * np.sqrt(len(levels)))
 
 # %% ../../nbs/models/arm_shapes.ipynb #56dfcd15
+def _indicators(levels: int) -> Floats:
+    """Return a one-hot column for each level, or only the second's if there are two."""
+    return np.eye(levels)[:, 1:] if levels == 2 else np.eye(levels)
+
+
 def factor_shapes(arms: Arms) -> list[Floats]:
-    """List, for each factor, the centred indicators of its levels."""
+    """List, for each factor, the centred indicators of its levels, with a row for each arm."""
     codes = (pd.factorize(pd.Series(levels))[0] for levels in zip(*arms.cells, strict=True))
-    indicators = (np.eye(code.max() + 1)[code][:, int(code.max() == 1) :] for code in codes)
+    indicators = (_indicators(code.max() + 1)[code] for code in codes)
     return [shape - shape.mean(axis=0) for shape in indicators]
 
 
 def _factor_lines(arms: Arms) -> list[Floats]:
+    """List the standardised levels of each numeric factor that has three levels or more."""
     many = (levels for levels in zip(*arms.cells, strict=True) if len(set(levels)) > 2)
     numbers = (np.array(each, float) for each in many if all(isinstance(v, Real) for v in each))
     return [((line - line.mean()) / line.std())[:, None] for line in numbers]
 
 # %% ../../nbs/models/arm_shapes.ipynb #9e30f405
 def broad_shapes(arms: Arms) -> list[Floats]:
-    """List the shapes that involve every arm: each its own, and those of doses or factors."""
+    """List the shapes that involve every arm: centred indicators, and dose or factor terms."""
     centred = np.eye(len(arms)) - 1 / len(arms)
     if len(arms) == 2:
         return [centred[:, 1:]]
@@ -55,28 +61,28 @@ def broad_shapes(arms: Arms) -> list[Floats]:
 
 
 def single_shapes(arms: Arms) -> list[Floats]:
-    """List the shapes in which one arm differs from all the others, or one factor's level."""
+    """List the one-column shapes that set one arm, or one factor's level, against the rest."""
     centred = np.eye(len(arms)) - 1 / len(arms)
     shapes = [shape for shape in (centred, *factor_shapes(arms)) if shape.shape[1] > 2]
     return [shape[:, [k]] for shape in shapes for k in range(shape.shape[1])]
 
 # %% ../../nbs/models/arm_shapes.ipynb #d3ea9020
 def leading_patterns(values: Floats, count: int, level: bool = False) -> Floats:
-    """Return the patterns over the arms along which rows vary most, one in each column.
+    """Return the leading principal components of `values` (rows by arms), one in each column.
 
-    Unless `level` is set, what all arms share is left out first.
+    Unless `level` is set, each row's mean over the arms is subtracted first.
     """
     varying = values if level else values - values.mean(axis=1, keepdims=True)
     size, directions = np.linalg.eigh(np.cov(varying.T))
-    real = size > max(1e-4 * size[-1], 1e-20 * float(np.mean(values**2)))
-    return np.asarray(directions[:, real][:, ::-1][:, :count] * np.sqrt(len(size)))
+    nonzero = size > max(1e-4 * size[-1], 1e-20 * float(np.mean(values**2)))
+    return np.asarray(directions[:, nonzero][:, ::-1][:, :count] * np.sqrt(len(size)))
 
 
 def tree_shape(arms: Arms, smooth: bool) -> Floats:
-    """Return a shape with a column for each sequence of trees: over doses, factors or arms."""
+    """Return the arms' loadings on each tree ensemble: by factor, dose polynomial or arm."""
     if arms.factors:
-        cells = [np.eye(len(arms))] * (len(arms) <= FEW_ARMS)
+        cells = [np.eye(len(arms))] if len(arms) <= FEW_ARMS else []
         return np.hstack([*factor_shapes(arms), *cells])
     if smooth and arms.levels is not None:
         return dose_shapes(arms.levels, TREE_DOSE_DEGREE)
-    return np.eye(len(arms))[:, int(len(arms) == 2) :]
+    return _indicators(len(arms))

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = ['Link', 'MAX_ROUNDS', 'BIN_ROWS', 'MIN_THREADED_CELLS', 'SHARED_SETTINGS', 'ROUNDS_PER_CHECK', 'WINDOWS_TO_CATCH_UP',
            'VALIDATION_FOLDS', 'MAX_REFIT_ROWS', 'MIN_GAIN_SES', 'PATIENCE', 'DEFAULT_TREES', 'tree_input',
-           'tree_threads', 'feature_types', 'tree_matrix', 'Trees', 'StoppingRule', 'boost_until_stalled',
-           'validation_rows', 'boost_mean', 'boost_event', 'boost_arms']
+           'tree_threads', 'feature_types', 'tree_matrix', 'inverse_link', 'Trees', 'StoppingRule',
+           'boost_until_stalled', 'boost_mean', 'boost_event', 'boost_arms']
 
 # %% ../../nbs/models/boosting.ipynb #17f7359e
 from collections.abc import Callable
@@ -18,7 +18,7 @@ import numpy as np
 import xgboost as xgb
 from scipy.special import expit, logit, softmax
 
-from ..runtime._errors import Bools, Floats
+from ..runtime._errors import Floats, Ints, Rows
 from ..study._covariates import MAX_INDICATORS, Covariates
 from ..study._folds import assign_folds
 from ..study._sampling import stratified_sample
@@ -46,8 +46,8 @@ def tree_input(X: Covariates, extra: Floats | None = None) -> Floats:
 
 
 def tree_threads(X: Covariates) -> int:
-    """Return 1 for a small table, where threads would mostly wait for each other, or 0 for all."""
-    return int(X.values.size < MIN_THREADED_CELLS)
+    """Return XGBoost's `nthread`: 1 for a table too small to gain from threads, else 0 (all)."""
+    return 1 if X.values.size < MIN_THREADED_CELLS else 0
 
 
 def feature_types(X: Covariates) -> list[str]:
@@ -72,6 +72,13 @@ def tree_matrix(
     )
 
 
+def inverse_link(link: Link, values: Floats) -> Floats:
+    """Turn values on the link's scale into means: log odds become probabilities."""
+    if link == "identity" or not len(values):
+        return values
+    return np.asarray(expit(values) if link == "logit" else softmax(values, axis=1))
+
+
 @dataclass(frozen=True, eq=False)
 class Trees:
     """A constant plus a scaled sum of trees, passed through a link."""
@@ -82,14 +89,12 @@ class Trees:
     link: Link = "identity"
 
     def predict(self, X: Covariates, extra: Floats | None = None) -> Floats:
-        """Return a value for each row, or a row of values if `start` is a vector."""
+        """Return each row's predicted mean, or a row of them if `start` is a vector."""
         total: Floats = np.zeros((len(X), *self.start.shape)) + self.start
         if self.booster is not None and len(X):
             trees = self.booster.inplace_predict(tree_input(X, extra), predict_type="margin")
             total += self.scale * trees.reshape(total.shape).astype(float)
-        if self.link != "identity":
-            total = expit(total) if self.link == "logit" else softmax(total, axis=1)
-        return total
+        return inverse_link(self.link, total)
 
 # %% ../../nbs/models/boosting.ipynb #a0e4112f
 ROUNDS_PER_CHECK = 3
@@ -98,14 +103,14 @@ WINDOWS_TO_CATCH_UP = 4
 
 @dataclass(frozen=True)
 class StoppingRule:
-    """When to stop, given the number of held-out rows and any rival model's mean loss on them."""
+    """Early stopping, given the count of held-out rows and a rival model's mean loss on them."""
 
     rows: float
     patience: int = ROUNDS_PER_CHECK
     rival: float = np.inf
 
     def stalled(self, losses: Floats) -> bool:
-        """Judge the mean held-out loss before the first round and after each."""
+        """Say whether to stop, given the mean held-out loss before round one and after each."""
         rounds, least = len(losses) - 1, losses.min()
         if rounds < self.patience:
             return False
@@ -136,20 +141,14 @@ DEFAULT_TREES = SHARED_SETTINGS | {
 }
 
 
-def validation_rows(study: Study, seed: int) -> Bools:
-    """Mark a fifth of the units, evenly by arm."""
-    held: Bools = assign_folds(study.arm, study.unit, VALIDATION_FOLDS, seed) == 0
-    return held
-
-
-def _mean_loss(link: Link, label: Any, weight: Floats, margin: Floats) -> float:
-    """Return the squared error or the log loss of some predictions on the link's scale."""
+def _mean_loss(link: Link, label: Floats | Ints, weight: Floats, margin: Floats) -> float:
+    """Return the weighted mean squared error or log loss of margins on the link's scale."""
     if link == "identity":
         loss = (margin - label) ** 2
     elif link == "logit":
         loss = np.logaddexp(0, margin) - label * margin
     else:
-        at_label = margin[np.arange(len(label)), label]
+        at_label = margin[np.arange(len(label)), np.asarray(label, int)]
         loss = np.log(np.exp(margin) @ np.ones(margin.shape[1])) - at_label
     return float(weight @ loss / weight.sum())
 
@@ -176,7 +175,7 @@ def _grow(
 
 
 def _beats_shares(booster: xgb.Booster, held: Study, start: Floats) -> bool:
-    """Say whether trees predict the held-out arms better than their shares, beyond luck."""
+    """Say whether the trees' held-out log likelihood significantly beats the arms' shares'."""
     r = Trees(booster, start, link="softmax").predict(held.X)
     gain = held.weight * (np.log(r[np.arange(len(held)), held.arm]) - start[held.arm])
     se = np.bincount(held.unit, gain).std() * np.sqrt(held.unit.max() + 1)
@@ -184,15 +183,20 @@ def _beats_shares(booster: xgb.Booster, held: Study, start: Floats) -> bool:
 
 
 def _boost(
-    study: Study, label: Any, link: Link, start: Floats, settings: dict[str, Any], seed: int
+    study: Study,
+    label: Floats | Ints,
+    link: Link,
+    start: Floats,
+    settings: dict[str, Any],
+    seed: int,
 ) -> xgb.Booster | None:
     """Return early-stopped trees that start from a constant margin, or None if none help."""
-    held = validation_rows(study, seed)
+    held = assign_folds(study.arm, study.unit, VALIDATION_FOLDS, seed) == 0
     if held.all() or not study.X.columns:
         return None
     settings = DEFAULT_TREES | settings | {"seed": seed, "nthread": tree_threads(study.X)}
 
-    def matrix(rows: Any, like: xgb.DMatrix | None = None) -> xgb.DMatrix:
+    def matrix(rows: Rows, like: xgb.DMatrix | None = None) -> xgb.DMatrix:
         margin = np.zeros((len(label[rows]), *start.shape)) + start
         data = {"label": label[rows], "weight": study.weight[rows], "base_margin": margin}
         return tree_matrix(study.X.take(rows), like, settings["max_bin"], **data)
@@ -212,7 +216,7 @@ def _boost(
 
 # %% ../../nbs/models/boosting.ipynb #09eca752
 def boost_mean(study: Study, target: Floats, seed: int) -> Trees:
-    """Fit the mean of a number."""
+    """Fit boosted trees for the conditional mean of `target`, under squared loss."""
     mean = np.average(target, weights=study.weight)
     scale = float(np.sqrt(np.average((target - mean) ** 2, weights=study.weight)))
     if not scale:
@@ -222,7 +226,7 @@ def boost_mean(study: Study, target: Floats, seed: int) -> Trees:
 
 
 def boost_event(study: Study, seed: int) -> Trees:
-    """Fit the probability that a binary outcome is 1."""
+    """Fit boosted trees for the probability that the study's binary outcome is 1."""
     y = study.outcome.values
     start = np.asarray(logit(np.clip(np.average(y, weights=study.weight), 1e-9, 1 - 1e-9)))
     settings = {"objective": "binary:logistic", "base_score": 0.5, "min_child_weight": 1}
@@ -230,7 +234,7 @@ def boost_event(study: Study, seed: int) -> Trees:
 
 
 def boost_arms(study: Study, seed: int) -> Trees:
-    """Fit the probability of each arm."""
+    """Fit boosted trees for the propensity scores: the probability of each arm."""
     start = np.log(np.maximum(study.shares, 1e-12))
     eta = 0.2 * float(np.clip(np.sqrt(len(study) / MAX_REFIT_ROWS), 1, 3))
     settings = {"objective": "multi:softprob", "num_class": len(start), "max_depth": 2, "eta": eta}

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['WAVES', 'KNOT_SHARES', 'MIN_CHUNK_WIDTH', 'MOMENT_ROWS', 'SCALE_ROWS', 'MAX_STANDARD_SCORE', 'MAX_PRODUCT_INPUTS',
            'MAX_TENSOR_INPUTS', 'MAX_RADIAL_INPUTS', 'TENSOR_SIZE', 'RADIAL_CENTRES', 'CENTRE_NEIGHBOURS',
-           'RADIAL_BANDS', 'InputScale', 'ScaledInputs', 'Term', 'term_values', 'Lines', 'Curve', 'SingleIndex',
-           'Products', 'TensorWaves', 'RadialBasis', 'Rotated', 'unrotated', 'moments', 'residual_components',
-           'FeatureFamily', 'line_family', 'shared_slope_family', 'curve_family', 'SharedScales', 'product_family',
-           'tensor_wave_families', 'radial_families']
+           'RADIAL_BANDS', 'FittedTerms', 'InputScale', 'ScaledInputs', 'Term', 'term_values', 'Lines', 'Curve',
+           'SingleIndex', 'Products', 'TensorWaves', 'RadialBasis', 'Rotated', 'unrotated', 'moments',
+           'residual_components', 'FeatureFamily', 'line_family', 'grouped_lines', 'curve_family', 'SharedScales',
+           'product_family', 'tensor_wave_families', 'radial_families']
 
 # %% ../../nbs/models/features.ipynb #aeb315da
 from dataclasses import dataclass, field
@@ -37,7 +37,7 @@ RADIAL_BANDS = [15, 45, 100]
 # %% ../../nbs/models/features.ipynb #76750994
 @dataclass(frozen=True, eq=False)
 class InputScale:
-    """Two readings of one number: a standardised line, and a position in [0, 1]."""
+    """The scaling of one input: to a standard score (its line) and to a position in [0, 1]."""
 
     limits: tuple[float, float]
     centre: float
@@ -47,7 +47,7 @@ class InputScale:
 
     @classmethod
     def of(cls, x: Floats) -> "InputScale":
-        """Learn the readings from some values."""
+        """Estimate the winsorizing limits, mean, spread and quantile knots from some values."""
         quantiles = np.sort(x)[np.around(KNOT_SHARES * (len(x) - 1)).astype(int)]
         knots, ties = np.unique(quantiles, return_inverse=True)
         low, high = quantiles[[1, -2]] if quantiles[1] < quantiles[-2] else (x.min(), x.max())
@@ -65,12 +65,12 @@ class InputScale:
         return len(self.knots) > 2
 
     def line(self, x: Floats) -> Floats:
-        """Winsorize and standardise."""
+        """Return the values winsorized and standardised."""
         return np.asarray((x.clip(*self.limits) - self.centre) / self.spread)
 
-    def waves(self, x: Floats, count: int = WAVES, room: Floats | None = None) -> Floats:
-        """Return the waves, one in each row. They are made in `room`, below its first row."""
-        twice, known = np.empty((count + 1, len(x))) if room is None else room, 1
+    def waves(self, x: Floats, count: int = WAVES, out: Floats | None = None) -> Floats:
+        """Return the cosine basis, frequencies by units, in `out[1:]` if `out` is given."""
+        twice, known = np.empty((count + 1, len(x))) if out is None else out, 1
         twice[0], twice[1] = 2, 2 * np.cos(np.interp(x, self.knots, np.pi * self.places))
         while new := min(known, count - known):  # cos(a + b) = 2 cos a cos b − cos(a − b)
             faster = np.multiply(twice[known], twice[1 : new + 1], out=twice[known + 1 :][:new])
@@ -80,9 +80,9 @@ class InputScale:
         return twice[1:]
 
     def curve(self, x: Floats) -> Floats:
-        """Return the line, its square and the waves."""
+        """Return the standard score, its square and the cosine basis, as features by units."""
         curve = np.empty((WAVES + 2, len(x)))
-        self.waves(x, room=curve[1:])
+        self.waves(x, out=curve[1:])
         curve[0] = self.line(x)
         np.square(curve[0], out=curve[1])
         return curve
@@ -90,7 +90,7 @@ class InputScale:
 
 @dataclass(frozen=True, eq=False)
 class ScaledInputs:
-    """The gapless covariates and their lines, one in each row."""
+    """The encoded covariates, gaps filled, and their standard scores, as inputs by units."""
 
     axes: tuple[InputScale, ...]
     values: Floats
@@ -99,7 +99,7 @@ class ScaledInputs:
 
     @classmethod
     def of(cls, X: Covariates, axes: tuple[InputScale, ...] | None = None) -> "ScaledInputs":
-        """Read covariates along the given axes, or learn the axes from them."""
+        """Scale covariates by `axes`, or by scales that are estimated from these rows."""
         values = X.dense_columns()
         axes = tuple(map(InputScale.of, values)) if axes is None else axes
         scales = np.array([(*a.limits, a.centre, a.spread) for a in axes]).reshape(-1, 4, 1)
@@ -110,96 +110,95 @@ class ScaledInputs:
         return cls(axes, values, lines)
 
     def take(self, rows: slice) -> "ScaledInputs":
-        """Return some of the rows."""
+        """Return the inputs of a run of units, on the same scales."""
         return ScaledInputs(self.axes, self.values[:, rows], self.lines[:, rows])
 
     def curve(self, j: int) -> Floats:
-        """Return one input's line, square and waves, which several terms share."""
+        """Return `InputScale.curve` of input `j`, cached because several terms share it."""
         if j not in self._curves:
             self._curves[j] = self.axes[j].curve(self.values[j])
         return self._curves[j]
 
 # %% ../../nbs/models/features.ipynb #3e87303b
 class Term(Protocol):
-    """A recipe for some features."""
+    """A basis expansion: a function from scaled inputs to features."""
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
         """Return a row for each feature, and a column for each unit."""
 
 
-def term_values(
-    axes: tuple[InputScale, ...], terms: tuple[tuple[Term, Floats], ...], X: Covariates
-) -> Floats:
-    """Add up some terms, each with a coefficient for each of its features and each arm."""
+FittedTerms = tuple[tuple[Term, Floats], ...]  # each with its coefficients, features by arms
+
+
+def term_values(axes: tuple[InputScale, ...], terms: FittedTerms, X: Covariates) -> Floats:
+    """Return the sum of the terms' features times their coefficients, as rows by arms."""
     X, where = X.distinct()
 
     def step(rows: slice) -> Floats:
         inputs = ScaledInputs.of(X.take(rows), axes)
         return np.asarray(sum(term(inputs).T @ table for term, table in terms))
 
-    nothing = np.empty((0, terms[0][1].shape[1]))
-    values: Floats = np.concatenate(
-        [nothing, *map_on_idle_cores(step, row_chunks(len(X), max(len(axes), MIN_CHUNK_WIDTH)))]
-    )[where]
-    return values
+    no_rows = np.empty((0, terms[0][1].shape[1]))
+    chunks = row_chunks(len(X), max(len(axes), MIN_CHUNK_WIDTH))
+    return np.asarray(np.concatenate([no_rows, *map_on_idle_cores(step, chunks)])[where])
 
 
 @dataclass(frozen=True)
 class Lines:
-    """A constant, and then every line."""
+    """The intercept and the linear terms."""
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the features."""
+        """Return a row of ones, and then each input's standard scores."""
         return np.vstack([np.ones(inputs.lines.shape[1]), inputs.lines])
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A curve in one input."""
+    """A smooth function of input `j`."""
 
     j: int
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the features."""
+        """Return the input's standard score, its square and its cosine basis."""
         return inputs.curve(self.j)
 
 
 @dataclass(frozen=True, eq=False)
 class SingleIndex:
-    """A curve in a weighted sum of other terms' features."""
+    """A smooth function of an index, which is a weighted sum of other terms' features."""
 
     parts: tuple[tuple[Term, Floats], ...]
     axis: InputScale
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the features."""
+        """Return the index's standard score, its square and its cosine basis."""
         return self.axis.curve(np.sum([w @ term(inputs) for term, w in self.parts], axis=0))
 
 # %% ../../nbs/models/features.ipynb #dd4f553b
-def _bounded(lines: Floats) -> Floats:
+def _clipped(lines: Floats) -> Floats:
     return np.clip(lines, -MAX_STANDARD_SCORE, MAX_STANDARD_SCORE)
 
 
 @dataclass(frozen=True, eq=False)
 class Products:
-    """Products of two lines."""
+    """Two-way interactions of the inputs' standard scores."""
 
     pairs: Ints
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the features."""
-        first, second = (_bounded(inputs.lines[side]) for side in self.pairs.T)
+        """Return a row for each pair: the product of its clipped standard scores."""
+        first, second = (_clipped(inputs.lines[side]) for side in self.pairs.T)
         return np.asarray(first * second)
 
 
 @dataclass(frozen=True, eq=False)
 class TensorWaves:
-    """For each pair of inputs, the nine products of their three slowest waves."""
+    """For each pair of inputs, the tensor product of their three lowest cosine frequencies."""
 
     pairs: Ints
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the features."""
+        """Return nine rows of features for each pair."""
         rescale = np.sqrt([[1], [2], [3]])
         waves = {j: rescale * inputs.curve(int(j))[2:5] for j in set(self.pairs.flat)}
         features = np.empty((len(self.pairs), 3, 3, inputs.lines.shape[1]))
@@ -210,25 +209,24 @@ class TensorWaves:
 
 @dataclass(frozen=True, eq=False)
 class RadialBasis:
-    """The lines and three slow waves of a few inputs, then Gaussian bumps in all of them."""
+    """Gaussian radial basis functions in the `chosen` inputs, after their main effects."""
 
     chosen: Ints
     stretch: Floats
     centres: Floats
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the features."""
+        """Return each input's standard score and three cosines, then a row for each centre."""
         lines = inputs.lines[self.chosen]
         waves = (inputs.curve(j)[2:5] for j in self.chosen)
-        z = _bounded(lines) * self.stretch[:, None]
-        left = np.column_stack(
-            [self.centres, -(self.centres**2).sum(1) / 2, np.ones(len(self.centres))]
-        )
+        z = _clipped(lines) * self.stretch[:, None]
+        half_norms = (self.centres**2).sum(1) / 2
+        left = np.column_stack([self.centres, -half_norms, np.ones(len(self.centres))])
         right = np.vstack([z, np.ones(z.shape[1]), -(z**2).sum(0) / 2])
-        known = 4 * len(self.chosen)
-        features = np.empty((known + len(self.centres), z.shape[1]))
-        features[:known] = np.vstack([lines, *waves])
-        bumps = np.matmul(left, right, out=features[known:])  # minus half of each squared distance
+        main = 4 * len(self.chosen)
+        features = np.empty((main + len(self.centres), z.shape[1]))
+        features[:main] = np.vstack([lines, *waves])
+        bumps = np.matmul(left, right, out=features[main:])  # minus half of each squared distance
         np.exp(bumps, out=bumps)
         return features
 
@@ -242,14 +240,14 @@ class Rotated:
     rotation: Floats
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the features."""
+        """Return the term's features, centred and multiplied by `rotation`."""
         features: Floats = self.rotation @ self.term(inputs)
         features -= self.rotation @ self.mean
         return features
 
 
-def unrotated(parts: list[tuple[Term, Floats]]) -> tuple[tuple[Term, Floats], ...]:
-    """Move the rotations into the coefficients, where they cost less, and drop unused terms.
+def unrotated(parts: list[tuple[Term, Floats]]) -> FittedTerms:
+    """Return equivalent terms with rotations folded into the coefficients and zeros dropped.
 
     The first term must start with the constant.
     """
@@ -271,20 +269,23 @@ def unrotated(parts: list[tuple[Term, Floats]]) -> tuple[tuple[Term, Floats], ..
     return tuple(terms)
 
 
-def moments(term: Term, inputs: ScaledInputs, enough: int = MOMENT_ROWS) -> tuple[Floats, Floats]:
-    """Return the mean and covariance of a term's features, on a few thousand rows at most."""
-    rows = slice(None, None, max(1, inputs.lines.shape[1] // enough))
+def moments(
+    term: Term, inputs: ScaledInputs, sample_rows: int = MOMENT_ROWS
+) -> tuple[Floats, Floats]:
+    """Return the mean and covariance of a term's features, from about `sample_rows` rows."""
+    rows = slice(None, None, max(1, inputs.lines.shape[1] // sample_rows))
     raw = term(inputs.take(rows))
     return raw.mean(axis=1, keepdims=True), np.cov(raw, bias=True)
 
 
 def residual_components(covariance: Floats, known: int, prior: Floats) -> Floats:
-    """Return the principal components of what features add to the first `known` of them.
+    """Return the principal components of the later features' residuals on the first `known`.
 
     Each row of `prior` is a combination of the later features whose coefficient has unit variance.
     """
-    old = np.linalg.pinv(covariance[:known, :known], rcond=1e-10, hermitian=True)
-    rest = prior @ np.hstack([-covariance[known:, :known] @ old, np.eye(len(covariance) - known)])
+    inverse = np.linalg.pinv(covariance[:known, :known], rcond=1e-10, hermitian=True)
+    slopes = -covariance[known:, :known] @ inverse
+    rest = prior @ np.hstack([slopes, np.eye(len(covariance) - known)])
     variance, directions = np.linalg.eigh(rest @ covariance @ rest.T)
     kept = np.flatnonzero(variance > 1e-9)[::-1]
     return np.asarray(directions[:, kept].T @ rest / np.sqrt(max(variance[-1], 1e-9)))
@@ -305,27 +306,26 @@ def _consecutive_groups(sizes: list[int], most: int) -> list[Ints]:
 
 
 def line_family(X: Covariates) -> FeatureFamily:
-    """Return the constant and the lines: each alone, and those of one category together."""
+    """Return the intercept and linear terms, grouped singly and by categorical covariate."""
     source = X.sources()
     pools = [np.flatnonzero(source == j) + 1 for j in np.flatnonzero(np.bincount(source) > 2)]
     singles = np.arange(len(source) + 1)[:, None]
     return FeatureFamily(Lines(), [*singles, *pools], singles - 1)
 
 
-def shared_slope_family(inputs: ScaledInputs) -> FeatureFamily:
-    """Return all the lines as one group, for many faint slopes that would not count singly."""
-    count = len(inputs.axes)
-    groups: list[Ints] = [np.arange(count) + 1] if count else []
-    return FeatureFamily(Lines(), groups, np.arange(-1, count)[:, None])
+def grouped_lines(inputs: ScaledInputs, groups: list[Ints]) -> FeatureFamily:
+    """Return the intercept (feature 0) and linear terms, in those `groups` that are not empty."""
+    sources = np.arange(-1, len(inputs.axes))[:, None]
+    return FeatureFamily(Lines(), [group for group in groups if len(group)], sources)
 
 
 def curve_family(
-    term: Curve | SingleIndex, inputs: ScaledInputs, enough: int = MOMENT_ROWS
+    term: Curve | SingleIndex, inputs: ScaledInputs, sample_rows: int = MOMENT_ROWS
 ) -> FeatureFamily:
-    """Split a curve into its bend and its waves; an index has its line as well."""
-    mean, covariance = moments(term, inputs, enough)
+    """Return a curve in orthogonal groups: its square, its cosines, and an index's linear term."""
+    mean, covariance = moments(term, inputs, sample_rows)
     parts = [
-        np.eye(int(isinstance(term, SingleIndex)), WAVES + 2),
+        np.eye(1 if isinstance(term, SingleIndex) else 0, WAVES + 2),
         residual_components(covariance, 1, np.eye(1, WAVES + 1)),
         residual_components(covariance, 2, np.eye(WAVES)),
     ]
@@ -336,7 +336,7 @@ def curve_family(
 
 # %% ../../nbs/models/features.ipynb #073b158e
 class SharedScales:
-    """A study's axes, and the curves along them, each made when first asked for."""
+    """The input scales and curve families that all of a study's folds share."""
 
     def __init__(self, study: Study) -> None:
         rows = np.flatnonzero(study.weight > 0)
@@ -345,21 +345,21 @@ class SharedScales:
         self.axes = self._inputs.axes
 
     def curve_family(self, j: int) -> FeatureFamily:
-        """Return the curve in one input."""
+        """Return the curve family of input `j`, which is built on first use."""
         if j not in self._curves:
             self._curves[j] = curve_family(Curve(j), self._inputs, SCALE_ROWS)
         return self._curves[j]
 
 # %% ../../nbs/models/features.ipynb #871ecf63
 def product_family(importance: Floats) -> FeatureFamily:
-    """Return the products of the sixteen leading inputs, each a group."""
+    """Return the pairwise products of the most important inputs, each its own penalty group."""
     leading = np.argsort(-importance, kind="stable")[:MAX_PRODUCT_INPUTS]
     pairs = np.array(list(combinations(leading, 2)), dtype=np.intp).reshape(-1, 2)
     return FeatureFamily(Products(pairs), list(np.arange(len(pairs))[:, None]), pairs)
 
 
 def tensor_wave_families(inputs: ScaledInputs, importance: Floats) -> list[FeatureFamily]:
-    """Return a group of tensor waves for each pair among the six leading inputs that can bend."""
+    """Return one family of tensor waves in the most important non-binary inputs, or none."""
     order = np.argsort(-importance, kind="stable")
     curved = [j for j in order if importance[j] > 0 and inputs.axes[j].can_bend][:MAX_TENSOR_INPUTS]
     pairs = np.array(list(combinations(curved, 2)), dtype=np.intp).reshape(-1, 2)
@@ -369,7 +369,7 @@ def tensor_wave_families(inputs: ScaledInputs, importance: Floats) -> list[Featu
 
 
 def radial_families(inputs: ScaledInputs, importance: Floats, seed: int) -> list[FeatureFamily]:
-    """Return a Gaussian kernel on up to eight inputs that matter, if two or more do."""
+    """Return one family of radial basis functions in the most important inputs, or none."""
     order = np.argsort(-importance, kind="stable")
     chosen = order[importance[order] > 1e-3 * importance.max(initial=0)][:MAX_RADIAL_INPUTS]
     if len(chosen) < 2:
@@ -377,7 +377,7 @@ def radial_families(inputs: ScaledInputs, importance: Floats, seed: int) -> list
     stretch = importance[chosen] ** 0.25
     stretch /= 0.7 * np.linalg.norm(stretch)
     rows = np.random.default_rng(seed).permutation(inputs.lines.shape[1])[:MOMENT_ROWS]
-    z = _bounded(inputs.lines[chosen][:, rows].T) * stretch
+    z = _clipped(inputs.lines[chosen][:, rows].T) * stretch
     # Each centre is the mean of five neighbours, so that a saved model holds nobody's row.
     distances, last = cdist(z[:RADIAL_CENTRES], z), min(CENTRE_NEIGHBOURS, len(z)) - 1
     near = np.argpartition(distances, last, axis=1)[:, :CENTRE_NEIGHBOURS]

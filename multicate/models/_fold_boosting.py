@@ -40,7 +40,7 @@ LINE_SEARCH_FACTORS = np.linspace(1, 2, 11)
 # %% ../../nbs/models/fold_boosting.ipynb #a846edd1
 @dataclass(frozen=True, eq=False)
 class Boosted:
-    """Starting values plus trees, which may split on another model's features too."""
+    """A starting model plus boosted trees, which may also split on the outputs of `features`."""
 
     start: Model
     shape: Floats
@@ -48,7 +48,7 @@ class Boosted:
     trees: Trees | None = None
 
     def table(self, X: Covariates) -> Covariates:
-        """Return what the trees read."""
+        """Return the trees' input: the covariates, and any extra features as further columns."""
         if self.features is None:
             return X
         extra = predict_in_chunks(self.features, X)
@@ -67,7 +67,7 @@ Derivatives = tuple[Floats, Floats, Floats]
 Loss = Callable[[Floats, Floats], Derivatives]
 
 
-def _times(table: Floats, column: Floats) -> Floats:
+def _scale_rows(table: Floats, column: Floats) -> Floats:
     """Multiply each row by its own number, in the table's precision."""
     return table * column.astype(table.dtype)[:, None]
 
@@ -76,7 +76,7 @@ def squared_loss(residual: Floats, loads: Floats, weight: Floats, f: Floats) -> 
     """Return each row's squared error, and the derivatives of the Gaussian log loss."""
     error = np.einsum("is,is->i", loads, f) - residual
     noise = max(float(weight @ error**2 / weight.sum()), MIN_NOISE)
-    return error**2, _times(loads, error / noise), loads**2 / noise
+    return error**2, _scale_rows(loads, error / noise), loads**2 / noise
 
 
 def logistic_loss(
@@ -84,7 +84,7 @@ def logistic_loss(
 ) -> Derivatives:
     """Return each row's squared error in probability, and the derivatives of the log loss."""
     p = expit(start + np.einsum("is,is->i", loads, f))
-    return (p - y) ** 2, _times(loads, p - y), _times(loads**2, p * (1 - p))
+    return (p - y) ** 2, _scale_rows(loads, p - y), _scale_rows(loads**2, p * (1 - p))
 
 
 def softmax_loss(arm: Ints, start: Floats, weight: Floats, f: Floats) -> Derivatives:
@@ -96,7 +96,7 @@ def softmax_loss(arm: Ints, start: Floats, weight: Floats, f: Floats) -> Derivat
 # %% ../../nbs/models/fold_boosting.ipynb #a9f69ea5
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """What trees are to minimise.
+    """The loss that boosting minimises, and XGBoost's settings for it.
 
     `loss` makes the loss of some rows from their starting values and a shape, for trees in units
     of `scale`. `rival` is each row's loss under another model, in those units.
@@ -109,11 +109,11 @@ class Objective:
 
 
 def fold_rows(study: Study, folds: Folds, k: int) -> Ints:
-    """Return the rows of a fold's booster: all, unless more are held out than stopping needs."""
-    held, enough = np.flatnonzero(folds.fold == k), MAX_VALIDATION_ROWS // len(folds.train)
-    if len(held) <= enough:
+    """Return the k-th booster's training rows and held-out rows, the latter sampled if many."""
+    held, most = np.flatnonzero(folds.fold == k), MAX_VALIDATION_ROWS // len(folds.train)
+    if len(held) <= most:
         return np.arange(len(study))
-    scored = held[stratified_sample(study.arm[held], enough, k)]
+    scored = held[stratified_sample(study.arm[held], most, k)]
     return np.flatnonzero(np.bincount(np.concatenate([folds.train[k], scored])))
 
 
@@ -147,31 +147,32 @@ class FoldBooster:
         sizes = {"num_target": shape.shape[1], "nthread": tree_threads(part.X)}
         self.booster = xgb.Booster(SHARED_SETTINGS | objective.settings | sizes, [self.matrix])
         self.losses: list[float] = []
-        self._measure(no_trees)
+        self._record_loss(no_trees)
 
-    def _measure(self, f: Floats) -> None:
+    def _record_loss(self, f: Floats) -> None:
         loss, gradient, hessian = self.loss(self.weight, f)
-        self.gradient, self.hessian = (_times(each, self.weight) for each in (gradient, hessian))
+        self.gradient, self.hessian = (
+            _scale_rows(each, self.weight) for each in (gradient, hessian)
+        )
         self.losses.append(float(self.held_weight @ loss))
 
     def _margin(self, rounds: int = 0) -> Floats:
-        """Return the sum of the first trees or, by default, of all."""
+        """Return each row's sum of the trees of the first `rounds` rounds; 0 means all rounds."""
         return self.booster.predict(
             self.matrix, output_margin=True, iteration_range=(0, rounds), strict_shape=True
         )
 
     def advance(self, rounds: int) -> None:
-        """Add some trees."""
+        """Boost for `rounds` more rounds, and record the held-out loss after each."""
         if len(self.losses) > 1:  # XGBoost caches this by thread, and would add to a stale copy
             self._margin()
         for _ in range(rounds):
-            self.booster.boost(
-                self.matrix, len(self.losses) - 1, grad=self.gradient, hess=self.hessian
-            )
-            self._measure(self._margin())
+            done = len(self.losses) - 1
+            self.booster.boost(self.matrix, done, grad=self.gradient, hess=self.hessian)
+            self._record_loss(self._margin())
 
     def scaled_losses(self, rounds: int) -> list[float]:
-        """Return the held-out loss of the first trees, times each factor of the line search."""
+        """Return the held-out loss after `rounds` rounds, for each of `LINE_SEARCH_FACTORS`."""
         held = self.held_weight > 0
         if not held.any():
             return [0.0] * len(LINE_SEARCH_FACTORS)
@@ -180,7 +181,7 @@ class FoldBooster:
 
 # %% ../../nbs/models/fold_boosting.ipynb #f4d59b97
 def _grow_together(boosters: list[FoldBooster], workers: Workers) -> tuple[int, float]:
-    """Return the best number of rounds, and the best multiple of those trees."""
+    """Return the number of rounds, and the trees' multiplier, with the least pooled loss."""
     rows = sum(float(each.held_weight.sum()) for each in boosters)
     rule = StoppingRule(rows, rival=sum(each.rival for each in boosters) / rows)
 
@@ -202,7 +203,7 @@ def boost_folds(
     workers: Workers,
     binned: dict[int, xgb.DMatrix] | None = None,
 ) -> list[Boosted]:
-    """Give each fold's model the trees that help, if any do.
+    """Return each fold's model with early-stopped trees added, or unchanged if none help.
 
     Calls whose models have the same features may share `binned`, which keeps each fold's matrix.
     """

@@ -20,7 +20,7 @@ VARIANCE_TOLERANCE = 0.1
 
 # %% ../../nbs/models/ridge.ipynb #6710f1fd
 def posterior(gram: Floats, moment: Floats, ratio: Floats) -> tuple[Floats, Floats]:
-    """Return the coefficients, and the share of each that the data determine.
+    """Return the posterior mean, and each coefficient's effective degrees of freedom (0 to 1).
 
     `ratio` is each coefficient's prior variance over the noise variance.
     """
@@ -32,13 +32,13 @@ def posterior(gram: Floats, moment: Floats, ratio: Floats) -> tuple[Floats, Floa
 # %% ../../nbs/models/ridge.ipynb #9da0e251
 @dataclass(frozen=True, eq=False)
 class RidgeSums:
-    """All that a ridge regression needs of its rows. `noise` is None where it must be estimated."""
+    """A ridge regression's sufficient statistics. `noise` is None if it must be estimated."""
 
-    gram: Floats
-    moment: Floats
-    square: float
-    count: float
-    inflation: float = 1.0
+    gram: Floats  # ZᵀWZ
+    moment: Floats  # ZᵀWy
+    square: float  # yᵀWy
+    count: float  # the total weight
+    inflation: float = 1.0  # the design effect
     noise: float | None = None
 
 
@@ -54,11 +54,11 @@ def tuned_ridge(
         gram, moment = sums.gram[np.ix_(on, on)], sums.moment[on]
         b, determined = posterior(gram, moment, variance[block[on]] / (noise * sums.inflation))
         beta[on] = b
-        used = np.bincount(block[on], determined, len(variance))
-        new = np.bincount(block[on], b**2, len(variance)) / np.maximum(used + cost, 1e-12)
-        left = max(sums.square - float(b @ (2 * moment - gram @ b)), 1e-12 * sums.square)
-        noise = sums.noise or left / max(sums.count - used.sum(), 0.1 * sums.count)
-        variance, before = np.where(used > MIN_DEGREES_OF_FREEDOM, new, 0.0), variance
+        freedom = np.bincount(block[on], determined, len(variance))
+        new = np.bincount(block[on], b**2, len(variance)) / np.maximum(freedom + cost, 1e-12)
+        rss = max(sums.square - float(b @ (2 * moment - gram @ b)), 1e-12 * sums.square)
+        noise = sums.noise or rss / max(sums.count - freedom.sum(), 0.1 * sums.count)
+        variance, before = np.where(freedom > MIN_DEGREES_OF_FREEDOM, new, 0.0), variance
         if np.allclose(variance, before, rtol=VARIANCE_TOLERANCE, atol=0):
             break
     return beta * (variance[block] > 0), variance

@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['Fit', 'MAX_ROWS', 'MAX_CURVES', 'MAX_LINEAR_COLUMNS', 'MAX_NEWTON_STEPS', 'NEWTON_TOLERANCE',
-           'MAX_ARMS_WITHOUT_PATTERNS', 'MIN_INDEX_KNOTS', 'TREE_PRODUCTS', 'SmoothModel', 'Regression', 'SmoothFitter',
-           'fit_constant', 'fit_linear', 'fit_smooth', 'StreamedDesign', 'tree_features', 'suggested_shape']
+           'MAX_ARMS_WITHOUT_PATTERNS', 'MIN_INDEX_KNOTS', 'TREE_PRODUCTS', 'INTERCEPT', 'SmoothModel', 'Regression',
+           'SmoothFitter', 'fit_constant', 'fit_linear', 'fit_smooth', 'StreamedDesign', 'tree_features',
+           'suggested_shape']
 
 # %% ../../nbs/models/smooth.ipynb #9af0c83f
 from collections.abc import Callable, Iterator
@@ -28,6 +29,7 @@ from multicate.models._features import (
     MOMENT_ROWS,
     Curve,
     FeatureFamily,
+    FittedTerms,
     InputScale,
     Products,
     Rotated,
@@ -36,10 +38,10 @@ from multicate.models._features import (
     SingleIndex,
     Term,
     curve_family,
+    grouped_lines,
     line_family,
     product_family,
     radial_families,
-    shared_slope_family,
     tensor_wave_families,
     term_values,
 )
@@ -58,14 +60,15 @@ MAX_NEWTON_STEPS, NEWTON_TOLERANCE = 8, 0.03  # the root mean square change in t
 MAX_ARMS_WITHOUT_PATTERNS = 6
 MIN_INDEX_KNOTS = 11
 TREE_PRODUCTS = 3
+INTERCEPT = np.arange(1)  # the group of feature 0 alone
 
 # %% ../../nbs/models/smooth.ipynb #66c16901
 @dataclass(frozen=True, eq=False)
 class SmoothModel:
-    """Terms, each with a coefficient for each of its features and each arm."""
+    """A model that is linear in basis expansions of the covariates, with values for each arm."""
 
     axes: tuple[InputScale, ...]
-    terms: tuple[tuple[Term, Floats], ...]
+    terms: FittedTerms
 
     def predict(self, X: Covariates) -> Floats:
         """Return a value for each row and arm."""
@@ -74,7 +77,7 @@ class SmoothModel:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A target, and the loadings through which each row sees the arms' values.
+    """A regression problem: target ≈ the sum over arms of `loading` times that arm's value.
 
     With `outcome` the values are surfaces, as log odds if the outcome is binary. Fits to parts of
     it read the covariates on the same `scales`, if it has them, and so can be merged.
@@ -91,58 +94,52 @@ class Regression:
         return ScaledInputs.of(self.study.X, self.scales.axes if self.scales else None)
 
     def take(self, rows: Ints) -> "Regression":
-        """Return those of some rows that have weight."""
+        """Return the same problem on those of `rows` whose weight is above zero."""
         rows = rows[self.study.weight[rows] > 0]
-        return replace(
-            self, study=self.study.take(rows), target=self.target[rows], loading=self.loading[rows]
-        )
+        study = self.study.take(rows)
+        return replace(self, study=study, target=self.target[rows], loading=self.loading[rows])
 
     def fit_on(self, rows: Ints, fit: Callable[["Regression"], Fit]) -> Fit:
-        """Fit some rows, which are copied only while they are in use."""
+        """Apply `fit` to some rows. As a task, this copies them only when it runs."""
         return fit(self.take(rows))
 
 # %% ../../nbs/models/smooth.ipynb #48e78341
 class SmoothFitter:
-    """The steps that all the fits share. They start on `sample`, and end on `whole`."""
+    """The steps of a smooth fit: terms are chosen on `sample`, then refitted on `whole`."""
 
     def __init__(self, regression: Regression, seed: int = 0) -> None:
-        study, arms = regression.study, regression.study.arms
-        self.whole, self.logistic = regression, regression.outcome and study.outcome.link == "logit"
+        study, target = regression.study, regression.target
+        self.logistic = regression.outcome and study.outcome.link == "logit"
+        self.sample = self.whole = regression
         self.sampled = len(study) > MAX_ROWS
-        self.sample = (
-            regression.take(stratified_sample(study.arm, MAX_ROWS, seed))
-            if self.sampled
-            else regression
-        )
-        self.mean = (
-            float(np.average(regression.target, weights=study.weight))
-            if regression.outcome
-            else 0.0
-        )
-        self.scale = float(np.sqrt(np.mean((regression.target - self.mean) ** 2))) or 1.0
+        if self.sampled:
+            self.sample = regression.take(stratified_sample(study.arm, MAX_ROWS, seed))
+        self.mean = float(np.average(target, weights=study.weight)) if regression.outcome else 0.0
+        self.scale = float(np.sqrt(np.mean((target - self.mean) ** 2))) or 1.0
         if self.logistic:
             self.mean, self.scale = float(logit(np.clip(self.mean, 1e-6, 1 - 1e-6))), 1.0
-        self.broad = [np.ones((len(arms), 1))] * regression.outcome + broad_shapes(arms)
+        common = [np.ones((len(study.arms), 1))] if regression.outcome else []
+        self.broad = common + broad_shapes(study.arms)
 
     def design(self, inputs: ScaledInputs, families: list[FeatureFamily]) -> DesignMatrix:
-        """Offer some families, the first of which starts with the constant, in every shape."""
+        """Return the design of `families` in every shape. Feature 0 must be the intercept."""
         design = DesignMatrix(inputs, self.sample.loading)
         design.add_families(families)
         design.add_shapes(self.broad + single_shapes(self.sample.study.arms))
         return design
 
     def broad_blocks(self, group: int, variance: float = 1.0) -> dict[Block, float]:
-        """Return a group's blocks in all the broad shapes."""
+        """Return a feature group's block in each broad shape, with a starting prior variance."""
         return {(group, s): variance for s in range(len(self.broad))}
 
     def _search(self, regression: Regression, design: DesignMatrix) -> TermSearch:
-        target = (
-            regression.target if self.logistic else (regression.target - self.mean) / self.scale
-        )
-        return TermSearch(regression.study, target, design, self.mean if self.logistic else None)
+        study, target = regression.study, regression.target
+        if self.logistic:
+            return TermSearch(study, target, design, offset=self.mean)
+        return TermSearch(study, (target - self.mean) / self.scale, design, offset=None)
 
     def start(self, design: DesignMatrix, groups: int = 1) -> TermSearch:
-        """Fit the first groups in all the broad shapes."""
+        """Return a search on the sample, fitted with the first `groups` groups in broad shapes."""
         search = self._search(self.sample, design)
         search.refit({b: v for g in range(groups) for b, v in self.broad_blocks(g).items()})
         return search
@@ -150,19 +147,17 @@ class SmoothFitter:
     def refit_on_all_rows(
         self, search: TermSearch, new: dict[Block, float], cost: float = 0.5
     ) -> TermSearch:
-        """Refit on all the rows, with the constant and some new blocks."""
+        """Move a search from the sample to all rows, and refit it with the `new` blocks added."""
         if self.sampled:
             design = StreamedDesign(search.design, self.whole.study.X, self.whole.loading)
-            search, new = (
-                self._search(self.whole, design).resume(search),
-                self.broad_blocks(0) | new,
-            )
+            search = self._search(self.whole, design).resume(search)
+            new = self.broad_blocks(0) | new
         if new:
             search.refit(new, cost)
         return search
 
     def finish(self, search: TermSearch) -> SmoothModel:
-        """Let Newton's method settle, and return the model in the target's units."""
+        """Iterate a logistic fit to convergence, and return the model in the target's units."""
         for _ in range(MAX_NEWTON_STEPS if self.logistic else 0):
             if search.refit({}) < NEWTON_TOLERANCE:
                 break
@@ -172,25 +167,23 @@ class SmoothFitter:
 
 # %% ../../nbs/models/smooth.ipynb #8b42baac
 def fit_constant(regression: Regression) -> Constant:
-    """Fit one value for each arm."""
-    nothing = Covariates(regression.study.X.values[:, :0], ())
-    fitter = SmoothFitter(
-        replace(regression, study=replace(regression.study, X=nothing), scales=None)
-    )
-    design = fitter.design(fitter.sample.inputs(), [line_family(nothing)])
-    return Constant(
-        fitter.finish(fitter.refit_on_all_rows(fitter.start(design), {})).terms[0][1][0]
-    )
+    """Fit one value for each arm, shrunk toward their mean or a smooth dose curve."""
+    no_columns = Covariates(regression.study.X.values[:, :0], ())
+    study = replace(regression.study, X=no_columns)
+    fitter = SmoothFitter(replace(regression, study=study, scales=None))
+    search = fitter.start(fitter.design(fitter.sample.inputs(), [line_family(no_columns)]))
+    [(_, intercepts)] = fitter.finish(fitter.refit_on_all_rows(search, {})).terms
+    return Constant(intercepts[0])
 
 
-def _best_predictors(regression: Regression, views: list[Floats], count: int) -> Ints:
-    """List the inputs of which some views, each with a row for each, best predict the target."""
+def _best_predictors(regression: Regression, transforms: list[Floats], count: int) -> Ints:
+    """Return the `count` inputs with the largest score statistics, summed over `transforms`."""
     residual = regression.study.weight * (regression.target - regression.target.mean())
     scores = regression.loading * residual[:, None]
     if regression.outcome:
         scores = np.column_stack([scores, scores.sum(axis=1)])
-    statistics = [((f @ scores) ** 2 / np.maximum(f**2 @ scores**2, 1e-100)).sum(1) for f in views]
-    return np.sort(np.argsort(-np.sum(statistics, 0), kind="stable")[:count])
+    each = [((f @ scores) ** 2 / np.maximum(f**2 @ scores**2, 1e-100)).sum(1) for f in transforms]
+    return np.sort(np.argsort(-np.sum(each, 0), kind="stable")[:count])
 
 
 def fit_linear(regression: Regression) -> SmoothModel:
@@ -199,31 +192,24 @@ def fit_linear(regression: Regression) -> SmoothModel:
     inputs = fitter.sample.inputs()
     max_lines = MAX_LINEAR_COLUMNS // sum(shape.shape[1] for shape in fitter.broad)
     used = _best_predictors(fitter.sample, [inputs.lines], max_lines)
-    groups: list[Ints] = [np.arange(1), used + 1]
-    search = fitter.start(
-        fitter.design(inputs, [replace(shared_slope_family(inputs), groups=groups)])
-    )
-    return fitter.finish(
-        fitter.refit_on_all_rows(search, fitter.broad_blocks(1, 0.01) if len(used) else {}, 0.0)
-    )
+    search = fitter.start(fitter.design(inputs, [grouped_lines(inputs, [INTERCEPT, used + 1])]))
+    slopes = fitter.broad_blocks(1, variance=0.01) if len(used) else {}
+    return fitter.finish(fitter.refit_on_all_rows(search, slopes, cost=0.0))
 
 # %% ../../nbs/models/smooth.ipynb #8b9cab7e
 def _curve_families(regression: Regression, inputs: ScaledInputs) -> list[FeatureFamily]:
-    """Return curves for the inputs that can bend, or for the most promising of them."""
+    """Return a curve for each non-binary input, or for the `MAX_CURVES` most predictive."""
     curved = np.flatnonzero([axis.can_bend for axis in inputs.axes])
     if len(curved) > MAX_CURVES:
-        curved = curved[
-            _best_predictors(
-                regression, [inputs.lines[curved], inputs.lines[curved] ** 2 - 1], MAX_CURVES
-            )
-        ]
+        lines = inputs.lines[curved]
+        curved = curved[_best_predictors(regression, [lines, lines**2 - 1], MAX_CURVES)]
     if regression.scales is not None:
         return [regression.scales.curve_family(int(j)) for j in curved]
     return [curve_family(Curve(int(j)), inputs) for j in curved]
 
 
 def _importance(search: TermSearch) -> Floats:
-    """Return how much of the fit's variance each input gives."""
+    """Return the variance of the fitted values that each input's features contribute."""
     design, table = search.design, search.table
     variance = design.features[: len(table)].var(axis=1) * (table**2 @ search.study.shares)
     total = np.zeros(len(design.inputs.axes) + 1)
@@ -233,7 +219,7 @@ def _importance(search: TermSearch) -> Floats:
 
 
 def _index_families(search: TermSearch, level: bool) -> list[FeatureFamily]:
-    """Return a curve in the fit's leading component, if it varies enough to have one."""
+    """Return a curve in the fitted values' first principal component; none if it is coarse."""
     design, values = search.design, search.design.values(search.table)
     for pattern in leading_patterns(values, 1, level).T:
         if len((axis := InputScale.of(values @ pattern)).knots) >= MIN_INDEX_KNOTS:
@@ -243,28 +229,26 @@ def _index_families(search: TermSearch, level: bool) -> list[FeatureFamily]:
 
 # %% ../../nbs/models/smooth.ipynb #0aaf3b4a
 def fit_smooth(regression: Regression, seed: int) -> SmoothModel:
-    """Fit values that are as smooth and as simple as the data allow."""
+    """Fit a sparse ridge regression in stages: additive terms, an index, then interactions."""
     fitter = SmoothFitter(regression, seed)
     inputs = fitter.sample.inputs()
-    design = fitter.design(
-        inputs, [line_family(regression.study.X), *_curve_families(fitter.sample, inputs)]
-    )
+    additive = [line_family(regression.study.X), *_curve_families(fitter.sample, inputs)]
+    design = fitter.design(inputs, additive)
     search = fitter.start(design).grow(2)
-    if len(regression.study.arms) > MAX_ARMS_WITHOUT_PATTERNS and (
-        index := _index_families(search, regression.outcome)
-    ):
-        small = fitter.design(
-            inputs, [replace(shared_slope_family(inputs), groups=[np.arange(1)]), *index]
-        )
-        values = small.values(fitter.start(small, groups=2).grow(1).table)
+    many_arms = len(regression.study.arms) > MAX_ARMS_WITHOUT_PATTERNS
+    if many_arms and (index := _index_families(search, regression.outcome)):
+        index_only = fitter.design(inputs, [grouped_lines(inputs, [INTERCEPT]), *index])
+        values = index_only.values(fitter.start(index_only, groups=2).grow(1).table)
         design.add_shapes(list(leading_patterns(values, 2, regression.outcome).T[:, :, None]))
         search = fitter.start(design).grow(1)
     importance = _importance(search)
     design.add_families(_index_families(search, regression.outcome))
     search.grow(2)
     joint = tensor_wave_families(inputs, importance) + radial_families(inputs, importance, seed)
-    design.add_families([product_family(importance), *joint, shared_slope_family(inputs)])
-    return fitter.finish(fitter.refit_on_all_rows(search.grow(2), {}).grow(int(fitter.sampled)))
+    faint_slopes = grouped_lines(inputs, [np.arange(len(inputs.axes)) + 1])  # under one penalty
+    design.add_families([product_family(importance), *joint, faint_slopes])
+    search = fitter.refit_on_all_rows(search.grow(2), {})
+    return fitter.finish(search.grow(1) if fitter.sampled else search)
 
 # %% ../../nbs/models/smooth.ipynb #43d9fadf
 def _chosen_features(term: Term, marked: Bools) -> Term:
@@ -274,14 +258,14 @@ def _chosen_features(term: Term, marked: Bools) -> Term:
 
 
 class StreamedDesign(DesignMatrix):
-    """A design's groups and shapes on other rows, whose features are made as they are needed."""
+    """A design on other rows, whose features are computed chunk by chunk and not stored."""
 
     def __init__(self, design: DesignMatrix, X: Covariates, loading: Floats) -> None:
         vars(self).update(vars(design))
         self.X, self.loading = X, loading
 
     def map_chunks(self, wanted: Ints, step: Callable[[slice, Floats], Result]) -> Iterator[Result]:
-        """Yield `step` of each chunk of rows, and of its features at some rising positions."""
+        """Yield `step(rows, features)` for each chunk, with the features at sorted `wanted`."""
         chosen = np.isin(np.arange(len(self.features)), wanted).astype(float)
         terms = [
             _chosen_features(family.term, marked > 0)
@@ -292,21 +276,20 @@ class StreamedDesign(DesignMatrix):
         def run(rows: slice) -> Result:
             X, where = self.X.take(rows).distinct()
             inputs = ScaledInputs.of(X, self.inputs.axes)
-            nothing = np.empty((0, inputs.lines.shape[1]))
-            features = np.vstack([nothing, *(term(inputs) for term in terms)], dtype=np.float32)
+            empty = np.empty((0, inputs.lines.shape[1]))
+            features = np.vstack([empty, *(term(inputs) for term in terms)], dtype=np.float32)
             return step(rows, features[:, where])
 
-        return map_on_idle_cores(
-            run, row_chunks(len(self.X), max(len(self.features), MIN_CHUNK_WIDTH))
-        )
+        width = max(len(self.features), MIN_CHUNK_WIDTH)
+        return map_on_idle_cores(run, row_chunks(len(self.X), width))
 
     def values(self, table: Floats) -> Floats:
-        """Return each row's values, from a coefficient for each feature and arm."""
+        """Return the fitted values, rows by arms, from coefficients as features by arms."""
         return term_values(self.inputs.axes, self.terms(table), self.X)
 
 # %% ../../nbs/models/smooth.ipynb #20df55ce
 def tree_features(model: SmoothModel, shares: Floats | None = None) -> SmoothModel | None:
-    """Return a model of the strongest products and, given the arms' shares, of the level."""
+    """Return extra inputs for trees: the strongest products and, given `shares`, the mean fit."""
     pairs: Ints = np.empty((0, 2), dtype=np.intp)
     for term, table in model.terms:
         if isinstance(term, Products):
@@ -322,7 +305,7 @@ def tree_features(model: SmoothModel, shares: Floats | None = None) -> SmoothMod
 
 
 def suggested_shape(model: SmoothModel, study: Study) -> Floats:
-    """Return the shape over the arms that trees should take."""
+    """Return the trees' loadings on the arms: with many arms, the fit's principal components."""
     if len(study.arms) <= FEW_ARMS:
         return tree_shape(study.arms, smooth=False)
     values = model.predict(study.X.take(slice(None, None, len(study) // MOMENT_ROWS + 1)))

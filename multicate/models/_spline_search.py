@@ -44,14 +44,14 @@ ROUNDS_TO_CATCH_UP, MAX_ERROR_RATIO = 2, 1.02
 
 # %% ../../nbs/models/spline_search.ipynb #abc0b70c
 class Stepwise:
-    """A regression on some columns of a Gram matrix, whose last is the target."""
+    """Stepwise regression by the sweep operator, on a Gram matrix bordered by the target."""
 
     def __init__(self, gram: Floats, costs: Floats, rows: float) -> None:
         self.matrix, self.costs, self.rows = np.asfortranarray(gram), costs, rows
         self.inside: Bools = np.zeros(len(costs), bool)
 
     def sweep(self, c: int) -> None:
-        """Bring a column in, or take it out."""
+        """Add column `c` to the regression, or remove it if it is in."""
         column, pivot = self.matrix[:, c].copy(), self.matrix[c, c]
         self.matrix = dger(-1 / pivot, column, column, a=self.matrix, overwrite_a=True)
         self.matrix[c] = self.matrix[:, c] = column / abs(pivot)
@@ -59,38 +59,38 @@ class Stepwise:
 
     @property
     def noise(self) -> float:
-        """The noise's variance, from the residuals."""
+        """The residual variance, counting two degrees of freedom for each column in the model."""
         return float(max(self.matrix[-1, -1], 1e-12) / max(self.rows - 2 * self.inside.sum(), 1))
 
     @property
     def coefficients(self) -> Floats:
-        """Each column's coefficient."""
+        """The least-squares coefficients, which are zero for columns outside the model."""
         return np.asarray(self.matrix[:-1, -1] * self.inside)
 
-    def profits(self) -> Floats:
-        """Return what sweeping each column would gain, net of costs."""
+    def net_gains(self) -> Floats:
+        """Return the fall in penalised error from sweeping each column, in noise variances."""
         fall = self.matrix[:-1, -1] ** 2 / self.matrix.diagonal()[:-1]
         return np.asarray(fall / self.noise - np.where(self.inside, -self.costs, self.costs))
 
-    def swap_profits(self, leaving: Ints) -> Floats:
-        """Return the net gain if each column took the place of each of some in the model."""
-        a, profits = self.matrix, self.profits()
+    def swap_gains(self, leaving: Ints) -> Floats:
+        """Return the net gain of swapping each column (rows) for each of `leaving` (columns)."""
+        a, alone = self.matrix, self.net_gains()
         ratio = a[:-1, leaving] / a[leaving, leaving]
         score = a[:-1, -1:] - ratio * a[leaving, -1]
         information = a.diagonal()[:-1, None] - ratio * a[:-1, leaving]
         information[self.inside] = np.inf
-        gain = score**2 / information / self.noise - self.costs[:, None] + profits[leaving]
+        gain = score**2 / information / self.noise - self.costs[:, None] + alone[leaving]
         return np.asarray(np.where(self.inside[:, None], -np.inf, gain))
 
     def improve(self, fixed: int, most: int) -> None:
-        """Add, drop and swap columns while that pays. The first `fixed` stay in."""
+        """Add, drop and swap greedily, up to `most` columns. The first `fixed` stay in."""
         for _ in range(4 * most):
-            profits = self.profits()
-            profits[:fixed] = profits[~self.inside & (self.inside.sum() >= most)] = -np.inf
+            gains = self.net_gains()
+            gains[:fixed] = gains[~self.inside & (self.inside.sum() >= most)] = -np.inf
             leaving = np.flatnonzero(self.inside)[fixed:]
-            if profits.max() > 1e-3:
-                self.sweep(int(profits.argmax()))
-            elif (swaps := self.swap_profits(leaving)).max(initial=0) > 1e-3:
+            if gains.max() > 1e-3:
+                self.sweep(int(gains.argmax()))
+            elif (swaps := self.swap_gains(leaving)).max(initial=0) > 1e-3:
                 entering, place = divmod(int(swaps.argmax()), len(leaving))
                 self.sweep(leaving[place])
                 self.sweep(entering)
@@ -98,13 +98,13 @@ class Stepwise:
                 return
 
     def averaged(self, fixed: int, rng: np.random.Generator) -> Floats:
-        """Return the mean coefficients along a random walk among the models that fit well."""
+        """Return the coefficients averaged over a Gibbs-like walk among models that fit well."""
         visited = [self.coefficients]
         for _ in range(PASSES):
             for leaving in [*np.flatnonzero(self.inside)[fixed:], *[-1] * 3]:
                 if leaving >= 0:
                     self.sweep(leaving)
-                odds = np.append(np.where(self.inside, -np.inf, self.profits()), 0)
+                odds = np.append(np.where(self.inside, -np.inf, self.net_gains()), 0)
                 entering = int((odds / (2 * TEMPERATURE) + rng.gumbel(size=len(odds))).argmax())
                 if entering < len(self.inside):
                     self.sweep(entering)
@@ -136,18 +136,19 @@ def _factor(j: int, kind: int, knot: float) -> Factor:
 
 
 class SplineSearch:
-    """The terms in use and their coefficients, for a target of unit length."""
+    """The state of a search for spline terms, for a weighted target of unit norm."""
 
     def __init__(self, lines: Floats, loads: Floats, target: Floats, inflation: float) -> None:
         self.lines, self.loads, self.target, self.inflation = lines, loads, target, inflation
-        self.binned, self.order = BinnedInputs(lines), {-1: np.empty(0, int)}
+        self.binned = BinnedInputs(lines)
+        self.order: dict[int, Ints] = {}
         self.values: dict[Factor, Floats] = {}
         self.constants = [SplineTerm((), p) for p in range(len(loads))]
         self.active: dict[SplineTerm, float] = {}
         self.residual, self.noise = target, 1 / len(target)
 
     def columns(self, terms: list[SplineTerm]) -> Floats:
-        """Return a row of weighted values for each term."""
+        """Return each term's weighted regressor, as terms by units."""
         columns: Floats = self.loads[[term.pattern for term in terms]]
         for column, term in zip(columns, terms, strict=True):
             for factor in term.factors:
@@ -157,7 +158,7 @@ class SplineSearch:
         return columns
 
     def screened(self, rng: np.random.Generator, patterns: int) -> Iterator[SplineTerm]:
-        """Yield the best children of the constants, and of parts of the terms in use."""
+        """Yield the most promising products of one new factor with part of an active term."""
         parts = {
             SplineTerm(part, pattern)
             for term in self.active
@@ -176,21 +177,19 @@ class SplineSearch:
                     yield parents[p].times(_factor(j, kind, knots[group, j, p]))
 
     def best_step(self, term: SplineTerm, k: int) -> Factor:
-        """Return a term's k-th factor, a step, moved to where the error is least."""
+        """Return a term's k-th factor, a step, with its knot moved to minimise squared error."""
         j, kind, _ = term.factors[k]
         if j not in self.order:
             self.order[j] = self.lines[j].argsort()
         order = self.order[j][:: -1 if kind == ABOVE else 1]
         whole, rest = self.active[term] * self.columns([term, term.without(k)])
-        z, fall = (
-            self.lines[j, order],
-            (rest * (2 * (self.residual + whole) - rest))[order].cumsum(),
-        )
+        z = self.lines[j, order]
+        fall = (rest * (2 * (self.residual + whole) - rest))[order].cumsum()
         at = np.where(z[1:] != z[:-1], fall[:-1], -np.inf).argmax()
         return Factor(j, kind, float(z[at] + z[at + 1]) / 2)
 
     def neighbours(self, rng: np.random.Generator, patterns: int) -> Iterator[SplineTerm]:
-        """Yield terms that differ a little from those in use."""
+        """Yield each active term in another pattern, or with a factor dropped, flipped or moved."""
         terms = list(self.active)
         for term in (terms[k] for k in rng.permutation(len(terms))):
             yield term._replace(pattern=0 if term.pattern else int(rng.integers(patterns)))
@@ -208,7 +207,7 @@ class SplineSearch:
                 yield rest.times(Factor(j, kind, float(knots[near % len(knots)])))
 
     def costs(self, terms: list[SplineTerm]) -> Floats:
-        """Price some terms. A factor that another term already uses costs half."""
+        """Return each term's complexity penalty. A factor that another term uses costs half."""
         users: dict[Factor, set[SplineTerm]] = {}
         for term in self.active:
             for factor in term.factors:
@@ -223,14 +222,13 @@ class SplineSearch:
         return np.asarray(self.inflation * np.array(each))
 
     def select(self, fixed: list[SplineTerm], offered: list[SplineTerm]) -> "Selection":
-        """Run the stepwise regression on the terms in use and some more, and adopt its choice."""
+        """Run stepwise regression on the active and `offered` terms, and keep those it chooses."""
         terms = list(dict.fromkeys([*fixed, *self.active, *offered]))
         table, kept = self.columns(terms), len(fixed) + len(self.active)
         gram, moment = table @ table.T, table @ self.target
         peak = np.maximum(table.max(axis=1), -table.min(axis=1))
-        usable = np.flatnonzero(
-            (gram.diagonal() > MIN_SUPPORT * peak**2) | (np.arange(len(terms)) < kept)
-        )
+        supported = gram.diagonal() > MIN_SUPPORT * peak**2
+        usable = np.flatnonzero(supported | (np.arange(len(terms)) < kept))
         terms, length = [terms[c] for c in usable], np.sqrt(gram.diagonal()[usable]) + 1e-100
         moment = moment[usable, None] / length[:, None]
         gram = gram[np.ix_(usable, usable)] / np.outer(length, length)
@@ -248,7 +246,7 @@ class SplineSearch:
 
 
 class Selection(NamedTuple):
-    """A shortlist, its columns' lengths, and the regression on those columns at unit length."""
+    """The candidate terms, their columns' norms, and the regression on the normalised columns."""
 
     terms: list[SplineTerm]
     length: Floats
@@ -256,12 +254,12 @@ class Selection(NamedTuple):
 
 # %% ../../nbs/models/spline_search.ipynb #98c5d8a1
 def _as_model(
-    inputs: ScaledInputs, coefficients: dict[SplineTerm, float], over: Floats
+    inputs: ScaledInputs, coefficients: dict[SplineTerm, float], over_arms: Floats
 ) -> SmoothModel:
-    """Gather each product's coefficients for the arms, and limit it to about its range."""
+    """Return the terms as a model, with each product clipped to about its observed range."""
     tables: dict[tuple[Factor, ...], Floats] = {}
     for (factors, pattern), beta in coefficients.items():
-        tables[factors] = tables.get(factors, 0) + beta * over[:, pattern]
+        tables[factors] = tables.get(factors, 0) + beta * over_arms[:, pattern]
     unlimited = np.tile([-np.inf, np.inf], (len(tables), 1))
     values = SplineProducts.of(list(tables), unlimited)(inputs)
     margin = RANGE_MARGIN * np.ptp(values, axis=1)
@@ -273,7 +271,7 @@ def _as_model(
 def fit_splines(
     regression: Regression, shape: Floats, seed: int, rival: float = np.inf
 ) -> SmoothModel:
-    """Fit surfaces whose terms are common to all arms, or follow one column of `shape`.
+    """Fit adaptive regression splines, each term common to all arms or in a column of `shape`.
 
     The search gives up if `rival`, another model's mean squared error, is out of reach.
     """
@@ -283,19 +281,17 @@ def fit_splines(
     mean = float(np.average(task.target, weights=study.weight))
     scale = float(np.linalg.norm(root * (task.target - mean))) or 1.0
     patterns = 1 + shape.shape[1]
-    over = np.column_stack([np.ones(len(shape)), shape, np.eye(len(shape))])
+    over_arms = np.column_stack([np.ones(len(shape)), shape, np.eye(len(shape))])
     inflation = design_effect(study.weight, (task.target - mean)[:, None], study)
-    loads, target = (task.loading @ over).T * root, root * (task.target - mean) / scale
+    loads, target = (task.loading @ over_arms).T * root, root * (task.target - mean) / scale
     search = SplineSearch(inputs.lines, loads, target, inflation / study.weight.mean())
     fixed = search.constants[patterns:]
     last, idle, cells = search.select(fixed, []), 0, 0
     goal = MAX_ERROR_RATIO * rival * study.weight.sum() / scale**2
     for done in range(MAX_ROUNDS if len(inputs.axes) else 0):
         before = search.residual @ search.residual
-        offered = [
-            *search.screened(rng, patterns),
-            *islice(search.neighbours(rng, patterns), NEIGHBOURS),
-        ]
+        offered = list(search.screened(rng, patterns))
+        offered += islice(search.neighbours(rng, patterns), NEIGHBOURS)
         last = search.select(fixed, offered)
         error = search.residual @ search.residual
         idle = 0 if before - error > 2 * TERM_COST * search.noise else idle + 1
@@ -306,4 +302,4 @@ def fit_splines(
     beta = scale * last.fit.averaged(len(fixed), rng) / last.length
     found = {term: float(b) for term, b in zip(last.terms, beta, strict=True) if b}
     found[search.constants[0]] = found.get(search.constants[0], 0) + mean
-    return _as_model(inputs, found, over)
+    return _as_model(inputs, found, over_arms)

@@ -34,7 +34,7 @@ def _clip_rows(table: Floats, least: Floats, most: Floats) -> Floats:
 
 
 class Factor(NamedTuple):
-    """A line, a step or a hinge in one input."""
+    """A linear, step or hinge function of input `j`."""
 
     j: int
     kind: int
@@ -60,7 +60,7 @@ class SplineProducts:
 
     @classmethod
     def of(cls, products: list[tuple[Factor, ...]], limits: Floats) -> "SplineProducts":
-        """List each factor once."""
+        """Encode products of factors as arrays, in which each distinct factor is listed once."""
         place = {f: k for k, f in enumerate(dict.fromkeys(f for each in products for f in each))}
         positions = np.full((len(products), MAX_FACTORS), -1)
         for row, each in zip(positions, products, strict=True):
@@ -68,7 +68,7 @@ class SplineProducts:
         return cls(np.array(list(place), float).reshape(-1, 3), positions, limits)
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the features."""
+        """Return each product's values, clipped to its limits, as products by units."""
         j, kind = self.factors[:, :2].T.astype(int)
         values = np.empty((len(j) + 1, inputs.lines.shape[1]))
         values[-1], factors = 1, inputs.lines.take(j, axis=0, out=values[:-1], mode="clip")
@@ -81,7 +81,7 @@ class SplineProducts:
         return _clip_rows(features, *self.limits.T)
 
     def take(self, rows: Ints) -> "SplineProducts":
-        """Return some of the products."""
+        """Return the products at the positions `rows`, with only the factors that they use."""
         used = np.setdiff1d(self.products[rows], [-1])
         products = np.where(self.products[rows] < 0, -1, used.searchsorted(self.products[rows]))
         return SplineProducts(self.factors[used], products, self.limits[rows])
@@ -111,13 +111,13 @@ class BinnedInputs:
         self.members = sparse.csr_array(cells, shape=(count * BINS, rows))
 
     def totals(self, columns: Floats) -> Floats:
-        """Total some columns, by input, bin and column."""
+        """Return the sums of `columns` in each bin, indexed by input, bin and column."""
         sums = (self.members @ columns).reshape(len(self.sizes), BINS, -1)
         sums[np.arange(len(sums)), self.fullest] = columns.sum(axis=0) - sums.sum(axis=1)
         return np.asarray(sums)
 
 
-def _from_each_bin_up(sums: Floats) -> Floats:
+def _upper_tail_sums(sums: Floats) -> Floats:
     return np.asarray(np.tri(sums.shape[1]).T @ sums)  # quicker than `cumsum`
 
 
@@ -142,11 +142,9 @@ def screen_factors(
         w = mass[group, :width].astype(float)
         e = score[group, :width] - w * level
         centre = (w * binned.means[group, :width, None]).sum(axis=1, keepdims=True) / total
-        z, t = (
-            binned.means[group, :width, None] - centre,
-            binned.knots[group, :width, None] - centre,
-        )
-        e0, e1, w0, w1, w2 = map(_from_each_bin_up, (e, e * z, w, w * z, w * z**2))
+        z = binned.means[group, :width, None] - centre
+        t = binned.knots[group, :width, None] - centre
+        e0, e1, w0, w1, w2 = map(_upper_tail_sums, (e, e * z, w, w * z, w * z**2))
         found = {1: _gain(e0, w0 - w0**2 / total, total)}
         if width > 2:
             line, spread = e1[:, :1], np.maximum(w2[:, :1], 1e-6 * total)

@@ -25,7 +25,7 @@ CHUNK_WIDTH = 50
 # %% ../../nbs/models/stacking.ipynb #f3d204ff
 @dataclass(frozen=True, eq=False)
 class OutOfFold:
-    """Values on the study's rows, and any model that gives them on new ones."""
+    """Out-of-fold predictions for the study's rows, and the model for new rows, if any."""
 
     values: Floats
     model: Model | None
@@ -49,28 +49,23 @@ def out_of_fold(models: Sequence[Model], study: Study, fold: Ints, workers: Work
 
 # %% ../../nbs/models/stacking.ipynb #e46807f2
 def simplex_weights(errors: Floats, design_effect: float = 1.0) -> Floats:
-    """Return the weights of the best mixture, from a column of errors for each model."""
+    """Return stacking weights, non-negative and summing to 1, from errors as rows by models."""
     rows, models = errors.shape
-    parts = map_on_idle_cores(
-        lambda some: np.linalg.qr(errors[some], mode="r"), row_chunks(rows, CHUNK_WIDTH)
-    )
+    chunks = (errors[some] for some in row_chunks(rows, CHUNK_WIDTH))
+    parts = map_on_idle_cores(partial(np.linalg.qr, mode="r"), chunks)
     triangle = np.asarray(np.linalg.qr(np.vstack(list(parts)), mode="r"))
     triangle /= np.linalg.norm(triangle, axis=0).min() or 1e-12 * abs(triangle).max() or 1.0
-    system = np.vstack(
-        [triangle, np.eye(models) * np.sqrt(PENALTY_ROWS * design_effect / rows), np.ones(models)]
-    )
+    penalty = np.eye(models) * np.sqrt(PENALTY_ROWS * design_effect / rows)
+    system = np.vstack([triangle, penalty, np.ones(models)])
     weights = nnls(system, np.eye(len(system))[-1])[0]
     weights[weights < min(MIN_WEIGHT * weights.sum(), weights.max())] = 0
     return np.asarray(weights / weights.sum())
 
 
 def mixture(members: Sequence[OutOfFold], weights: Floats) -> OutOfFold:
-    """Mix some estimates; those of no weight are not kept."""
-    used = [
-        (m.values, m.model, float(w))
-        for m, w in zip(members, weights, strict=True)
-        if m.model and w
-    ]
+    """Return the weighted sum of out-of-fold predictions and their models, less zero weights."""
+    weighted = zip(members, weights, strict=True)
+    used = [(member.values, member.model, float(w)) for member, w in weighted if member.model and w]
     values, models, shares = zip(*used, strict=True)
     mixed = np.empty(values[0].shape)
 

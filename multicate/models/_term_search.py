@@ -22,7 +22,7 @@ from ..runtime._errors import Floats, Ints
 from ..runtime._parallel import Result, map_on_idle_cores, row_chunks
 from ..study._study import Study
 
-Block = tuple[int, int]
+Block = tuple[int, int]  # the positions of a group of features and of a shape
 MAX_COLUMNS = 450
 NEW_COLUMNS = 130
 THRESHOLD_FACTOR = 0.75  # times the log of the number of blocks tried, plus one
@@ -30,7 +30,7 @@ MAX_LOSS_RATIO, MAX_HALVINGS = 1.02, 12
 
 # %% ../../nbs/models/term_search.ipynb #598604a1
 class DesignMatrix:
-    """Groups of features, and shapes over the arms. A block pairs one of each."""
+    """The candidate regressors: groups of features, crossed with shapes over the arms."""
 
     def __init__(self, inputs: ScaledInputs, loading: Floats) -> None:
         self.inputs, self.loading = inputs, loading
@@ -41,7 +41,7 @@ class DesignMatrix:
         self.patterns: Floats = np.empty((loading.shape[1], 0))
 
     def add_families(self, families: list[FeatureFamily]) -> None:
-        """Offer more features."""
+        """Compute and store the families' features, and add their groups to the candidates."""
         if not families:
             return
         old = size = len(self.features)
@@ -56,7 +56,7 @@ class DesignMatrix:
         self.families, self.features = self.families + families, features
 
     def add_shapes(self, shapes: list[Floats]) -> None:
-        """Offer more shapes."""
+        """Add shapes over the arms to the candidates. Each of their columns is a pattern."""
         for shape in shapes:
             self.shapes.append(self.patterns.shape[1] + np.arange(shape.shape[1]))
             self.patterns = np.hstack([self.patterns, shape])
@@ -73,34 +73,32 @@ class DesignMatrix:
         return block, feature, pattern
 
     def map_chunks(self, wanted: Ints, step: Callable[[slice, Floats], Result]) -> Iterator[Result]:
-        """Yield `step` of each chunk of rows, and of its features at some rising positions."""
+        """Yield `step(rows, features)` for each chunk, with the features at sorted `wanted`."""
         chunks = row_chunks(len(self.loading), 4 * max(len(wanted), 25))
         return map_on_idle_cores(lambda rows: step(rows, self.features[:, rows][wanted]), chunks)
 
     def values(self, table: Floats) -> Floats:
-        """Return each row's values, from a coefficient for each feature and arm."""
+        """Return the fitted values, rows by arms, from coefficients as features by arms."""
         used = np.flatnonzero(table.any(axis=1))
-        return np.concatenate(
-            list(self.map_chunks(used, lambda _, features: features.T @ table[used]))
-        )
+        chunks = self.map_chunks(used, lambda _, features: features.T @ table[used])
+        return np.concatenate(list(chunks))
 
     def split(self, table: Floats) -> list[tuple[FeatureFamily, Floats]]:
-        """Give each family its rows of a table; features added since it was made get zeros."""
-        table = np.concatenate(
-            [table, np.zeros((len(self.features) - len(table), *table.shape[1:]))]
-        )
+        """Pair each family with its rows of `table`, padded with zeros for later features."""
+        padding = np.zeros((len(self.features) - len(table), *table.shape[1:]))
         edges = np.cumsum([len(family.sources) for family in self.families])[:-1]
-        return list(zip(self.families, np.split(table, edges), strict=True))
+        parts = np.split(np.concatenate([table, padding]), edges)
+        return list(zip(self.families, parts, strict=True))
 
     def terms(self, table: Floats) -> tuple[tuple[Term, Floats], ...]:
-        """Return the terms that a table of coefficients uses, each with its own."""
+        """Return the terms with non-zero coefficients in `table`, each with its coefficients."""
         return unrotated([(family.term, part) for family, part in self.split(table)])
 
 # %% ../../nbs/models/term_search.ipynb #4262a64d
 def gram_sums(
     design: DesignMatrix, f: Ints, p: Ints, target: Floats, weight: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the weighted Gram matrix of some columns, and their products with a target."""
+    """Return ZᵀWZ and ZᵀWy, where column j of Z is feature `f[j]` in pattern `p[j]`."""
     (wanted, f), (used, p) = (np.unique(each, return_inverse=True) for each in (f, p))
 
     def step(rows: slice, features: Floats) -> Floats:
@@ -125,8 +123,8 @@ def screen_sums(design: DesignMatrix, weighted_residual: Floats, weight: Floats)
         squares = np.vstack([loads**2 * weight[rows], row_scores**2], dtype=np.float32)
         return np.stack([features @ row_scores.T, *np.hsplit(features**2 @ squares.T, 2)])
 
-    nothing = np.zeros((3, len(design.features), design.patterns.shape[1]))
-    return sum(design.map_chunks(np.arange(len(design.features)), step), nothing)
+    zeros = np.zeros((3, len(design.features), design.patterns.shape[1]))
+    return sum(design.map_chunks(np.arange(len(design.features)), step), zeros)
 
 # %% ../../nbs/models/term_search.ipynb #65b3177c
 def cluster_inflation(weighted_residual: Floats, loading: Floats, study: Study) -> float:
@@ -145,7 +143,7 @@ def design_effect(weight: Floats, terms: Floats, study: Study) -> float:
 
 @dataclass(frozen=True)
 class ScreenedBlock:
-    """A block that passed the screen: what it may gain, and a first guess at its variance."""
+    """A block that passed the screen, its excess log Bayes factor, and its prior variance."""
 
     block: Block
     gain: float
@@ -160,7 +158,7 @@ def _by_size(parts: list[Ints]) -> list[list[int]]:
 def screen_blocks(
     design: DesignMatrix, weighted_residual: Floats, weight: Floats, inflation: float
 ) -> list[ScreenedBlock]:
-    """List the blocks that would explain some weighted residuals."""
+    """List the blocks whose Bayes factor against the residuals passes the threshold."""
     score, information, score_variance = screen_sums(design, weighted_residual, weight)
     homoskedastic = inflation * information * (weighted_residual @ weighted_residual) / weight.sum()
     robust = np.maximum(inflation * score_variance, homoskedastic / 2)
@@ -177,21 +175,18 @@ def screen_blocks(
         threshold = THRESHOLD_FACTOR * (1 + np.log(len(tried)))
         passed = np.flatnonzero(evidence > threshold)
         gains = block_evidence(s[passed], v[passed], i[passed])[0] - threshold
-        found += [
-            ScreenedBlock(tried[b], g, variance[b]) for b, g in zip(passed, gains, strict=True)
-        ]
+        found += map(ScreenedBlock, [tried[b] for b in passed], gains, variance[passed])
     return found
 
 # %% ../../nbs/models/term_search.ipynb #7c00d7bb
 def select_blocks(
     design: DesignMatrix, found: list[ScreenedBlock], active: dict[Block, float]
 ) -> dict[Block, float]:
-    """Take the best block of each group while there is room; return their variances."""
+    """Return the best new block of each group, up to the column limit, with prior variances."""
     room = min(NEW_COLUMNS, MAX_COLUMNS - sum(design.width(b) for b in active if b[0]))
     new: dict[int, ScreenedBlock] = {}
-    for candidate in sorted(
-        found, key=lambda candidate: -candidate.gain / design.width(candidate.block) ** 0.5
-    ):
+    ranked = sorted(found, key=lambda each: -each.gain / design.width(each.block) ** 0.5)
+    for candidate in ranked:
         group, width = candidate.block[0], design.width(candidate.block)
         if candidate.block not in active and group not in new and width <= room:
             new[group], room = candidate, room - width
@@ -211,15 +206,15 @@ class TermSearch:
         self.active: dict[Block, float] = {}
         self.table: Floats = np.zeros((len(design.features), len(study.arms)))
 
-    def _link(self, table: Floats) -> Floats:
+    def _linear_predictor(self, table: Floats) -> Floats:
         if not table.any():
             return np.zeros(len(self.target))
         return np.asarray(np.einsum("ik,ik->i", self.design.values(table), self.design.loading))
 
     @cached_property
-    def link(self) -> Floats:
-        """Each row's fitted target or log odds, which costs a pass over the rows."""
-        return self._link(self.table)
+    def fitted(self) -> Floats:
+        """Each row's linear predictor, without the offset. It costs a pass over the rows."""
+        return self._linear_predictor(self.table)
 
     def resume(self, other: "TermSearch") -> "TermSearch":
         """Start from the fit that a search on other rows reached."""
@@ -229,34 +224,28 @@ class TermSearch:
     def _residuals(self) -> tuple[Floats, Floats, float]:
         """Return the weighted residuals, a Newton step's weights, and the clusters' inflation."""
         weight = self.study.weight
-        weighted_residual = weight * (self.target - self.link)
+        mean = self.fitted if self.offset is None else expit(self.offset + self.fitted)
+        weighted_residual = weight * (self.target - mean)
         if self.offset is not None:
-            p = expit(self.offset + self.link)
-            weighted_residual, weight = (
-                weight * (self.target - p),
-                weight * np.maximum(p * (1 - p), 1e-5),
-            )
-        return (
-            weighted_residual,
-            weight,
-            cluster_inflation(weighted_residual, self.design.loading, self.study),
-        )
+            weight = weight * np.maximum(mean * (1 - mean), 1e-5)
+        inflation = cluster_inflation(weighted_residual, self.design.loading, self.study)
+        return weighted_residual, weight, inflation
 
-    def _working(self) -> tuple[Floats, Floats, float]:
-        """Return the next regression's target and weights, and the clusters' inflation."""
+    def _working_response(self) -> tuple[Floats, Floats, float]:
+        """Return the IRLS working response and weights, and the clusters' variance inflation."""
         if self.offset is None and self.study.group is None:
             return self.target, self.study.weight, 1.0
         weighted_residual, weight, inflation = self._residuals()
-        return self.link + weighted_residual / weight, weight, inflation
+        return self.fitted + weighted_residual / weight, weight, inflation
 
-    def _move(self, table: Floats) -> float:
-        """Go as far toward a new fit as is safe, and say how far any log odds moved."""
+    def _step_toward(self, table: Floats) -> float:
+        """Adopt new coefficients, by step-halving if logistic; return the log odds' RMS change."""
         if self.offset is None:
             self.table = table
-            vars(self).pop("link", None)
+            vars(self).pop("fitted", None)
             return 0.0
-        start, sign = self.offset + self.link, 1 - 2 * self.target
-        change = self._link(table) - self.link
+        start, sign = self.offset + self.fitted, 1 - 2 * self.target
+        change = self._linear_predictor(table) - self.fitted
 
         def loss(step: float) -> float:
             return float(self.study.weight @ np.logaddexp(0, sign * (start + step * change)))
@@ -266,14 +255,14 @@ class TermSearch:
         step = next((float(step) for step in steps if loss(step) <= limit), 0.0)
         table *= step
         table[: len(self.table)] += (1 - step) * self.table
-        self.table, self.link = table, self.link + step * change
+        self.table, self.fitted = table, self.fitted + step * change
         return step * float(np.sqrt(np.mean(change**2)))
 
     def refit(self, new: dict[Block, float], cost: float = 0.5) -> float:
-        """Refit with some new blocks, drop the useless ones, and say how far any log odds moved."""
+        """Refit with the `new` blocks and prune; return the RMS change in any log odds."""
         design, trial, w = self.design, self.active | new, self.study.weight
         block, feature, pattern = design.columns(list(trial))
-        working, weight, inflation = self._working()
+        working, weight, inflation = self._working_response()
         totals = (float(weight @ working**2), float(w.sum()), inflation * float(w @ w / w.sum()))
         noise = None if self.offset is None else 1.0
         sums = RidgeSums(*gram_sums(design, feature, pattern, working, weight), *totals, noise)
@@ -282,10 +271,10 @@ class TermSearch:
         self.active = {b: float(v) for b, v in zip(trial, variance, strict=True) if v > 0}
         table = np.zeros((len(design.features), len(self.study.arms)))
         np.add.at(table, feature, beta[:, None] * design.patterns.T[pattern])
-        return self._move(table)
+        return self._step_toward(table)
 
     def grow(self, rounds: int) -> "TermSearch":
-        """Screen and refit so many times, or until no more blocks pass."""
+        """Alternate screening and refitting for up to `rounds` rounds, while blocks pass."""
         for _ in range(rounds):
             passed = screen_blocks(self.design, *self._residuals())
             if not (new := select_blocks(self.design, passed, self.active)):
