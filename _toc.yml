@@ -102,7 +102,6 @@ parts:
               - file: nbs/tables/totals
               - file: nbs/tables/delimited
               - file: nbs/tables/workbooks
-              - file: nbs/tables/workbook_formats
               - file: nbs/tables/typed_files
               - file: nbs/tables/cells
               - file: nbs/tables/numbers

@@ -16,7 +16,6 @@ from .runtime._errors import Floats, InputError, listing
 # %% ../nbs/metrics.ipynb #b52e29be
 def _squared_errors(estimate: Any, truth: Any) -> Floats:
     """Return each arm's mean squared error, in the order of the estimate's columns."""
-    frames = (pd.DataFrame, pd.Series)
     if isinstance(estimate, pd.DataFrame) and isinstance(truth, pd.DataFrame):
         if set(estimate.columns) != set(truth.columns):
             raise InputError(
@@ -31,8 +30,8 @@ def _squared_errors(estimate: Any, truth: Any) -> Floats:
             f"The estimate has shape {a.shape} and the truth {b.shape}. "
             "Give both a row for each unit and a column for each effect."
         )
-    labelled = isinstance(estimate, frames) and isinstance(truth, frames)
-    if labelled and not estimate.index.equals(truth.index):
+    indexes = [t.index for t in (estimate, truth) if isinstance(t, pd.DataFrame | pd.Series)]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise InputError("The estimate and the truth have different indexes. Align their rows.")
     if not (np.isfinite(a).all() and np.isfinite(b).all()):
         raise InputError("The effects hold missing or infinite values. Leave those rows out.")

@@ -11,8 +11,8 @@ from string import ascii_uppercase
 import numpy as np
 from scipy.special import expit, sici, softmax
 
-from ._simulated import Simulation, make_hazard, simulation
-from ..runtime._errors import Floats, InputError
+from ._simulated import Simulation, make_hazard, seeded_generator, simulation
+from ..runtime._errors import Floats
 
 # %% ../../nbs/datasets/benchmark.ipynb #66a67794
 def make_many(n: int = 10_000, *, random_state: int | None = None) -> Simulation:
@@ -27,12 +27,6 @@ def make_many(n: int = 10_000, *, random_state: int | None = None) -> Simulation
     return make_hazard(n, levels=40, noise=0.5, random_state=random_state)
 
 # %% ../../nbs/datasets/benchmark.ipynb #1b095408
-def _generator(n: int, random_state: int | None) -> np.random.Generator:
-    if n < 1:
-        raise InputError(f"A study needs one row or more, not n={n}.")
-    return np.random.default_rng(random_state)
-
-
 def _surfaces(baseline: Floats, *effects: Floats | float) -> Floats:
     """Return a column for the control, and one for each effect added to it."""
     return np.column_stack([baseline, *(baseline + effect for effect in effects)])
@@ -52,7 +46,7 @@ def _observe(
 # %% ../../nbs/datasets/benchmark.ipynb #b9b91c3f
 def make_confounded(n: int = 5000, *, random_state: int | None = None) -> Simulation:
     """Simulate five arms assigned by a nonlinear baseline; arguments as for `make_many`."""
-    rng = _generator(n, random_state)
+    rng = seeded_generator(n, random_state)
     x = rng.random((n, 10))
     x1, x2, x3, x4, x5 = x.T[:5]
     baseline = 2 * np.sin(np.pi * x1 * x2) + 4 * (x3 - 0.5) ** 2 + 2 * x4 + x5
@@ -63,7 +57,7 @@ def make_confounded(n: int = 5000, *, random_state: int | None = None) -> Simula
 # %% ../../nbs/datasets/benchmark.ipynb #da0071d4
 def make_campaign(n: int = 20_000, *, random_state: int | None = None) -> Simulation:
     """Simulate four randomised arms and a binary outcome; arguments as for `make_many`."""
-    rng = _generator(n, random_state)
+    rng = seeded_generator(n, random_state)
     x = np.column_stack([rng.standard_normal((n, 8)), rng.random((n, 4)) < 0.4])
     x1, x2, x3, x4, x9, x10 = x.T[[0, 1, 2, 3, 8, 9]]
     baseline = -2 + 0.6 * x1 - 0.4 * x2 + 0.5 * x9
@@ -73,7 +67,7 @@ def make_campaign(n: int = 20_000, *, random_state: int | None = None) -> Simula
 # %% ../../nbs/datasets/benchmark.ipynb #5c344cf3
 def make_constant(n: int = 5000, *, random_state: int | None = None) -> Simulation:
     """Simulate four confounded arms with constant effects; arguments as for `make_many`."""
-    rng = _generator(n, random_state)
+    rng = seeded_generator(n, random_state)
     x = rng.standard_normal((n, 10))
     x1, x2, x3 = x.T[:3]
     mu = _surfaces(2 * np.logaddexp(0, x1 + x2 + x3), 0.0, 0.5, 1.0)
@@ -82,7 +76,7 @@ def make_constant(n: int = 5000, *, random_state: int | None = None) -> Simulati
 # %% ../../nbs/datasets/benchmark.ipynb #2d78c151
 def make_steps(n: int = 8000, *, random_state: int | None = None) -> Simulation:
     """Simulate five arms with unrelated, discontinuous effects; arguments as for `make_many`."""
-    rng = _generator(n, random_state)
+    rng = seeded_generator(n, random_state)
     x = rng.uniform(-1, 1, (n, 10))
     x1, x2, x3, x4, x5, x6, x7, x8, x9 = x.T[:9]
     mu = _surfaces(

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ._simulated import Simulation
+from ._simulated import Simulation, simulation
 from ..runtime._errors import Floats, InputError, Ints
 
 # %% ../../nbs/datasets/geothermal.ipynb #00deef64
@@ -157,11 +157,5 @@ def make_geothermal(
     unit, arm, r = capped_selection(length, n, randomized, np.random.default_rng(random_state))
     mu = (surface[unit] - surface.mean()) / surface.std(ddof=1)
     units["Fracture_length_ft"] = (length - length.min()) / np.ptp(length)
-    return Simulation(
-        X=units.iloc[unit].reset_index(drop=True),
-        y=pd.Series(mu[np.arange(n), arm], name="y"),
-        treatment=pd.Series(arm, name="treatment"),
-        control=0,
-        outcomes=pd.DataFrame(mu, columns=list(range(len(LATERALS)))),
-        propensity=pd.DataFrame(r, columns=list(range(len(LATERALS)))),
-    )
+    X = units.iloc[unit].reset_index(drop=True)
+    return simulation(X, mu[np.arange(n), arm], arm, mu, r, list(range(len(LATERALS))))

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ._simulated import Simulation
-from ..runtime._errors import InputError
+from ._simulated import Simulation, seeded_generator, simulation
 
 
 def make_offers(n: int = 9000, *, random_state: int | None = None) -> Simulation:
@@ -27,9 +26,7 @@ def make_offers(n: int = 9000, *, random_state: int | None = None) -> Simulation
     random_state : int, optional
         Seeds the draw.
     """
-    if n < 1:
-        raise InputError(f"A study needs one row or more, not n={n}.")
-    rng, arms = np.random.default_rng(random_state), ["none", "coupon", "gift"]
+    rng, arms = seeded_generator(n, random_state), ["none", "coupon", "gift"]
     X = pd.DataFrame(
         {
             "age": rng.integers(18, 80, n),
@@ -42,9 +39,7 @@ def make_offers(n: int = 9000, *, random_state: int | None = None) -> Simulation
     usual = 40 + 0.3 * X["past_spend"] - 0.4 * X["weeks_away"]
     coupon = 14 * expit((X["weeks_away"] - 30) / 4)
     gift = 2 + 14 * (X["member"] == "yes")
-    outcomes = pd.DataFrame(dict(zip(arms, [usual, usual + coupon, usual + gift], strict=True)))
+    outcomes = np.column_stack([usual, usual + coupon, usual + gift])
     arm = rng.integers(len(arms), size=n)
-    spend = outcomes.to_numpy()[np.arange(n), arm] * rng.gamma(12, 1 / 12, n)
-    treatment = pd.Series(np.array(arms)[arm], name="treatment")
-    chances = pd.DataFrame(1 / len(arms), X.index, arms)
-    return Simulation(X, pd.Series(spend.round(2), name="y"), treatment, "none", outcomes, chances)
+    spend = outcomes[np.arange(n), arm] * rng.gamma(12, 1 / 12, n)
+    return simulation(X, spend.round(2), arm, outcomes, np.full_like(outcomes, 1 / len(arms)), arms)

@@ -34,7 +34,7 @@ from multicate.nuisances._nuisances import (
     mean_outcome,
     wrap_nuisances,
 )
-from ._experiments import Experiment
+from ._experiments import CrossFitting, Experiment
 from multicate.paper._protocol import (
     base_learner,
     boosted_classifier,
@@ -67,13 +67,12 @@ class DrawSettings:
         design |= {"n": self.n} if self.n else {}
         if self.model.startswith("egs"):
             return make_geothermal(data, outcome="log" if self.model == "egs" else "heat", **design)
-        return {"linear": make_linear, "hazard": make_hazard}[self.model](
-            levels=self.levels, **design
-        )
+        make = {"linear": make_linear, "hazard": make_hazard}[self.model]
+        return make(levels=self.levels, **design)
 
 
-def estimate_propensity(x: Floats, arm: Ints, kind: str, cv: Any, seed: int) -> Floats:
-    """Fit the paper's classifier, or the shallow one, with no floor."""
+def estimate_propensity(x: Floats, arm: Ints, kind: str, cv: CrossFitting, seed: int) -> Floats:
+    """Return unfloored propensity scores from the paper's classifier, or the shallow one."""
     model = boosted_classifier() if kind == "boosted" else shallow_classifier()
     settings = NuisanceSettings(propensity_model=model, cv=cv, min_propensity=0, random_state=seed)
     return NuisanceFitter(make_study(x, arm, arm), settings).r.values
@@ -86,7 +85,7 @@ class FixedPredictions:
     values: Floats
 
     def predict(self, X: Covariates) -> Floats:
-        """Return the predictions."""
+        """Return the stored predictions, whatever `X` is."""
         return self.values
 
 
@@ -99,16 +98,18 @@ class DrawNuisances:
         self.draw, self.truth = draw, draw.simulate(data)
         self.study = make_study(self.truth.X, self.truth.y, self.truth.treatment)
         self._estimate = Memory(store, verbose=0).cache(estimate_propensity)
-        self.r = cache(self._r)
-        self._surfaces, self._mean = cache(self._fit_mu), cache(self._fit_m)
+        self.propensity = cache(self._fit_propensity)
+        self._surfaces, self._mean = cache(self._fit_surfaces), cache(self._fit_mean)
 
-    def fitter(self, base: str, kind: str, cv: Any, r: Floats | None = None) -> NuisanceFitter:
-        """Return the library's source of nuisances, set up as in the paper."""
+    def fitter(
+        self, base: str, kind: str, cv: CrossFitting, r: Floats | None = None
+    ) -> NuisanceFitter:
+        """Return a `NuisanceFitter` with a base learner, and S-, T- or RegT-surfaces by `kind`."""
         model = base_learner(base, self.truth.X.shape[1] + (kind == "S"))
         settings = NuisanceSettings(model, outcome_learner=kind, cv=cv, random_state=self.draw.seed)
         return NuisanceFitter(replace(self.study, known=r), settings)
 
-    def _r(self, kind: str, cv: Any) -> Floats:
+    def _fit_propensity(self, kind: str, cv: CrossFitting) -> Floats:
         exact: Floats = self.truth.propensity.to_numpy()
         if kind in ("exact", "uniform"):
             return exact if kind == "exact" else np.full_like(exact, 1 / self.draw.levels)
@@ -117,10 +118,13 @@ class DrawNuisances:
         r: Floats = self._estimate(self.study.X.dense(), self.study.arm, kind, cv, self.draw.seed)
         return r
 
-    def _fit_mu(self, base: str, kind: str, cv: Any, propensity: str | None) -> Floats:
-        return self.fitter(base, kind, cv, self.r(propensity, cv) if propensity else None).mu.values
+    def _fit_surfaces(
+        self, base: str, kind: str, cv: CrossFitting, propensity: str | None
+    ) -> Floats:
+        r = self.propensity(propensity, cv) if propensity else None
+        return self.fitter(base, kind, cv, r).mu.values
 
-    def _fit_m(self, cv: Any) -> Floats:
+    def _fit_mean(self, cv: CrossFitting) -> Floats:
         return direct_mean(self.fitter(self.draw.base, "T", cv))
 
     def surfaces(self, kind: str, experiment: Experiment, base: str | None = None) -> Floats:
@@ -131,7 +135,7 @@ class DrawNuisances:
         weights = experiment.propensity if kind == "RegT" else None
         return self._surfaces(base, kind, experiment.cv, weights)
 
-    def mu(self, kind: str, experiment: Experiment) -> Floats:
+    def second_step_surfaces(self, kind: str, experiment: Experiment) -> Floats:
         """Return the surfaces that an experiment hands to a second step."""
         if experiment.outcome == "exact":
             return np.asarray(self.truth.outcomes)
@@ -139,15 +143,15 @@ class DrawNuisances:
             return misspecified_surfaces(self.surfaces("S", experiment, "xgboost"))
         return self.surfaces(kind, experiment)
 
-    def m(self, experiment: Experiment) -> Floats:
+    def mean_outcome(self, experiment: Experiment) -> Floats:
         """Return the mean outcome that an experiment hands to the R-learner."""
         if experiment.outcome == "fitted":
             return self._mean(experiment.cv)
-        r = self.r("exact" if experiment.outcome == "exact" else "uniform", experiment.cv)
-        return mean_outcome(r, self.mu("S", experiment))
+        r = self.propensity("exact" if experiment.outcome == "exact" else "uniform", experiment.cv)
+        return mean_outcome(r, self.second_step_surfaces("S", experiment))
 
     def wrap(self, r: Floats, mu: Floats, m: Floats | None = None) -> Nuisances:
-        """Return arrays as nuisances that need no further fitting."""
+        """Return propensities, surfaces and a mean outcome as `Nuisances`, with nothing to fit."""
         return replace(
             wrap_nuisances(self.study, r, mu, m),
             _fitted=NuisanceModels(FixedPredictions(r), FixedPredictions(mu)),
@@ -169,31 +173,29 @@ def estimate(name: str, experiment: Experiment, shared: DrawNuisances) -> Floats
     kind = "T" if name == "nvX" else "S"
     if name.endswith("(T)"):
         kind = "T" if experiment.randomized else "RegT"
-    r = shared.r("uniform" if family == "X" else experiment.propensity, experiment.cv)
+    r = shared.propensity("uniform" if family == "X" else experiment.propensity, experiment.cv)
     if name == "RLin":
-        return truncated_r(study, r, shared.m(experiment))[0]
+        return truncated_r(study, r, shared.mean_outcome(experiment))[0]
     if name == "R":
-        return _fit(
-            LinearRLearner(basis=squares()), shared, shared.wrap(r, 0 * r, shared.m(experiment))
-        )
+        nuisances = shared.wrap(r, 0 * r, shared.mean_outcome(experiment))
+        return _fit(LinearRLearner(basis=squares()), shared, nuisances)
     if name == "M":
         return _fit(MLearner(effect_model=model, per_arm=True), shared, shared.wrap(r, 0 * r))
     if name == "DR" and experiment.outcome == "misspecified":
         scores = misspecified_scores(study, r, shared.surfaces("S", experiment, "xgboost"))
-        return regress_scores(shared.fitter(base, "T", "full"), model, scores, None).predict(
-            study.X
-        )
+        fitter = shared.fitter(base, "T", "full")
+        return regress_scores(fitter, model, scores, None).predict(study.X)
     learner = {
         "nvX": NaiveXLearner(effect_model=model, min_propensity=0),
         "DR": DRLearner(effect_model=model, per_arm=True),
         "X": XLearner(effect_model=model),
         "Constant": ConstantLearner(),
     }[family]
-    return _fit(learner, shared, shared.wrap(r, shared.mu(kind, experiment)))
+    return _fit(learner, shared, shared.wrap(r, shared.second_step_surfaces(kind, experiment)))
 
 # %% ../../nbs/paper/draw.ipynb #b693b93f
-def estimate_key(name: str, experiment: Experiment) -> tuple[Any, ...]:
-    """Name all that a learner's estimate depends on, within one draw."""
+def estimate_key(name: str, experiment: Experiment) -> tuple[object, ...]:
+    """Return a cache key of all that a learner's estimate depends on, within one draw."""
     name = f"{name}(S)" if name in ("DR", "X") and experiment.outcome == "fitted" else name
     propensity = None if name in ("T", "S", "X", "X(S)") else experiment.propensity
     return name, propensity, None if name == "M" else experiment.outcome, experiment.cv
@@ -204,7 +206,7 @@ class DrawErrors:
 
     def __init__(self, shared: DrawNuisances) -> None:
         self.shared = shared
-        self.known: dict[tuple[Any, ...], tuple[float, float]] = {}
+        self.known: dict[tuple[object, ...], tuple[float, float]] = {}
 
     def of(self, name: str, experiment: Experiment) -> tuple[float, float]:
         """Return a learner's mPEHE and sdPEHE."""

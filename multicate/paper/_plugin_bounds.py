@@ -9,14 +9,14 @@ __all__ = ['checked_positive', 'Limit', 'checked_array', 'checked_probabilities'
 # %% ../../nbs/paper/plugin_bounds.ipynb #d8aa551b
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..runtime._errors import Floats, InputError
 
 # %% ../../nbs/paper/plugin_bounds.ipynb #5f4bcfbf
-def checked_positive(name: str, value: Any, *, or_zero: bool = False) -> float:
+def checked_positive(name: str, value: object, *, or_zero: bool = False) -> float:
     """Return a finite number above zero (or at it, if allowed), or refuse."""
     number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
     if not (0 < number < np.inf or (or_zero and number == 0)):
@@ -47,14 +47,13 @@ class Limit:
 
     def squared_error(self, n: float) -> Floats:
         """Return each effect's large-sample mean squared error, in a study of `n` rows."""
-        moment = self.bias[:, :, None] * self.bias[:, None, :] + self.covariance / checked_positive(
-            "n", n
-        )
+        variance = self.covariance / checked_positive("n", n)
+        moment = self.bias[:, :, None] * self.bias[:, None, :] + variance
         error: Floats = np.einsum("ij,kji->k", self.gram, moment)
         return error
 
 # %% ../../nbs/paper/plugin_bounds.ipynb #e3d66bd5
-def checked_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Floats:
+def checked_array(name: str, value: ArrayLike, shape: tuple[int, ...] | None = None) -> Floats:
     """Return a finite two-dimensional array, of the given shape if there is one, or refuse."""
     try:
         array = np.asarray(value, dtype=float)
@@ -68,8 +67,10 @@ def checked_array(name: str, value: Any, shape: tuple[int, ...] | None = None) -
     return array
 
 
-def checked_probabilities(name: str, value: Any, shape: tuple[int, ...] | None = None) -> Floats:
-    """Return a table of the arms' probabilities, or refuse."""
+def checked_probabilities(
+    name: str, value: ArrayLike, shape: tuple[int, ...] | None = None
+) -> Floats:
+    """Return propensities as rows by arms, refusing any that are not positive or sum wrongly."""
     r = checked_array(name, value, shape)
     if r.shape[1] < 2 or not np.allclose(r.sum(axis=1), 1):
         raise InputError(f"Give `{name}` a column for each of two or more arms, summing to 1.")
@@ -82,7 +83,7 @@ def checked_probabilities(name: str, value: Any, shape: tuple[int, ...] | None =
     return r
 
 
-def checked_population(basis: Any, propensity: Any) -> tuple[Floats, Floats]:
+def checked_population(basis: ArrayLike, propensity: ArrayLike) -> tuple[Floats, Floats]:
     """Return a basis of full rank and the propensities on the same rows, or refuse."""
     f, r = checked_array("basis", basis), checked_probabilities("propensity", propensity)
     if len(f) != len(r):
@@ -104,7 +105,7 @@ def grams(f: Floats, weights: Floats) -> Floats:
     return np.stack([(f.T * w) @ f / len(f) for w in weights.T])
 
 
-def plugin_limit(basis: Any, propensity: Any, *, noise: float) -> Limit:
+def plugin_limit(basis: ArrayLike, propensity: ArrayLike, *, noise: float) -> Limit:
     """Return the large-sample law of the least-squares T- and naive X-learners.
 
     The outcome surfaces are taken to be linear in the basis.

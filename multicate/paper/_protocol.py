@@ -14,10 +14,12 @@ import numpy as np
 import xgboost as xgb
 from scipy.linalg import pinvh
 from scipy.special import comb, softmax
+from sklearn.base import BaseEstimator
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, PolynomialFeatures
+from sklearn.tree import DecisionTreeRegressor
 
 from ..learners._basis import Basis, Linear
 from ..learners._pseudo_outcomes import inverse_weighted
@@ -27,7 +29,7 @@ from ..runtime._errors import Floats, Ints
 from ..study._study import Study
 
 # %% ../../nbs/paper/protocol.ipynb #1815bc68
-def constant_features(tree: Any, x: Floats) -> Ints:
+def constant_features(tree: DecisionTreeRegressor, x: Floats) -> Ints:
     """Count, for each node of a tree, the columns of x that are constant over its rows."""
     left, right, leaf = tree.tree_.children_left, tree.tree_.children_right, tree.apply(x)
     order = np.argsort(leaf)
@@ -71,8 +73,8 @@ BOOSTING: dict[str, Any] = {
 }
 
 
-def base_learner(name: str, features: int) -> Any:
-    """Return one of the paper's three regressors, for so many features."""
+def base_learner(name: str, features: int) -> BaseEstimator:
+    """Return the paper's linear, XGBoost or random-forest regressor, for `features` columns."""
     if name == "xgboost":
         return xgb.XGBRegressor(n_estimators=ROUNDS, **BOOSTING)
     if name == "random_forest":
@@ -112,11 +114,9 @@ def misspecified_propensity(study: Study) -> Floats:
 def misspecified_surfaces(mu: Floats) -> Floats:
     """Return the surfaces with those of levels 0, 1 and 3 distorted."""
     distorted = mu.copy()
-    distorted[:, 0], distorted[:, 1], distorted[:, 3] = (
-        mu[:, 0] ** 2,
-        1 - mu[:, 1],
-        np.sqrt(abs(mu[:, 3])),
-    )
+    distorted[:, 0] = mu[:, 0] ** 2
+    distorted[:, 1] = 1 - mu[:, 1]
+    distorted[:, 3] = np.sqrt(abs(mu[:, 3]))
     return distorted
 
 
@@ -139,7 +139,7 @@ def squares() -> FunctionTransformer:
 
 
 def truncated_r(study: Study, r: Floats, m: Floats) -> tuple[Floats, int]:
-    """Return RLin's value for each row and arm, and how many directions its solver kept."""
+    """Return RLin's value for each row and arm, and the rank of its truncated Gram matrix."""
     width = 2 * study.X.dense().shape[1]
     unscaled = Basis(squares(), "dense", np.zeros(width), np.ones(width), np.eye(width))
     gram, moment = normal_equations(

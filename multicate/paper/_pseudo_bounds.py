@@ -7,10 +7,10 @@ __all__ = ['Formula', 'FORMULAS', 'pseudo_outcome_limit', 'split_x_limit']
 
 # %% ../../nbs/paper/pseudo_bounds.ipynb #8ed23627
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..learners._pseudo_outcomes import doubly_robust, inverse_weighted, regression_adjusted
 from multicate.paper._plugin_bounds import (
@@ -42,7 +42,7 @@ FORMULAS: dict[str, Formula] = {
 
 
 def _sandwich(f: Floats, r: Floats, a: Floats, psi: Floats, sigma: float) -> Limit:
-    """Return the lemma's limit; `a` and `psi` are indexed by arm received, row and effect."""
+    """Return the bias and sandwich covariance; `a` and `psi` run over arm, row and effect."""
     chance = r.T[:, :, None]
     bias = least_squares(f, np.sum(chance * psi, axis=0))
     spread = np.sum(chance * (sigma**2 * a**2 + (psi - f @ bias.T) ** 2), axis=0)
@@ -51,7 +51,7 @@ def _sandwich(f: Floats, r: Floats, a: Floats, psi: Floats, sigma: float) -> Lim
     return Limit(bias, inverse @ grams(f, spread) @ inverse, gram)
 
 # %% ../../nbs/paper/pseudo_bounds.ipynb #b3b49fd7
-def _check_columns(*tables: Any) -> None:
+def _check_columns(*tables: object) -> None:
     """Refuse frames whose arms differ in name or order, since they are read by position."""
     orders = [list(given.columns) for given in tables if isinstance(given, pd.DataFrame)]
     for order in orders[1:]:
@@ -73,13 +73,13 @@ def _linear_effects(f: Floats, mu: Floats) -> Floats:
 # %% ../../nbs/paper/pseudo_bounds.ipynb #95b07e37
 def pseudo_outcome_limit(
     learner: str,
-    basis: Any,
-    propensity: Any,
-    outcomes: Any,
+    basis: ArrayLike,
+    propensity: ArrayLike,
+    outcomes: ArrayLike,
     *,
     noise: float,
-    working_outcomes: Any = None,
-    working_propensity: Any = None,
+    working_outcomes: ArrayLike | None = None,
+    working_propensity: ArrayLike | None = None,
 ) -> Limit:
     """Return the large-sample law of a least-squares M-, DR- or X-learner with fixed nuisances.
 
@@ -120,7 +120,7 @@ def pseudo_outcome_limit(
     return _sandwich(f, r, a, psi, checked_positive("noise", noise, or_zero=True))
 
 # %% ../../nbs/paper/pseudo_bounds.ipynb #3f8d78d4
-def split_x_limit(basis: Any, propensity: Any, *, noise: float, ratio: float) -> Limit:
+def split_x_limit(basis: ArrayLike, propensity: ArrayLike, *, noise: float, ratio: float) -> Limit:
     """Return the large-sample law of a least-squares X-learner whose surfaces use other rows.
 
     With the surfaces fitted to the same rows, or cross-fitted, the law is `plugin_limit`.

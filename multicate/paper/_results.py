@@ -19,9 +19,8 @@ from ..runtime._errors import InputError
 # %% ../../nbs/paper/results.ipynb #7780ad33
 def scenario(experiment: Experiment) -> str:
     """Return the paper's name for an experiment's nuisances."""
-    wrong = [
-        role for role in ("propensity", "outcome") if getattr(experiment, role) == "misspecified"
-    ]
+    kinds = {"propensity": experiment.propensity, "outcome": experiment.outcome}
+    wrong = [role for role, kind in kinds.items() if kind == "misspecified"]
     if wrong:
         return f"misspecified_{'both' if len(wrong) == 2 else wrong[0]}"
     if experiment.outcome == "exact":
@@ -61,7 +60,7 @@ COLUMNS = [*CELL, "seed", "mpehe", "sdpehe"]
 
 
 def read_draws(folder: Path) -> pd.DataFrame:
-    """Return the errors stored in a folder."""
+    """Return the table of each draw's mPEHE and sdPEHE that is stored in a folder."""
     try:
         return pd.read_csv(folder / DRAWS, dtype={"mpehe": float, "sdpehe": float})[COLUMNS]
     except (KeyError, ValueError) as error:
@@ -85,7 +84,7 @@ def _round_significant(table: pd.DataFrame, digits: int) -> pd.DataFrame:
 
 
 def summarise(draws: pd.DataFrame) -> pd.DataFrame:
-    """Average each cell over its draws."""
+    """Return each cell's mean errors, their spread over the draws, and the number of draws."""
     cells = draws.groupby(CELL, as_index=False).agg(
         ours=("mpehe", "mean"),
         ours_sd=("mpehe", "std"),
@@ -114,6 +113,6 @@ def result_files(draws: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 # %% ../../nbs/paper/results.ipynb #d1b93ae1
 def agrees(cells: pd.DataFrame) -> pd.Series:
-    """Say for each cell whether our mPEHE agrees with the published one."""
+    """Say whether each cell's mPEHE is within 20%, or three of our sds, of the published one."""
     allowed = np.fmax(0.2 * cells["mpehe"], 3 * cells["ours_sd"])
     return (cells["ours"] - cells["mpehe"]).abs() <= allowed

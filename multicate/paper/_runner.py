@@ -42,22 +42,17 @@ class ExperimentTask:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """All that the result depends on, but for the code."""
+        """The settings on which the errors depend, which a checkpoint must match."""
         e = self.experiment
         nuisances = {"propensity": e.propensity, "outcome": e.outcome, "cv": e.cv}
         return asdict(self.draw) | nuisances | {"learners": list(e.learners)}
 
     def run(self, errors: DrawErrors) -> Rows:
-        """Return a row with each learner's errors."""
-        draw, experiment = self.draw, self.experiment
-        where = {
-            "experiment": experiment.name,
-            "levels": draw.levels,
-            "base": draw.base,
-            "seed": draw.seed,
-        }
-        found = {name: errors.of(name, experiment) for name in experiment.learners}
-        return [where | {"learner": k, "mpehe": m, "sdpehe": sd} for k, (m, sd) in found.items()]
+        """Return a row with each learner's mPEHE and sdPEHE."""
+        draw, name = self.draw, self.experiment.name
+        cell = {"experiment": name, "levels": draw.levels, "base": draw.base, "seed": draw.seed}
+        found = {each: errors.of(each, self.experiment) for each in self.experiment.learners}
+        return [cell | {"learner": k, "mpehe": m, "sdpehe": sd} for k, (m, sd) in found.items()]
 
 
 def plan_tasks(
@@ -65,21 +60,18 @@ def plan_tasks(
 ) -> list[ExperimentTask]:
     """List the tasks seed by seed, and the quickest base learner first."""
     tasks = [
-        ExperimentTask(
-            experiment,
-            DrawSettings(experiment.model, experiment.randomized, levels, seed, base, experiment.n),
-        )
-        for experiment in experiments
-        for base, count in experiment.seeds.items()
+        ExperimentTask(each, DrawSettings(each.model, each.randomized, levels, seed, base, each.n))
+        for each in experiments
+        for base, count in each.seeds.items()
         for seed in range(count if seeds is None else seeds)
-        for levels in experiment.levels
+        for levels in each.levels
         if base in bases
     ]
     return sorted(tasks, key=lambda task: (task.draw.seed, BASES.index(task.draw.base)))
 
 # %% ../../nbs/paper/runner.ipynb #07af597b
 def code_digest() -> str:
-    """Return a name that changes whenever the code behind the errors does."""
+    """Return a hash of multicate's source and of the versions of the libraries that fit."""
     versions = [library_versions()[name] for name in ("NumPy", "scikit-learn", "XGBoost")]
     digest = hashlib.sha256(" ".join(versions).encode())
     for source in sorted(Path(multicate.__file__).parent.rglob("*.py")):
@@ -142,7 +134,7 @@ def _run_and_count(
     return len(tasks), run_draw(tasks, data, folder)
 
 
-def _run_if_same(digest: str, tasks: list[ExperimentTask], data: Path | None) -> Rows:
+def _run_if_same_code(digest: str, tasks: list[ExperimentTask], data: Path | None) -> Rows:
     if code_digest() != digest:
         raise InputError(
             "A worker has other versions of multicate, NumPy, scikit-learn or XGBoost than this "
@@ -155,7 +147,7 @@ def _run_on_cluster(
     draws: list[list[ExperimentTask]], data: Path | None, folder: Path | None
 ) -> Iterator[tuple[int, Rows]]:
     """Run each draw's tasks on a cluster, and save them here."""
-    work, data = partial(_run_if_same, code_digest()), data and data.resolve()
+    work, data = partial(_run_if_same_code, code_digest()), data and data.resolve()
     for k, rows in Workers(-1).completed([partial(work, tasks, data) for tasks in draws]):
         left = iter(rows)
         for task in draws[k]:

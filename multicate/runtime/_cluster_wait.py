@@ -14,7 +14,10 @@ from collections.abc import Awaitable, Callable, Collection, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 STALL_SECONDS = 30.0
 POLL_SECONDS = 0.5
@@ -27,8 +30,8 @@ class ClusterError(RuntimeError):
 MEMORY_ADVICE = "If it ran out of memory, use more workers, larger ones, or smaller partitions."
 
 
-def cluster_state(client: Any) -> dict[str, Any]:
-    """Return the scheduler's account of itself and its workers."""
+def cluster_state(client: "Client") -> dict[str, Any]:
+    """Return the scheduler's `identity()`: its address, and each worker's status and metrics."""
     try:
         return dict(client.sync(client.scheduler.identity, callback_timeout=STALL_SECONDS))
     except (OSError, AttributeError, RuntimeError, CancelledError) as error:
@@ -36,7 +39,7 @@ def cluster_state(client: Any) -> dict[str, Any]:
 
 
 def require_workers(workers: Collection[str], needed: Collection[str]) -> None:
-    """Require that some workers are still in the cluster."""
+    """Raise a `ClusterError` if any address in `needed` is no longer among `workers`."""
     if gone := sorted(set(needed) - set(workers)):
         raise ClusterError(
             f"The worker {gone[0]} was lost while XGBoost was training, which cannot carry on "
@@ -45,7 +48,7 @@ def require_workers(workers: Collection[str], needed: Collection[str]) -> None:
 
 
 def stall_reason(workers: dict[str, Any]) -> str | None:
-    """Say why work cannot go on, if it cannot."""
+    """Return a message if there are no workers, or one is paused and none is busy; else None."""
     if not workers:
         return "The cluster has no workers. Start some, and run again."
     if any(w["metrics"].get("task_counts", {}).get("executing") for w in workers.values()):
@@ -75,7 +78,7 @@ async def _awaited(call: Callable[[], Awaitable[Any]]) -> Any:
 
 
 def await_calls(
-    client: Any, calls: Sequence[Callable[[], Awaitable[Any]]], needed: Collection[str] = ()
+    client: "Client", calls: Sequence[Callable[[], Awaitable[Any]]], needed: Collection[str] = ()
 ) -> Iterator[tuple[int, Any]]:
     """Yield each call's position and result as it ends, unless the cluster fails first."""
     loop, ended = client.loop.asyncio_loop, SimpleQueue[Any]()
@@ -102,14 +105,14 @@ def await_calls(
             future.cancel()
 
 
-def await_futures(client: Any, futures: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+def await_futures(client: "Client", futures: Sequence["Future[Any]"]) -> Iterator[tuple[int, Any]]:
     """Yield the position and the result of each of Dask's futures, as it ends."""
     return await_calls(client, [future.result for future in futures])
 
 # %% ../../nbs/runtime/cluster_wait.ipynb #caa2256d
 @contextmanager
-def submitting(client: Any) -> Iterator[None]:
-    """Submit tasks to a client that must be open, whatever their size."""
+def submitting(client: "Client") -> Iterator[None]:
+    """Check that a client is open, and silence Dask's warning of large tasks inside the block."""
     if client.status != "running":
         raise ClusterError(
             "The Dask client is closed, or has lost its scheduler. Keep the cluster running."

@@ -28,20 +28,19 @@ class MulticateWarning(UserWarning):
 
 
 def as_builtin(value: Any) -> Any:
-    """Return a NumPy number or string as the Python one."""
+    """Return a NumPy scalar as the equal Python number or string, and anything else as it is."""
     return value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
 
 
-def listing(values: Iterable[Any], most: int = 12) -> str:
-    """Quote some values for a message."""
+def listing(values: Iterable[object], most: int = 12) -> str:
+    """Return the first `most` values' reprs, joined by commas, and a count of any others."""
     shown = [repr(as_builtin(value)) for value in values]
-    return ", ".join(shown[:most]) + (
-        f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    )
+    others = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + others
 
 
-def suggestion(wanted: Any, choices: Iterable[Any]) -> str:
-    """Return a sentence that offers the nearest choice, if any is near."""
+def suggestion(wanted: object, choices: Iterable[object]) -> str:
+    """Return " Did you mean …?" with the choice closest to `wanted`, or "" if none is close."""
     spelt = {str(choice).strip().casefold(): as_builtin(choice) for choice in choices}
     near = get_close_matches(str(wanted).strip().casefold(), spelt, n=1)
     return f" Did you mean {spelt[near[0]]!r}?" if near else ""

@@ -22,7 +22,7 @@ MAX_EXPANSION = 200
 
 # %% ../../nbs/runtime/limits.ipynb #0aec198b
 def check_shape(columns: int, rows_held: int = 0) -> None:
-    """Refuse a table that is too wide, or too long to hold."""
+    """Refuse a table with too many columns, or with too many rows to hold in memory."""
     if columns > MAX_COLUMNS:
         raise InputError(
             f"The file has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Save just those "
@@ -46,7 +46,7 @@ def check_length(length: int, where: str) -> None:
 
 # %% ../../nbs/runtime/limits.ipynb #ad10a41a
 def check_expansion(unpacked: int, packed: int) -> None:
-    """Refuse a file whose content is out of all proportion to its size. Both are in bytes."""
+    """Refuse a file whose unpacked size in bytes is implausibly large for its packed size."""
     if unpacked > max(FREELY_UNPACKED, MAX_EXPANSION * packed):
         raise InputError(
             f"The file expands to over {FREELY_UNPACKED // MB} MB and {MAX_EXPANSION} times its "

@@ -11,13 +11,13 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from queue import SimpleQueue
 from threading import Event, Thread, get_ident
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import BACKENDS, get_active_backend
@@ -40,10 +40,11 @@ def _native_pools(modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def limit_threads(threads: int, api: str | None = None) -> Any:
-    """Return a context in which OpenMP and BLAS use so many threads, if there are the cores."""
+def limit_threads(threads: int, api: str | None = None) -> AbstractContextManager[object]:
+    """Return a context that limits OpenMP and BLAS, or only `api`, to `threads` threads."""
     pools = _native_pools(len(sys.modules))
-    return (pools.select(user_api=api) if api else pools).limit(limits=min(threads, CORES))
+    chosen = pools.select(user_api=api) if api else pools
+    return cast(AbstractContextManager[object], chosen.limit(limits=min(threads, CORES)))
 
 
 def _run_limited(task: Task[Result], threads: int) -> Result:
@@ -71,7 +72,7 @@ class ThreadPool:
 
     def __init__(self, cores: int) -> None:
         self.owner, self.cores, self.idle = get_ident(), cores, set(range(1, cores))
-        self.inboxes = [SimpleQueue[Any]() for _ in range(cores)]
+        self.inboxes = [SimpleQueue[tuple[Queue, Event] | None]() for _ in range(cores)]
         for number in range(cores):
             Thread(target=self._serve, args=[number], daemon=True).start()
 
@@ -86,7 +87,7 @@ class ThreadPool:
     def _results(
         self, tasks: Sequence[Task[Result]], queues: dict[int, Queue], threads: int, join: bool
     ) -> Iterator[Result]:
-        """Deal tasks to some threads' queues. With `join`, this thread takes from the first."""
+        """Queue tasks in turn, and yield results in order. With `join`, the caller works too."""
         dealt, futures = list(queues.values()), deque(Future[Result]() for _ in tasks)
         for k, task in enumerate(tasks):
             call = partial(copy_context().run, _run_limited, task, threads)
@@ -108,7 +109,7 @@ class ThreadPool:
                 event.wait()
 
     def run(self, tasks: Sequence[Task[Result]], pinned: bool) -> Iterator[Result]:
-        """Give all the cores to a batch, while the owner waits."""
+        """Yield a batch's results, from all the cores. If `pinned`, task k keeps its thread."""
         jobs, shared = min(self.cores, len(tasks)), Queue()
         queues = {number: Queue() if pinned else shared for number in range(jobs)}
         self.idle.clear()
@@ -119,7 +120,7 @@ class ThreadPool:
             self.idle = set(range(1, self.cores))
 
     def borrow(self, most: int) -> list[int]:
-        """Take up to so many idle threads."""
+        """Mark up to `most` idle threads as busy, and return their numbers."""
         taken: list[int] = []
         with suppress(KeyError):
             while len(taken) < most:
@@ -142,7 +143,7 @@ _pool: ContextVar[ThreadPool | None] = ContextVar("pool", default=None)
 
 @contextmanager
 def limit_cores(n_jobs: int | None) -> Iterator[ThreadPool | None]:
-    """Hold some code to its cores, and give it a pool if they are more than one."""
+    """Limit a block to `n_jobs` cores, and yield its thread pool, or None for one core."""
     cores, pool = min(effective_n_jobs(n_jobs), CORES), _pool.get()
     with limit_threads(cores):
         if cores == 1 or (pool and (pool.owner, pool.cores) == (get_ident(), cores)):
@@ -161,27 +162,27 @@ def dask_is_active() -> bool:
     return "dask" in BACKENDS and isinstance(get_active_backend()[0], BACKENDS["dask"])
 
 
-def _run_elsewhere(task: Task[Result], threads: int = 1) -> tuple[Result, Captured]:
+def _run_remotely(task: Task[Result], threads: int = 1) -> tuple[Result, Captured]:
     _pool.set(None)  # a forked process inherits a pool, but not its threads
     with parallel_config(backend="sequential"), limit_threads(threads):
         return capture_warnings(task)
 
 
-def _send(tasks: Sequence[Task[Any]], n_jobs: int | None) -> Iterator[tuple[int, Any]]:
+def _submit_remotely(tasks: Sequence[Task[Any]], n_jobs: int | None) -> Iterator[tuple[int, Any]]:
     """Hand tasks to joblib's backend; yield each one's position, and its result and warnings."""
     if dask_is_active():
         backend = get_active_backend()[0]
         with submitting(client := backend.client):
-            futures = client.map(_run_elsewhere, tasks, **backend.submit_kwargs | {"pure": False})
+            futures = client.map(_run_remotely, tasks, **backend.submit_kwargs | {"pure": False})
         return await_futures(client, futures)
     cores = effective_n_jobs(n_jobs)
     jobs = max(1, min(cores, len(tasks)))
-    calls = (delayed(_run_elsewhere)(task, cores // jobs) for task in tasks)
+    calls = (delayed(_run_remotely)(task, cores // jobs) for task in tasks)
     return enumerate(Parallel(jobs, return_as="generator")(calls))
 
 # %% ../../nbs/runtime/parallel.ipynb #817cf2cf
-def with_progress(steps: Any, label: str, count: int, verbose: int) -> Any:
-    """Pass some steps through, behind a progress bar if one is wanted."""
+def with_progress(steps: Iterable[Item], label: str, count: int, verbose: int) -> Iterable[Item]:
+    """Return `steps`, wrapped in a progress bar on standard error if `verbose` is set."""
     if not verbose:
         return steps
     from rich.console import Console
@@ -209,7 +210,7 @@ class Workers:
     ) -> Generator[tuple[int, Result], None, None]:
         """Yield each task's position and result. On a cluster they come as the tasks end."""
         if self.remote:
-            for position, (result, captured) in _send(tasks, self.n_jobs):
+            for position, (result, captured) in _submit_remotely(tasks, self.n_jobs):
                 reissue(captured)
                 yield position, result
             return
@@ -229,7 +230,7 @@ class Workers:
 
 # %% ../../nbs/runtime/parallel.ipynb #1649dcb5
 def row_chunks(rows: int, width: int) -> Iterator[slice]:
-    """Cut rows into chunks that each hold a bounded number of cells."""
+    """Return slices that cover `rows` rows, with about `CHUNK_CELLS` cells in each."""
     step = max(CHUNK_CELLS // max(width, 1), 1)
     return (slice(start, start + step) for start in range(0, rows, step))
 

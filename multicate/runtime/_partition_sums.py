@@ -20,12 +20,12 @@ Result = TypeVar("Result")
 
 # %% ../../nbs/runtime/partition_sums.ipynb #e02017c4
 def unit_sums(values: Floats, unit: Ints, units: int = 0) -> Floats:
-    """Add up each column within each unit."""
+    """Return each column's sum within each unit (a row or a cluster), as units by columns."""
     return np.column_stack([np.bincount(unit, column, units) for column in values.T])
 
 
 def add_summaries(a: Any, b: Any) -> Any:
-    """Add two parts' summaries."""
+    """Return a + b, entry by entry through any nested dicts, tuples and lists."""
     if isinstance(a, dict):
         return a | b | {key: add_summaries(a[key], b[key]) for key in a if key in b}
     if isinstance(a, tuple | list):
@@ -41,8 +41,8 @@ class MinMax:
     high: Any
 
     @classmethod
-    def of(cls, values: Any) -> "MinMax":
-        """Take the span of each column, passing over gaps."""
+    def of(cls, values: Floats | Ints) -> "MinMax":
+        """Return each column's minimum and maximum, ignoring NaN."""
         return cls(np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf))
 
     def __add__(self, other: "MinMax") -> "MinMax":
@@ -52,16 +52,16 @@ class MinMax:
 class Parts(Protocol[Part]):
     """A study's rows, in parts. Functions receive a part, and then the other arguments."""
 
-    def each(self, function: Callable[..., Result], *arguments: Any) -> "Parts[Result]":
-        """Return what a function makes of each part."""
+    def each(self, function: Callable[..., Result], *arguments: object) -> "Parts[Result]":
+        """Return new parts: `function(part, *arguments)` of each of these."""
 
-    def total(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Add up what a function makes of each part."""
+    def total(self, function: Callable[..., Result], *arguments: object) -> Result:
+        """Return the sum over the parts of `function(part, *arguments)`, by `add_summaries`."""
 
     def pooled(
         self, function: Callable[..., pd.DataFrame], few: bool
     ) -> "Parts[tuple[Part, pd.DataFrame]]":
-        """Pair each part with its table of sums, in which each row is added up over all parts.
+        """Pair each part with `function(part)`, each row of which is summed over all parts.
 
         The tables are indexed by integer keys; `few` says that all of them fit in one place.
         """
@@ -73,16 +73,16 @@ class LocalParts(Parts[Part]):
 
     part: Part
 
-    def each(self, function: Callable[..., Result], *arguments: Any) -> "LocalParts[Result]":
-        """Apply the function now."""
+    def each(self, function: Callable[..., Result], *arguments: object) -> "LocalParts[Result]":
+        """Return `function(part, *arguments)` as the only part."""
         return LocalParts(function(self.part, *arguments))
 
-    def total(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Return the one term of the sum."""
+    def total(self, function: Callable[..., Result], *arguments: object) -> Result:
+        """Return `function(part, *arguments)`, which is the whole sum."""
         return function(self.part, *arguments)
 
     def pooled(
         self, function: Callable[..., pd.DataFrame], few: bool
     ) -> "LocalParts[tuple[Part, pd.DataFrame]]":
-        """Pair the part with its own table."""
+        """Pair the part with `function(part)`, which is already summed over all rows."""
         return LocalParts((self.part, function(self.part)))

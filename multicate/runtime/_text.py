@@ -9,7 +9,6 @@ __all__ = ['label_text', 'quoted', 'arm_label', 'arm_name', 'joined', 'counted',
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 
@@ -19,7 +18,7 @@ from ._errors import as_builtin
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
-def label_text(label: Any) -> str:
+def label_text(label: object) -> str:
     """Return a label or a column's name as one line of text."""
     label = as_builtin(label)
     if isinstance(label, float):
@@ -29,25 +28,25 @@ def label_text(label: Any) -> str:
     return _UNPRINTABLE.sub(" ", str(label))
 
 
-def quoted(name: Any) -> str:
-    """Quote a name so that it keeps its own direction of writing to itself."""
+def quoted(name: object) -> str:
+    """Return a name in curly quotes, within bidirectional isolates if it reads right to left."""
     text = label_text(name)
     leftward = any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in text)
     return f"“\u2068{text}\u2069”" if leftward else f"“{text}”"
 
 
-def arm_label(label: Any) -> str:
-    """Name an arm in a plot's legend or title."""
+def arm_label(label: object) -> str:
+    """Return an arm's label for a plot: text as it is, and a number as "arm 3"."""
     return label_text(label) if isinstance(label, str) else f"arm {label_text(label)}"
 
 
-def arm_name(label: Any) -> str:
-    """Name an arm in a sentence."""
+def arm_name(label: object) -> str:
+    """Return an arm's label for a sentence: text in quotes, and a number as "arm 3"."""
     return quoted(label) if isinstance(label, str) else arm_label(label)
 
 
 def joined(words: Iterable[str], most: int = 4) -> str:
-    """Join some words with commas and "and", counting those that are too many."""
+    """Return "a, b and c"; with more than `most` words, end with a count such as "3 others"."""
     words = list(words)
     if len(words) > most:
         words = [*words[: most - 1], f"{len(words) - most + 1} others"]
@@ -55,17 +54,17 @@ def joined(words: Iterable[str], most: int = 4) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """Return a number with its noun."""
-    return f"{count:,} {noun}{'s' * int(count != 1)}"
+    """Return a count with its noun in the singular or plural, such as "1,200 rows"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def sentence(text: str) -> str:
-    """Give a sentence its capital. A quoted name keeps its own spelling."""
+    """Return text with its first character in upper case, and the rest unchanged."""
     return text[:1].upper() + text[1:]
 
 
 def percent(share: float) -> str:
-    """Spell a share, never rounding a few to none or most to all."""
+    """Return a share as a percentage, using "<0.1%" and ">99.9%" rather than 0% and 100%."""
     if 0 < share < 0.001 or 0.999 < share < 1 - 1e-9:
         return "<0.1%" if share < 0.5 else ">99.9%"
     return f"{share:.1%}".replace(".0%", "%")

@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 
 
 class LibraryWarning(NamedTuple):
-    """Another library's warning, in a form that can travel."""
+    """Another library's warning, as plain data that can be pickled."""
 
     message: str
     category: type[Warning]
@@ -38,7 +38,9 @@ _hook_users: list[object] = []
 def _install_hook() -> None:
     usual = warnings.showwarning
 
-    def show(message: Any, category: Any, file: str, line: int, *rest: Any) -> None:
+    def show(
+        message: Warning | str, category: type[Warning], file: str, line: int, *rest: Any
+    ) -> None:
         if (handler := _handler.get()) is None:
             usual(message, category, file, line, *rest)
         else:
@@ -67,7 +69,7 @@ def redirect_warnings(handler: Callable[[Check | LibraryWarning], None]) -> Iter
                 _unhook.close()
 
 # %% ../../nbs/runtime/worker_warnings.ipynb #9b935c0b
-def capture_warnings(task: Callable[..., Result], *arguments: Any) -> tuple[Result, Captured]:
+def capture_warnings(task: Callable[..., Result], *arguments: object) -> tuple[Result, Captured]:
     """Run a task, and return its checks and warnings instead of showing them."""
     captured: Captured = []
     with redirect_warnings(captured.append):
@@ -79,7 +81,7 @@ _SHOWN: dict[Any, Any] = {}
 
 
 def reissue(captured: Captured) -> None:
-    """Record checks, and raise warnings, again here."""
+    """Record a worker's checks in this process, and raise its other warnings here."""
     record_checks(each for each in captured if isinstance(each, Check))
     for message, category, file, line in (e for e in captured if isinstance(e, LibraryWarning)):
         try:

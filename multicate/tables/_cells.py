@@ -7,11 +7,10 @@ __all__ = ['TEXT', 'BLANKS', 'MISSING_WORDS', 'MISSING_NUMBERS', 'YES_NO', 'to_a
            'is_yes_no', 'stores_numbers', 'plain_numbers']
 
 # %% ../../nbs/tables/cells.ipynb #40b3ef85
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +47,7 @@ YES_NO = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
 _SPACES = " \0\t\r\n\xa0\u2009\u202f\u3000\ufeff\u200b\u200e\u200f"
 
 
-def to_arrow(values: pd.Series) -> Any:
+def to_arrow(values: pd.Series) -> pa.Array:
     """Return a column as one Arrow array of its plain values."""
     is_period = isinstance(values.dtype, pd.PeriodDtype)
     array = pa.array(values.dt.to_timestamp() if is_period else values, from_pandas=True)
@@ -64,17 +63,17 @@ def check_lengths(text: pd.Series) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A column's distinct values, as `written` and as trimmed `text`, and which each row has."""
+    """A column's distinct values, as `written` and as trimmed `text`, and each row's code."""
 
-    name: Any
+    name: Hashable
     index: pd.Index
-    written: Any
+    written: pa.Array
     text: pd.Series
     codes: Ints
 
     @classmethod
     def of(cls, values: pd.Series, missing: Sequence[str] = ()) -> "Cells":
-        """Examine a column of any type. The spellings in `missing` become empty."""
+        """Encode a column of any type by its distinct values. Those in `missing` become empty."""
         try:
             found = to_arrow(values).cast(pa.large_string()).fill_null("").dictionary_encode()
         except pa.ArrowException as error:
@@ -91,17 +90,17 @@ class Cells:
 
     @cached_property
     def counts(self) -> Ints:
-        """How many rows have each value."""
+        """The number of rows with each distinct value."""
         return np.bincount(self.codes, minlength=len(self.text))
 
     @cached_property
     def lower(self) -> pd.Series:
-        """The values in small letters."""
+        """The distinct values in lower case."""
         return self.text.str.lower()
 
     @cached_property
     def amounts(self) -> tuple[Readings, str, Bools]:
-        """The values as numbers in their commonest unit, that unit, and which have no unit."""
+        """The values as numbers under each decimal mark, their usual unit, and which have none."""
         readings, units = read_numbers(self.text)
         if np.isnan(readings["point"]).any():
             times, time_units = read_times(self.text)
@@ -114,19 +113,19 @@ class Cells:
 
     @cached_property
     def dates(self) -> tuple[Readings, Floats]:
-        """The values as dates, and their zones' offsets."""
+        """The values as times under each date order, and their time zones' offsets in seconds."""
         return read_dates(self.text)
 
     def readings(self, option: str) -> Readings:
-        """Read the values under each choice of `decimal`, or of `date_order`."""
+        """Return the values as parsed under each choice of `option`: "decimal" or "date_order"."""
         return self.amounts[0] if option == "decimal" else self.dates[0]
 
-    def among(self, words: Any) -> Bools:
-        """Mark the values that are one of some words, in either case."""
+    def among(self, words: Iterable[str]) -> Bools:
+        """Mark the distinct values that equal one of some lower-case words, ignoring case."""
         return np.asarray(self.lower.isin(list(words)))
 
     def like(self, pattern: str) -> Bools:
-        """Mark the values that match a pattern from end to end."""
+        """Mark the distinct values that fully match a regular expression."""
         return np.asarray(self.text.str.fullmatch(pattern), dtype=bool)
 
     def example(self, marked: Bools) -> str:
@@ -134,8 +133,8 @@ class Cells:
         row = marked[self.codes].argmax()
         return f"row {self.index[row]} has {self.text.iloc[self.codes[row]][:60]!r}"
 
-    def to_rows(self, values: Any) -> pd.Series:
-        """Turn something for each distinct value into a column."""
+    def to_rows(self, values: Floats | pd.api.extensions.ExtensionArray) -> pd.Series:
+        """Expand an array with an entry for each distinct value into a column with every row."""
         return pd.Series(values[self.codes], self.index, name=self.name)
 
 # %% ../../nbs/tables/cells.ipynb #f402f624
@@ -147,7 +146,7 @@ def yes_no_values(cells: Cells) -> Floats:
 
 
 def is_yes_no(cells: Cells, present: Bools) -> bool:
-    """Say whether a column's values are all answers, and not all of them digits."""
+    """Say whether the present values all mean yes or no, and are not all digits."""
     if not cells.among(YES_NO)[present].all():
         return False
     words = {word for word in cells.lower[present] if word.isalpha()}
@@ -163,7 +162,7 @@ def stores_numbers(values: pd.Series) -> bool:
 
 
 def plain_numbers(values: pd.Series, mark: str | None = "point") -> pd.Series | None:
-    """Return stored numbers, durations in days, or text that has only this decimal mark."""
+    """Return a column of stored or plainly written numbers as floats, or None for any other."""
     if values.dtype.kind == "m":
         return values.astype("timedelta64[us]") / pd.Timedelta(days=1)
     if not (stored := stores_numbers(values)) and values.dtype.type is not str:

@@ -7,9 +7,9 @@ __all__ = ['SAMPLE_ROWS', 'SAMPLE_COLUMNS', 'CONVENTIONS', 'IN_WORDS', 'Conventi
 
 # %% ../../nbs/tables/conventions.ipynb #369a615b
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,12 +24,12 @@ CONVENTIONS = {"decimal": ("point", "comma"), "date_order": ("dmy", "mdy")}
 # %% ../../nbs/tables/conventions.ipynb #1ffaa25d
 @dataclass(frozen=True)
 class ConventionVotes:
-    """A column's votes, its ambiguous rows with an example, and its non-zero whole numbers."""
+    """A column's evidence for each decimal mark, or for each date order."""
 
-    votes: Counter[str] = field(default_factory=Counter)
-    ambiguous: int = 0
-    example: str = ""
-    whole: int = 0
+    votes: Counter[str] = field(default_factory=Counter)  # rows that only one convention reads
+    ambiguous: int = 0  # rows that both read, with different results
+    example: str = ""  # the first ambiguous row
+    whole: int = 0  # rows that both read as the same value, other than zero
 
     @classmethod
     def of(cls, cells: Cells, option: str) -> "ConventionVotes":
@@ -55,13 +55,13 @@ class ConventionVotes:
 
     @property
     def decisive(self) -> bool:
-        """Whether the votes are too many to be slips of the keyboard."""
+        """Whether the votes are too many to be typing errors."""
         return self.votes.total() > min(2, self.ambiguous / 20)
 
 # %% ../../nbs/tables/conventions.ipynb #16658e5f
 @dataclass(frozen=True, eq=False)
 class Dialect:
-    """What bears on every column: the options, the delimiter and the file's first rows."""
+    """What a file's columns share: the reading options, the delimiter and its first rows."""
 
     options: ReadOptions
     delimiter: str
@@ -70,7 +70,7 @@ class Dialect:
 
     @classmethod
     def of(cls, options: ReadOptions, delimiter: str, cells: pd.DataFrame, note: Note) -> "Dialect":
-        """Copy a sample of a text file's cells. Other files' columns tell nothing of each other."""
+        """Keep a sample of a text file's cells. In other formats columns share no conventions."""
         sample = cells.iloc[:, : SAMPLE_COLUMNS if delimiter else 0]
         return cls(options, delimiter, sample.take(range(min(len(cells), SAMPLE_ROWS))), note)
 
@@ -89,7 +89,7 @@ class Dialect:
         return found
 
     def knowing(self, mark: str | None) -> "Dialect":
-        """Return the dialect for a column whose decimal mark may be known from its file."""
+        """Return the dialect with its decimal mark set to `mark`, if one is given."""
         return replace(self, options=replace(self.options, decimal=mark)) if mark else self
 
 # %% ../../nbs/tables/conventions.ipynb #349f861a
@@ -108,7 +108,11 @@ def _customary_mark(tally: ConventionVotes, delimiter: str) -> str | None:
 
 
 def choose_convention(
-    name: Any, option: str, tally: ConventionVotes, dialect: Dialect, earlier: str | None = None
+    name: Hashable,
+    option: str,
+    tally: ConventionVotes,
+    dialect: Dialect,
+    earlier: str | None = None,
 ) -> str | None:
     """Return the convention that a column follows, or None if it makes no difference."""
     given: str | None = getattr(dialect.options, option)

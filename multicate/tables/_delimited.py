@@ -9,11 +9,10 @@ __all__ = ['PARSER_BYTES', 'ONE_COLUMN', 'guess_delimiter', 'open_text']
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,7 @@ from ..runtime._checks import warn
 from ..runtime._errors import InputError, listing
 from ..runtime._limits import MAX_CELL_BYTES, MB, check_length, check_shape
 from ._cells import TEXT
-from ._decoding import stretches, text_lines
+from ._decoding import line_blocks, text_lines
 from multicate.tables._layout import (
     TOP_ROWS,
     RawTable,
@@ -56,8 +55,8 @@ def _usual_width(rows: Sequence[Sequence[str]], least: int = 1) -> tuple[int, in
     return max(widths.items(), key=lambda pair: pair[::-1], default=(0, 0))
 
 
-def guess_delimiter(lines: Sequence[str], wanted: Sequence[Any]) -> str:
-    """Return the character that cuts the first lines most evenly."""
+def guess_delimiter(lines: Sequence[str], wanted: Sequence[Hashable]) -> str:
+    """Return the delimiter that splits the most lines into the same number of cells."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0])):
         return declared[1]
     if len(wanted) == 1 and name_key(wanted[0]) in map(name_key, lines):
@@ -73,21 +72,21 @@ def guess_delimiter(lines: Sequence[str], wanted: Sequence[Any]) -> str:
 
 # %% ../../nbs/tables/delimited.ipynb #d378c457
 @dataclass(frozen=True)
-class _Grid:
-    """A UTF-8 file, with its delimiter, header's row and width, usual width and count of quotes."""
+class _DelimitedFile:
+    """A UTF-8 file of delimited text, and its layout."""
 
     path: Path
     delimiter: str
-    start: int
-    columns: int
-    usual: int
-    quotes: int
+    header_row: int  # counted from 1
+    columns: int  # the cells in the header
+    usual: int  # the cells in most rows
+    quotes: int  # the quotation marks in the file
 
-    def _batches(self, odd: dict[int, str]) -> Iterator[pa.RecordBatch]:
-        """Yield the rows of the usual width, and collect the others by their numbers."""
+    def _batches(self, ragged: dict[int, str]) -> Iterator[pa.RecordBatch]:
+        """Yield the rows of the usual width, and put the others in `ragged` by row number."""
 
-        def set_aside(row: Any) -> str:
-            odd[row.number] = row.text
+        def set_aside(row: arrow_csv.InvalidRow) -> str:
+            ragged[row.number] = row.text
             return "skip"
 
         names = [str(k) for k in range(self.usual)]
@@ -113,29 +112,29 @@ class _Grid:
             ) from error
 
     def _parts(self) -> Iterator[tuple[pd.DataFrame, dict[int, str]]]:
-        """Yield each chunk's usual rows of data and its odd ones, under their numbers."""
-        odd: dict[int, str] = {}
+        """Yield each chunk's rows of the usual width, and its ragged rows' text by row number."""
+        ragged: dict[int, str] = {}
         done = 0
-        for batch in self._batches(odd):
-            numbers = np.arange(done + 1, done + 1 + len(batch) + len(odd))
-            numbers = numbers[~np.isin(numbers, list(odd))][: len(batch)]
+        for batch in self._batches(ragged):
+            numbers = np.arange(done + 1, done + 1 + len(batch) + len(ragged))
+            numbers = numbers[~np.isin(numbers, list(ragged))][: len(batch)]
             done = numbers.max(initial=done)
-            above = numbers.searchsorted(self.start, "right")
+            above = numbers.searchsorted(self.header_row, "right")
             chunk = batch.slice(above).to_pandas(types_mapper=lambda _: TEXT)
             chunk.index, chunk.columns = numbers[above:], range(self.usual)
-            yield chunk, {number: odd.pop(number) for number in list(odd) if number < done}
-        if odd:
-            yield pd.DataFrame(columns=range(self.usual), dtype=TEXT), odd
+            yield chunk, {number: ragged.pop(number) for number in list(ragged) if number < done}
+        if ragged:
+            yield pd.DataFrame(columns=range(self.usual), dtype=TEXT), ragged
 
     def _cells(self, text: str) -> list[str]:
-        """Split an odd row. A comment has no cells, and a long footnote has one."""
+        """Split a ragged row. A comment has no cells, and a long footnote has one."""
         cells = [] if re.match(r"#( |$)", text) else next(_split([text], self.delimiter))
         return [text] if len(cells) > self.columns and REMARK.match(text) else cells
 
     def chunks(self, short: list[int]) -> Iterator[pd.DataFrame]:
-        """Yield the rows below the header at its width, and collect the numbers of short ones."""
-        for chunk, odd in self._parts():
-            rows = {n: self._cells(text) for n, text in odd.items() if n > self.start}
+        """Yield the rows below the header at its width; add short rows' numbers to `short`."""
+        for chunk, ragged in self._parts():
+            rows = {n: self._cells(text) for n, text in ragged.items() if n > self.header_row}
             short += [n for n, row in rows.items() if len(row) < min(self.usual, self.columns)]
             if self.usual < self.columns:
                 short += chunk.index[:100].tolist()
@@ -175,25 +174,26 @@ def _without_overflow(chunk: pd.DataFrame, columns: int) -> pd.DataFrame:
 
 
 def _rows(
-    grid: _Grid, header: list[str], context: ReadContext, keep_empty: bool
+    file: _DelimitedFile, header: list[str], context: ReadContext, keep_empty: bool
 ) -> Iterator[pd.DataFrame]:
-    """Yield the table's rows, and object to any short ones that are among its units."""
+    """Yield the rows of data, and warn of (or, between spaces, refuse) any that are short."""
     short: list[int] = []
     kept: list[int] = []
-    for chunk in data_rows(grid.chunks(short), header, context, keep_empty):
+    for chunk in data_rows(file.chunks(short), header, context, keep_empty):
         among_units = chunk.index.intersection(sorted({*short} - context.suspect_rows))
         kept = [*kept, *among_units[:4]][:4]
         short[:] = [number for number in short if len(chunk) and number > chunk.index[-1]]
-        if kept and grid.delimiter == " ":
+        if kept and file.delimiter == " ":
             raise InputError(
                 f"Row {kept[0]} has fewer cells than the header's {len(header)}, and between "
                 "spaces there is no telling which it lacks. Write NA for a missing value."
             )
         yield chunk
     if kept and header[-1].strip():
+        others = " and others" if len(kept) > 3 else ""
         warn(
             "short rows",
-            f"Row {listing(kept[:3])}{' and others' * (len(kept) > 3)}: fewer cells than the "
+            f"Row {listing(kept[:3])}{others}: fewer cells than the "
             "header has. The last are taken to be empty; check that the file is not cut short.",
         )
 
@@ -206,7 +206,7 @@ def _single_spaced(path: Path, scratch: Path) -> Path:
 
 
 def open_text(path: Path, scratch: Path, context: ReadContext) -> RawTable:
-    """Work out how a file of UTF-8 text is laid out."""
+    """Open a file of delimited UTF-8 text, and infer its delimiter and header."""
     options = context.options
     lines = list(islice(text_lines(path), TOP_ROWS + (options.header_row or 0)))
     if re.match(r'\s*(<[?!a-z][^,;\t]*>|\[\s*\{\s*")', "".join(lines[:3])):
@@ -225,9 +225,9 @@ def open_text(path: Path, scratch: Path, context: ReadContext) -> RawTable:
         header = header[:-1]
     empty_row = f"\n{delimiter * (len(header) - 1)}".encode()
     marks = (b"\n", b"\r", b'"', empty_row)
-    feeds, returns, quotes, empties = np.sum([[*map(s.count, marks)] for s in stretches(path)], 0)
+    feeds, returns, quotes, empties = np.sum([[*map(s.count, marks)] for s in line_blocks(path)], 0)
     context.check_shape(len(header), max(feeds, returns) - start - 1)
     path = _single_spaced(path, scratch) if delimiter == " " else path
-    grid = _Grid(path, delimiter, start + 1, len(header), usual, quotes)
+    file = _DelimitedFile(path, delimiter, start + 1, len(header), usual, quotes)
     keep_empty = context.keeps_empty_rows(header) and empties > 0
-    return RawTable(header, lambda: _rows(grid, header, context, keep_empty), delimiter)
+    return RawTable(header, lambda: _rows(file, header, context, keep_empty), delimiter)

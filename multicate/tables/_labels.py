@@ -7,8 +7,7 @@ __all__ = ['label_key', 'categories', 'read_ids', 'in_order', 'read_arm_labels',
 
 # %% ../../nbs/tables/labels.ipynb #9941e169
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -28,27 +27,25 @@ def label_key(label: str) -> str:
 
 
 def categories(
-    cells: Cells, present: Bools, note: Note, key: Callable[[str], Any] = label_key
+    cells: Cells, present: Bools, note: Note, key: Callable[[str], Hashable] = label_key
 ) -> pd.Series:
-    """Return a column as categories, in which values with one key have one spelling."""
+    """Return a categorical column in which values with one `key` share its commonest spelling."""
     order = np.flatnonzero(present)[np.argsort(-cells.counts[present], kind="stable")]
     names = cells.text.iloc[order]
     if not cells.like(r"\d+")[present].all():
-        spelt, usual = [normalize(name) for name in names], dict[Any, str]()
+        spelt, usual = [normalize(name) for name in names], dict[Hashable, str]()
         names = [usual.setdefault(key(name), name) for name in spelt]
         if merged := {old: new for old, new in zip(spelt, names, strict=True) if old != new}:
             pairs = ", ".join(f"{old!r} as {new!r}" for old, new in list(merged.items())[:3])
-            note(
-                f"Column {cells.name!r} is read with {pairs}{' and so on' * (len(merged) > 3)}. "
-                "--text keeps spellings apart."
-            )
+            pairs += " and so on" if len(merged) > 3 else ""
+            note(f"Column {cells.name!r} is read with {pairs}. --text keeps spellings apart.")
     codes = np.full(len(present), -1)
     codes[order], distinct = pd.factorize(pd.Series(names, dtype=object))
     return cells.to_rows(pd.Categorical.from_codes(codes, distinct))
 
 # %% ../../nbs/tables/labels.ipynb #bee5e551
 def read_ids(cells: Cells, exact: bool, note: Note) -> pd.Series:
-    """Read the labels of clusters or of strata."""
+    """Return a column of clusters or strata as categories, never as numbers."""
     numbered = cells.like(r"-?[\d.]+")[~cells.among(MISSING_WORDS)].all() and not exact
     if (rounded := cells.like(r"\d[.,]\d+[eE]\+?\d\d")).any():
         warn(
@@ -76,8 +73,8 @@ def _yes_no_arms(cells: Cells, present: Bools, note: Note) -> pd.Series:
     return in_order(labels, cells.to_rows(yes_no_values(cells)))
 
 
-def _are_plain(cells: Cells, present: Bools, amounts: Floats) -> bool:
-    """Say whether numbers would say all that the labels do."""
+def _are_plain_numbers(cells: Cells, present: Bools, amounts: Floats) -> bool:
+    """Say whether the labels convert to numbers without losing a zero, a unit or an arm."""
     spellings = {re.sub(r"[.,]0+$", "", casefolded(label)) for label in cells.text[present]}
     digits = r"-?(0|[1-9][\d,.' ]*)?([.,]\d+)?(e[-+]\d+)?"
     distinct = np.unique(amounts[present])
@@ -100,7 +97,7 @@ def _named_arms(cells: Cells, note: Note) -> pd.Series:
 
 
 def _arm_amounts(cells: Cells, present: Bools, dialect: Dialect) -> Floats | None:
-    """Return the arms as amounts of one thing, if they all are."""
+    """Return each distinct label as a number, or None unless all are numbers in one unit."""
     readings, units = read_numbers(cells.text)
     words = present & np.isnan(readings["point"]) & np.isnan(readings["comma"])
     if 0 < int(cells.counts @ words) < min(MIN_UNITS, int(cells.counts @ present) / 10):
@@ -116,7 +113,7 @@ def _arm_amounts(cells: Cells, present: Bools, dialect: Dialect) -> Floats | Non
 
 
 def read_arm_labels(cells: Cells, exact: bool, dialect: Dialect) -> pd.Series:
-    """Read a treatment column."""
+    """Return a treatment column as booleans, numbers or categories; as written if `exact`."""
     present, note = ~cells.among(MISSING_WORDS), dialect.note
     gaps = ~present & ~cells.among(BLANKS)
     if exact:
@@ -125,7 +122,7 @@ def read_arm_labels(cells: Cells, exact: bool, dialect: Dialect) -> pd.Series:
         arms = _yes_no_arms(cells, present, note)
     elif (amounts := _arm_amounts(cells, present, dialect)) is None:
         return _named_arms(cells, note)
-    elif _are_plain(cells, present, amounts):
+    elif _are_plain_numbers(cells, present, amounts):
         arms = _number_arms(cells, amounts)
     else:
         arms, coded = _named_arms(cells, note), gaps.any() or cells.like(r"0\d+").any()
@@ -144,7 +141,7 @@ def read_arm_labels(cells: Cells, exact: bool, dialect: Dialect) -> pd.Series:
     return arms
 
 # %% ../../nbs/tables/labels.ipynb #67985eb2
-def _value_key(label: str) -> Any:
+def _value_key(label: str) -> float | str:
     if re.fullmatch(r"-?\d{1,15}([.,]\d+)?", label):
         return float(label.replace(",", "."))
     return YES_NO.get(casefolded(label), label)

@@ -7,7 +7,7 @@ __all__ = ['TOP_ROWS', 'ColumnFormat', 'RawTable', 'ReadContext', 'find_header',
 
 # %% ../../nbs/tables/layout.ipynb #348c4c46
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -60,13 +60,13 @@ class RawTable:
 # %% ../../nbs/tables/layout.ipynb #e8f55ec8
 @dataclass(frozen=True)
 class ReadContext:
-    """Some columns that a file should have, the user's options, and where notes go."""
+    """What one reading of a file is for: the columns wanted, the options, and where notes go."""
 
-    wanted: Sequence[Any]
+    wanted: Sequence[Hashable]
     options: ReadOptions
     note: Note
-    scoring: bool = False
-    suspect_rows: set[int] = field(default_factory=set)
+    scoring: bool = False  # new rows to predict, of which none may be dropped
+    suspect_rows: set[int] = field(default_factory=set)  # those kept that may not be units
 
     @cached_property
     def keys(self) -> set[str]:
@@ -82,7 +82,7 @@ class ReadContext:
         return self.scoring and len(header) == len(self.wanted)
 
     def check_shape(self, columns: int, rows: int) -> None:
-        """Hold a table to the limits that apply to this reading."""
+        """Refuse a table that is too wide or, unless it is scored in chunks, too long."""
         check_shape(columns, 0 if self.scoring else rows)
 
 # %% ../../nbs/tables/layout.ipynb #5514cad1
@@ -95,15 +95,15 @@ def find_header(rows: Sequence[Sequence[str]], context: ReadContext) -> int:
         raise InputError(f"Row {given} is empty. Correct --header-row.")
     half = np.median(filled[filled > 0][-20:]) / 2
     remark = np.array([bool(row) and row[0].startswith("#") for row in rows])
-    merit = np.zeros(len(rows), int)
+    score = np.zeros(len(rows), int)
     for k, row in enumerate(rows):
         found, worded = context.names_in(row), not any(map(_DIGITS.fullmatch, row))
         if found > 1 or (found and worded and filled[k] >= half):
-            merit[k] = 2 * found - remark[k]
-        if merit[k] == 2 * len(context.keys):  # no later row can do better
+            score[k] = 2 * found - remark[k]
+        if score[k] == 2 * len(context.keys):  # no later row can do better
             break
-    merit = merit if merit.any() else (filled > half) * (2 - remark)
-    header = given - 1 if given else int(np.argmax(merit))
+    score = score if score.any() else (filled > half) * (2 - remark)
+    header = given - 1 if given else int(np.argmax(score))
     if filled[:header].any():
         context.note(f"The header is in row {header + 1}; what stands above it is left out.")
     return header
@@ -119,7 +119,7 @@ def concat_chunks(chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def joined_rows(chunk: pd.DataFrame) -> pd.Series:
-    """Return each row as one line."""
+    """Return each row's cells joined by `SEPARATOR` into one string."""
     columns = [to_arrow(cells) for _, cells in chunk.items()]
     lines = pc.binary_join_element_wise(*columns, pa.scalar(SEPARATOR, pa.large_string()))
     return pd.Series(pd.array(lines, dtype=TEXT), chunk.index)
@@ -141,14 +141,14 @@ def _survey_headings(lines: pd.Series, note: Note) -> list[int]:
 
 def _units_only(
     chunks: list[pd.DataFrame],
-    labelled: list[pd.Series],
+    suspects: list[pd.Series],
     named: Bools,
     context: ReadContext,
     ends: tuple[bool, bool],
 ) -> pd.DataFrame:
-    """Join some chunks, and drop or mark the rows that are not units."""
+    """Join some chunks, and drop their totals and footnotes or, when scoring, mark them."""
     table = concat_chunks(chunks)
-    found = non_units(table, pd.concat(labelled), named, *ends)
+    found = non_units(table, pd.concat(suspects), named, *ends)
     if context.scoring:
         context.suspect_rows.update(found)
         return table
@@ -163,7 +163,7 @@ def data_rows(
     chunks: Iterable[pd.DataFrame], header: list[str], context: ReadContext, keep_empty: bool
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows of data among those below the header. There must be at least one chunk."""
-    held, labelled, copies = list[pd.DataFrame](), list[pd.Series](), list[int]()
+    held, suspects, copies = list[pd.DataFrame](), list[pd.Series](), list[int]()
     empty, first, named = 0, True, np.array([bool(normalize(name)) for name in header])
     for chunk in chunks:
         lines = joined_rows(chunk)
@@ -174,12 +174,12 @@ def data_rows(
         if dropped := [*blank, *again, *(() if held else _survey_headings(lines, context.note))]:
             chunk, lines = chunk.drop(dropped), lines.drop(dropped)
         if context.scoring and held and len(chunk) > 2 * FOOT_ROWS:
-            yield _units_only(held, labelled, named, context, (first, False))
-            held, labelled, first = [], [], False
+            yield _units_only(held, suspects, named, context, (first, False))
+            held, suspects, first = [], [], False
         held.append(chunk)
-        labelled.append(possible_summaries(lines))
+        suspects.append(possible_summaries(lines))
     if empty:
         context.note(f"{empty:,} empty row{' is' if empty == 1 else 's are'} left out.")
     if copies:
         context.note(f"The header comes again in row {listing(copies, 3)}, which is left out.")
-    yield _units_only(held, labelled, named, context, (first, True))
+    yield _units_only(held, suspects, named, context, (first, True))

@@ -8,16 +8,16 @@ __all__ = ['Readings', 'read_numbers', 'read_times', 'duration_text', 'read_date
 # %% ../../nbs/tables/numbers.ipynb #9f3366ae
 import re
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ..runtime._errors import Bools, Floats
 
-Readings = dict[str, Floats]
+Readings = dict[str, Floats]  # the values under each convention, NaN where it does not fit
 
 # %% ../../nbs/tables/numbers.ipynb #85a23670
 _CURRENCY = r"[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|JPY|CNY|CHF|CAD|AUD|INR|SEK|NOK|DKK|PLN|BRL|kr\.?|zł|Kč"
@@ -33,24 +33,24 @@ _ASCII = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
 _UNIT_SYNONYMS = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£", "day": "days", "year": "years"}
 
 
-def _ascii_digits(text: pd.Series) -> Any:
+def _ascii_digits(text: pd.Series) -> pa.Array:
     """Replace typographers' minus signs and spaces, and full-width digits."""
     odd = text.str.contains(r"[^ -~€£]")
     return pa.array(text.mask(odd, text[odd].str.translate(_ASCII)) if odd.any() else text)
 
 
-def _fields(text: Any, pattern: str) -> dict[str, Any]:
+def _regex_groups(text: pa.Array, pattern: str) -> dict[str, pa.Array]:
     """Return a pattern's named groups, which are empty where it does not match."""
     found = pc.extract_regex(text, pattern)
     return {f.name: pc.struct_field(found, f.name).fill_null("") for f in found.type}
 
 
-def _joined(*parts: Any) -> Any:
+def _joined(*parts: pa.Array) -> pa.Array:
     return pc.binary_join_element_wise(*(pc.cast(p, pa.string()) for p in parts), "")
 
 # %% ../../nbs/tables/numbers.ipynb #0d9f1a2e
-def _with_mark(digits: Any, mark: str, group: str) -> Floats:
-    """Read unsigned numbers, given the decimal mark and the one that may part thousands."""
+def _parse_unsigned(digits: pa.Array, mark: str, group: str) -> Floats:
+    """Parse unsigned numbers, given the decimal mark and the thousands separator."""
     whole = rf"\d+|[1-9]\d{{0,2}}([{group}' ]\d{{3}})+|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}"
     pattern = rf"^(({whole})([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
     valid = pc.if_else(pc.match_substring_regex(digits, pattern), digits, None)
@@ -63,12 +63,12 @@ def _with_mark(digits: Any, mark: str, group: str) -> Floats:
 def read_numbers(text: pd.Series) -> tuple[Readings, pd.Series]:
     """Return values as read with a decimal point and with a decimal comma, and their units."""
     zeroed = pc.replace_substring_regex(_ascii_digits(text), r"^(\p{Sc}) *-$", r"\10")
-    part = _fields(zeroed, _AMOUNT)
+    part = _regex_groups(zeroed, _AMOUNT)
     signs = _joined(part["open"], part["inner"], part["tail"], part["close"]).to_pandas()
     factor = signs.map({"": 1, "+": 1, "-": -1, "()": -1}).to_numpy(float)
     readings = {
-        "point": factor * _with_mark(part["digits"], ".", ","),
-        "comma": factor * _with_mark(part["digits"], ",", "."),
+        "point": factor * _parse_unsigned(part["digits"], ".", ","),
+        "comma": factor * _parse_unsigned(part["digits"], ",", "."),
     }
     return readings, _joined(part["before"], part["after"]).to_pandas().replace(_UNIT_SYNONYMS)
 
@@ -80,30 +80,34 @@ _CLOCK = (
 _ZONE = r" ?(?P<utc>z|utc|gmt)?(?:(?P<zone>[-+]\d\d?):?(?P<zone_minute>\d\d)?)?"
 
 
-def _number(part: Any) -> Floats:
+def _number(part: pa.Array) -> Floats:
     digits = pc.replace_substring_regex(pc.replace_substring(part, ",", "."), r"^\+?$|^\+", "0")
     return np.asarray(digits.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 
-def _given(part: Any) -> Bools:
+def _matched(part: pa.Array) -> Bools:
     return np.asarray(pc.not_equal(part, ""))
 
 
-def _hours(part: dict[str, Any]) -> Floats:
-    """Return what a clock shows, or NaN where it cannot show that."""
+def _hours(part: dict[str, pa.Array]) -> Floats:
+    """Return the hours that the groups of `_CLOCK` show, or NaN for an invalid time."""
     hour, minute, second = (_number(part[name]) for name in ("hour", "minute", "second"))
-    halved, late = _given(part["half"]), np.asarray(pc.starts_with(part["half"], "p"))
+    halved, late = _matched(part["half"]), np.asarray(pc.starts_with(part["half"], "p"))
     hour = np.where(halved & (hour <= 12), hour % 12 + 12 * late, hour)
-    real = (minute < 60) & (second < 61) & (halved | _given(part["minute"]) | ~_given(part["hour"]))
+    real = (
+        (minute < 60)
+        & (second < 61)
+        & (halved | _matched(part["minute"]) | ~_matched(part["hour"]))
+    )
     return np.where(real, hour + minute / 60 + second / 3600, np.nan)
 
 
-def read_times(text: pd.Series) -> tuple[Floats, Any]:
+def read_times(text: pd.Series) -> tuple[Floats, NDArray[np.str_]]:
     """Return times of day and durations as numbers, and the unit of each: `h` or `days`."""
     pattern = rf"^(?:(?P<days>-?\d+) days?,? \+?)?(?P<minus>-?){_CLOCK}{_ZONE}$"
-    part = _fields(pc.utf8_lower(_ascii_digits(text)), pattern)
-    sign = np.where(_given(part["hour"]), 1 - 2 * _given(part["minus"]), np.nan)
-    hours, in_days = sign * _hours(part), _given(part["days"])
+    part = _regex_groups(pc.utf8_lower(_ascii_digits(text)), pattern)
+    sign = np.where(_matched(part["hour"]), 1 - 2 * _matched(part["minus"]), np.nan)
+    hours, in_days = sign * _hours(part), _matched(part["days"])
     numbers = np.where(in_days, _number(part["days"]) + hours / 24, hours)
     return numbers, np.where(in_days, "days", "h")
 
@@ -112,7 +116,7 @@ def duration_text(seconds: float) -> str:
     """Write a duration as a spreadsheet shows it."""
     minutes, rest = divmod(round(abs(seconds), 3), 60)
     clock = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{rest:06.3f}".removesuffix(".000")
-    return "-" * (seconds < 0) + clock
+    return f"-{clock}" if seconds < 0 else clock
 
 # %% ../../nbs/tables/numbers.ipynb #c11538a2
 _MONTHS = [
@@ -166,13 +170,13 @@ def _days(year: Floats, month: Floats, day: Floats) -> Floats:
 
 
 def read_dates(text: pd.Series) -> tuple[Readings, Floats]:
-    """Return clock times as seconds since 1970 in each order, and any zones' offsets in seconds."""
+    """Return local times in seconds since 1970 under each date order, and UTC offsets."""
     cells = pc.utf8_lower(_ascii_digits(text))
     named = pc.any(pc.match_substring_regex(cells, "[a-z]{3}|q")).as_py()
     for pattern, replacement in _REWRITES:
         if named or not re.search("<|q|^ ", pattern + replacement):
             cells = pc.replace_substring_regex(cells, pattern, replacement)
-    part = _fields(cells, _DATE)
+    part = _regex_groups(cells, _DATE)
     a, b, c, zone = (_number(part[name]) for name in ("a", "b", "c", "zone"))
     fixed = np.asarray(pc.equal(part["mark"], "="))
     short = np.asarray(pc.utf8_length(part["c"])) < 2
@@ -183,4 +187,4 @@ def read_dates(text: pd.Series) -> tuple[Readings, Floats]:
         for order, days in orders.items()
     }
     offsets = 3600 * zone + 60 * np.copysign(_number(part["zone_minute"]), zone)
-    return readings, np.where(_given(part["zone"]) | _given(part["utc"]), offsets, np.nan)
+    return readings, np.where(_matched(part["zone"]) | _matched(part["utc"]), offsets, np.nan)

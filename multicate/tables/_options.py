@@ -11,17 +11,16 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 from ..runtime._errors import InputError, listing, suggestion
 
 # %% ../../nbs/tables/options.ipynb #7331d1e7
-Note = Callable[[str], Any]
+Note = Callable[[str], object]  # tells the user of a choice that was made in reading a file
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The user's answers to what a file leaves open. Whatever is not given is worked out."""
+    """The user's options for reading a file. Any that is not given is inferred."""
 
     sheet: str | None = None
     encoding: str | None = None
@@ -46,31 +45,31 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad"))
 _DASHES_AND_QUOTES = str.maketrans("‐‑‒–—−‘’", "------''")
 
 
-def normalize(text: Any) -> str:
+def normalize(text: object) -> str:
     """Return text with single spaces, composed accents and no invisible marks."""
     return " ".join(unicodedata.normalize("NFC", str(text)).translate(_INVISIBLE).split())
 
 
-def casefolded(text: Any) -> str:
-    """Return the form in which two spellings of one label are equal."""
+def casefolded(text: object) -> str:
+    """Return text normalised for comparison, ignoring case and the kind of dash or quote."""
     return unicodedata.normalize("NFKC", normalize(text)).translate(_DASHES_AND_QUOTES).casefold()
 
 
-def name_key(text: Any) -> str:
-    """Return a name with no regard for spaces, underscores or the quotes around it."""
+def name_key(text: object) -> str:
+    """Return a name's loosest form: `casefolded`, less spaces, underscores and outer quotes."""
     return re.sub(r"""[\s_]|^[#"']+|["']+$""", "", casefolded(text))
 
 # %% ../../nbs/tables/options.ipynb #00e99d5d
 @lru_cache(maxsize=8)
-def _positions(choices: tuple[str, ...], form: Callable[[Any], str]) -> dict[str, list[int]]:
+def _positions(choices: tuple[str, ...], form: Callable[[object], str]) -> dict[str, list[int]]:
     found: dict[str, list[int]] = {}
     for k, choice in enumerate(choices):
         found.setdefault(form(choice), []).append(k)
     return found
 
 
-def matches(wanted: Any, choices: Sequence[Any]) -> list[int]:
-    """Return the positions of the choices that are spelt most nearly as a name is."""
+def matches(wanted: object, choices: Sequence[object]) -> list[int]:
+    """Return the positions of the choices equal to `wanted`, compared strictly at first."""
     spelt = tuple(map(str, choices))
     for form in (normalize, casefolded, name_key):
         if (key := form(wanted)) and (found := _positions(spelt, form).get(key)):
@@ -87,8 +86,8 @@ def distinct_names(header: Sequence[str]) -> list[str]:
     return names
 
 
-def find_column(wanted: Any, header: Sequence[str], role: str) -> int:
-    """Return the position of the one column that a name stands for."""
+def find_column(wanted: object, header: Sequence[str], role: str) -> int:
+    """Return the position of the column named `wanted`. `role` describes it in an error."""
     found = matches(wanted, header) or matches(wanted, distinct_names(header))
     if len(found) == 1:
         return found[0]

@@ -37,7 +37,7 @@ _IN_CELL = rf"(?i)(?:^|[-_ *(\[{SEPARATOR}])(?:{_LABEL})(?:$|[-_ *)\].:{SEPARATO
 
 
 def possible_summaries(lines: pd.Series) -> pd.Series:
-    """Return those of some rows, each joined into a line, that may sum up others."""
+    """Return the joined rows that name a statistic or start empty, and so may be totals."""
     pattern = f"{_IN_CELL}|^{SEPARATOR}"
     return lines[np.asarray(pc.match_substring_regex(to_arrow(lines), pattern))]
 
@@ -58,7 +58,7 @@ def _is_sparse(row: pd.Series, units: pd.DataFrame) -> bool:
 def _equals_statistic(
     table: pd.DataFrame, row: pd.Series, groups: list[pd.Index], column: int, name: str
 ) -> bool:
-    """Say whether a cell is, but for rounding, a statistic of its column in one of some groups."""
+    """Say whether a cell equals the statistic `name` of its column in a group, if rounded."""
     cells = Cells.of(table[column])
     for reading in cells.readings("decimal").values():
         values = cells.to_rows(reading)
@@ -73,6 +73,7 @@ def _equals_statistic(
 def _is_summary(
     table: pd.DataFrame, units: pd.DataFrame, number: int, column: int, name: str
 ) -> bool:
+    """Say whether row `number`, which names a statistic in `column`, summarises other rows."""
     row = table.loc[number]
     filled, others = row[row != ""], units[column]
     if len(filled) and filled.index[0] == column:
@@ -89,7 +90,7 @@ def _is_summary(
 
 
 def _summaries(table: pd.DataFrame, suspects: pd.Series) -> list[int]:
-    """Return the rows that sum up others, given the lines of those that may."""
+    """Return the numbers of the summary rows among the joined rows in `suspects`."""
     by_word, worded = defaultdict(list), defaultdict(set)
     for number, line in suspects.tail(MAX_SUMMARIES).items():
         for found in re.finditer(_IN_CELL, line):
@@ -127,7 +128,7 @@ def _is_headings(table: pd.DataFrame) -> bool:
 
 
 def _is_foot(table: pd.DataFrame, end: int, named: Bools) -> bool:
-    """Say whether a last row sums up or remarks on the rows above it."""
+    """Say whether the row at position `end` is a total or a footnote to the rows above it."""
     row = table.iloc[end]
     cells = {column: normalize(cell) for column, cell in row.items() if normalize(cell)}
     words = [column for column, cell in cells.items() if _WORD.search(cell)]
@@ -151,7 +152,10 @@ def _is_foot(table: pd.DataFrame, end: int, named: Bools) -> bool:
 def non_units(
     table: pd.DataFrame, suspects: pd.Series, named: Bools, first: bool, last: bool
 ) -> dict[int, str]:
-    """Describe, by number, the rows that are not units. The rows may be a file's first or last."""
+    """Return a description of each total, extra heading or footnote, by its row's number.
+
+    `named` marks the columns with a name; `first` and `last` say if the file starts or ends here.
+    """
     found = dict.fromkeys(_summaries(table, suspects), "a total")
     if first and _is_headings(table):
         found[table.index[0]] = "a second line of headings"

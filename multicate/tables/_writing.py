@@ -13,7 +13,6 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -28,7 +27,7 @@ _HARMLESS = r"(-|[-+][$€£]?[.,]?\d[\d.,' ]*([eE][-+]?\d+)?[%€]?)\s*\Z"
 _FORMULA = re.compile(rf"\s*(?!{_HARMLESS})[-=+@]")
 
 
-def _escaped(cells: pd.Series | pd.Index) -> Any:
+def _escaped(cells: pd.Series | pd.Index) -> pd.Index | pd.api.extensions.ExtensionArray:
     if cells.dtype != "category" and not pd.api.types.is_string_dtype(cells.dtype):
         return cells.array
     text = [f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in cells.tolist()]
@@ -36,7 +35,7 @@ def _escaped(cells: pd.Series | pd.Index) -> Any:
 
 
 def csv_safe(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table whose text, headers included, no spreadsheet will run."""
+    """Return a table with an apostrophe before any text that a spreadsheet would run."""
     safe = pd.DataFrame({k: _escaped(cells) for k, (_, cells) in enumerate(table.items())})
     return safe.set_axis(_escaped(table.columns), axis=1)
 
@@ -60,7 +59,7 @@ def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> None:
             write_text(draft, [table])
 
 # %% ../../nbs/tables/writing.ipynb #f2c451b6
-def _distinct(header: list[str]) -> list[str]:
+def _unique_names(header: list[str]) -> list[str]:
     names: list[str] = []
     for number, name in enumerate(header, 1):
         free = name
@@ -89,7 +88,7 @@ def write_parquet(path: Path, tables: Iterable[pd.DataFrame]) -> None:
             columns = [pa.array(cells) for _, cells in table.items()]
             if writer is None:
                 kinds = [_widened(column.type) for column in columns]
-                schema = pa.schema(zip(_distinct(list(table.columns)), kinds, strict=True))
+                schema = pa.schema(zip(_unique_names(list(table.columns)), kinds, strict=True))
                 writer = stack.enter_context(parquet.ParquetWriter(path, schema))
             writer.write_table(pa.table(columns, names=schema.names).cast(schema))
 

@@ -19,7 +19,7 @@ from multicate import MulticateWarning
 from multicate.runtime import _limits
 from multicate.runtime._errors import InputError
 from multicate.study._covariates import learn_covariates
-from multicate.tables import _delimited, _reading, _typed_files, _workbook_formats
+from multicate.tables import _delimited, _reading, _typed_files, _workbooks
 from multicate.tables._options import ReadOptions
 from multicate.tables._reading import FileTable, read_chunks, recipe_for
 
@@ -460,7 +460,7 @@ def test_two_likely_sheets_need_a_choice(read):
 
 
 def test_limits_on_unpacked_size(read, monkeypatch):
-    monkeypatch.setattr(_workbook_formats, "MAX_WORKBOOK_BYTES", 1000)
+    monkeypatch.setattr(_workbooks, "MAX_WORKBOOK_BYTES", 1000)
     with pytest.raises(InputError, match="workbook unpacks"):
         read(workbook(Data=[["arm", "y"], ["a", 1]]).save)
     monkeypatch.setattr(_limits, "FREELY_UNPACKED", 100)
