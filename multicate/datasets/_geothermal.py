@@ -46,9 +46,9 @@ def _locate(name: str, folder: str | os.PathLike[str] | None, download: bool) ->
             f"No copy of {name} was given. {remedy} (downloads need 'multicate[data]')."
         ) from error
     cache = Path(folder if folder is not None else pooch.os_cache("multicate"))
-    if not download and not (cache / name).is_file():
-        raise InputError(f"No copy of {name} was given. {remedy}")
     if not download:
+        if not (cache / name).is_file():
+            raise InputError(f"No copy of {name} was given. {remedy}")
         return cache / name
     try:
         return Path(pooch.retrieve(SOURCE + name, CHECKSUMS[name], fname=name, path=cache))

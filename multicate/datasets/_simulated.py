@@ -6,9 +6,8 @@
 __all__ = ['Simulation', 'seeded_generator', 'simulation', 'preferential_selection', 'make_linear', 'make_hazard']
 
 # %% ../../nbs/datasets/simulated.ipynb #a7610fb3
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +33,7 @@ class Simulation:
     X: pd.DataFrame
     y: pd.Series
     treatment: pd.Series
-    control: Any
+    control: Hashable
     outcomes: pd.DataFrame
     propensity: pd.DataFrame
 
@@ -57,7 +56,12 @@ def seeded_generator(n: int, random_state: int | None) -> np.random.Generator:
 
 
 def simulation(
-    x: Floats | pd.DataFrame, y: Floats, arm: Ints, mu: Floats, r: Floats, labels: Sequence[Any]
+    x: Floats | pd.DataFrame,
+    y: Floats,
+    arm: Ints,
+    mu: Floats,
+    r: Floats,
+    labels: Sequence[Hashable],
 ) -> Simulation:
     """Return a `Simulation` of arrays, with the first of `labels` as the control."""
     arms, names = pd.Index(labels), [f"x{j + 1}" for j in range(x.shape[1])]

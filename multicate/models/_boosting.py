@@ -26,7 +26,7 @@ from ..study._study import Study
 
 Link = Literal["identity", "logit", "softmax"]
 MAX_ROUNDS = 1000
-BIN_ROWS = 20_000
+BIN_ROWS = 20_000  # the sample from which a long table's bin edges are taken
 MIN_THREADED_CELLS = 1_000_000
 SHARED_SETTINGS: dict[str, Any] = {
     "base_score": 0.0,
@@ -219,7 +219,7 @@ def boost_mean(study: Study, target: Floats, seed: int) -> Trees:
     """Fit boosted trees for the conditional mean of `target`, under squared loss."""
     mean = np.average(target, weights=study.weight)
     scale = float(np.sqrt(np.average((target - mean) ** 2, weights=study.weight)))
-    if not scale:
+    if not scale:  # a constant target
         return Trees(None, np.asarray(mean), scale)
     booster = _boost(study, (target - mean) / scale, "identity", np.zeros(()), {}, seed)
     return Trees(booster, np.asarray(mean), scale)

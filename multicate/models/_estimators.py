@@ -136,8 +136,8 @@ Classes = int | tuple[int, ...] | None  # those whose probabilities are wanted; 
 _LAYOUT_ERRORS = (ValueError, TypeError, LookupError, AttributeError, pd.errors.InvalidIndexError)
 
 
-def covariate_view(X: Covariates, view: InputLayout | str) -> pd.DataFrame | Floats:
-    """Return the covariates as an estimator was fitted to read them."""
+def covariate_view(X: Covariates, view: InputLayout | str) -> Any:
+    """Return the covariates as the DataFrame or array that an estimator was fitted on."""
     return FIRST_RELEASE_VIEWS[view](X) if isinstance(view, str) else view.table(X)
 
 

@@ -24,15 +24,15 @@ from ..study._covariates import Covariates
 from ..study._sampling import stratified_sample
 from ..study._study import Study
 
-WAVES = 10
-KNOT_SHARES = np.linspace(0.002, 0.998, 101)
+WAVES = 10  # cosines in each input's basis
+KNOT_SHARES = np.linspace(0.002, 0.998, 101)  # the quantiles between which positions are linear
 MIN_CHUNK_WIDTH = 250  # about the features that are made for a row, however few its inputs
-MOMENT_ROWS, SCALE_ROWS = 2000, 25_000
+MOMENT_ROWS, SCALE_ROWS = 2000, 25_000  # sampled for features' covariances, and for the scales
 MAX_STANDARD_SCORE = 4
 MAX_PRODUCT_INPUTS, MAX_TENSOR_INPUTS, MAX_RADIAL_INPUTS = 16, 6, 8
 TENSOR_SIZE = 9  # three slow waves of one input, times three of the other
 RADIAL_CENTRES, CENTRE_NEIGHBOURS = 160, 5
-RADIAL_BANDS = [15, 45, 100]
+RADIAL_BANDS = [15, 45, 100]  # principal components in each penalty group, from broad to fine
 
 # %% ../../nbs/models/features.ipynb #76750994
 @dataclass(frozen=True, eq=False)
@@ -64,26 +64,17 @@ class InputScale:
         """Whether the input has three values or more, as a curve needs."""
         return len(self.knots) > 2
 
-    def line(self, x: Floats) -> Floats:
-        """Return the values winsorized and standardised."""
-        return np.asarray((x.clip(*self.limits) - self.centre) / self.spread)
-
-    def waves(self, x: Floats, count: int = WAVES, out: Floats | None = None) -> Floats:
-        """Return the cosine basis, frequencies by units, in `out[1:]` if `out` is given."""
-        twice, known = np.empty((count + 1, len(x))) if out is None else out, 1
-        twice[0], twice[1] = 2, 2 * np.cos(np.interp(x, self.knots, np.pi * self.places))
-        while new := min(known, count - known):  # cos(a + b) = 2 cos a cos b − cos(a − b)
-            faster = np.multiply(twice[known], twice[1 : new + 1], out=twice[known + 1 :][:new])
-            faster -= twice[known - 1 :: -1][:new]
-            known += new
-        twice[1:] *= np.arange(1, count + 1)[:, None] ** -1.5 / 2
-        return twice[1:]
-
     def curve(self, x: Floats) -> Floats:
         """Return the standard score, its square and the cosine basis, as features by units."""
         curve = np.empty((WAVES + 2, len(x)))
-        self.waves(x, out=curve[1:])
-        curve[0] = self.line(x)
+        twice, known = curve[1:], 1  # twice[j] is 2 cos(jπu), until the square takes row 0
+        twice[0], twice[1] = 2, 2 * np.cos(np.interp(x, self.knots, np.pi * self.places))
+        while new := min(known, WAVES - known):  # cos(a + b) = 2 cos a cos b − cos(a − b)
+            faster = np.multiply(twice[known], twice[1 : new + 1], out=twice[known + 1 :][:new])
+            faster -= twice[known - 1 :: -1][:new]
+            known += new
+        twice[1:] *= np.arange(1, WAVES + 1)[:, None] ** -1.5 / 2
+        curve[0] = (x.clip(*self.limits) - self.centre) / self.spread
         np.square(curve[0], out=curve[1])
         return curve
 

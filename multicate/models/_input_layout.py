@@ -185,7 +185,8 @@ def _check_monotone(
     """Require that every constraint, by name or by position, falls on a column with an order."""
     by_name = isinstance(directions, Mapping)
     columns = {_feature_name(c) if by_name else j: c for j, c in enumerate(X.columns)}
-    for key, direction in directions.items() if by_name else enumerate(directions):
+    entries = directions.items() if isinstance(directions, Mapping) else enumerate(directions)
+    for key, direction in entries:
         if direction and key not in columns:
             raise InputError(
                 f"{setting} constrains the column {key!r}, and the columns are "

@@ -23,10 +23,10 @@ from ..runtime._parallel import Result, map_on_idle_cores, row_chunks
 from ..study._study import Study
 
 Block = tuple[int, int]  # the positions of a group of features and of a shape
-MAX_COLUMNS = 450
-NEW_COLUMNS = 130
+MAX_COLUMNS = 450  # in the regression at once, which bounds the Gram matrix
+NEW_COLUMNS = 130  # admitted in one round
 THRESHOLD_FACTOR = 0.75  # times the log of the number of blocks tried, plus one
-MAX_LOSS_RATIO, MAX_HALVINGS = 1.02, 12
+MAX_LOSS_RATIO, MAX_HALVINGS = 1.02, 12  # a Newton step is halved while it raises the loss more
 
 # %% ../../nbs/models/term_search.ipynb #598604a1
 class DesignMatrix:
@@ -150,7 +150,7 @@ class ScreenedBlock:
     variance: float
 
 
-def _by_size(parts: list[Ints]) -> list[list[int]]:
+def _positions_by_size(parts: list[Ints]) -> list[list[int]]:
     sizes = np.array([len(part) for part in parts])
     return [np.flatnonzero(sizes == size).tolist() for size in np.unique(sizes)]
 
@@ -162,8 +162,10 @@ def screen_blocks(
     score, information, score_variance = screen_sums(design, weighted_residual, weight)
     homoskedastic = inflation * information * (weighted_residual @ weighted_residual) / weight.sum()
     robust = np.maximum(inflation * score_variance, homoskedastic / 2)
-    found = []
-    for groups, shapes in product(_by_size(design.groups), _by_size(design.shapes)):
+    found: list[ScreenedBlock] = []
+    for groups, shapes in product(
+        _positions_by_size(design.groups), _positions_by_size(design.shapes)
+    ):
         f = np.array([design.groups[g] for g in groups])[:, None, :, None]
         p = np.array([design.shapes[s] for s in shapes])[None, :, None, :]
         tried = list(product(groups, shapes))

@@ -152,16 +152,18 @@ class DrawNuisances:
 
     def wrap(self, r: Floats, mu: Floats, m: Floats | None = None) -> Nuisances:
         """Return propensities, surfaces and a mean outcome as `Nuisances`, with nothing to fit."""
-        return replace(
-            wrap_nuisances(self.study, r, mu, m),
-            _fitted=NuisanceModels(FixedPredictions(r), FixedPredictions(mu)),
-        )
+        models = NuisanceModels(FixedPredictions(r), FixedPredictions(mu))
+        return replace(wrap_nuisances(self.study, r, mu, m), _fitted=models)
 
 # %% ../../nbs/paper/draw.ipynb #cdd0a061
 def _fit(learner: Learner, shared: DrawNuisances, nuisances: Nuisances) -> Floats:
-    """Fit a learner with the draw's seed, and return its value for each row and arm."""
-    learner.set_params(random_state=shared.draw.seed)._fit_study(shared.study, nuisances)
-    return learner._values(shared.study.X)
+    """Fit a learner with the draw's seed; return its effects, after a zero for the control."""
+    data = shared.truth
+    learner.set_params(random_state=shared.draw.seed)
+    learner.fit(data.X, data.y, treatment=data.treatment, nuisances=nuisances)
+    values = np.zeros(data.outcomes.shape)
+    values[:, 1:] = learner.predict(data.X)
+    return values
 
 
 def estimate(name: str, experiment: Experiment, shared: DrawNuisances) -> Floats:

@@ -9,7 +9,7 @@ __all__ = ['ByArm', 'expected_error', 'sample_size', 'best_shares']
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from ._plugin_bounds import checked_positive
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError, listing, suggestion
 
-ByArm = Mapping[Any, float] | Sequence[float] | Floats | pd.Series
+ByArm: TypeAlias = Mapping[Any, float] | Sequence[float] | Floats | pd.Series
 
 # %% ../../nbs/paper/planning.ipynb #46ccf592
 def _by_arm(name: str, values: float | ByArm) -> pd.Series:
@@ -66,13 +66,13 @@ def _unit_error(
     return terms * float((weights**2 / rho).sum()), float(rho.min())
 
 
-def _warn_of_small_arm(m: float, p: int) -> None:
-    """Warn if an arm of m rows makes the large-sample formula too hopeful."""
-    if p > 1 and m - 2 / p > 1.1 * (m - p - 1):
+def _warn_of_small_arm(rows: float, terms: int) -> None:
+    """Warn if the smallest arm has so few rows that the large-sample error is too low."""
+    if terms > 1 and rows - 2 / terms > 1.1 * (rows - terms - 1):
         warn(
             "too few rows",
-            f"The smallest arm has about {m:.0f} rows for {p} terms, so the error will be larger "
-            f"than planned. Give it {11 * (p + 1)} rows or more, or use fewer terms.",
+            f"The smallest arm has about {rows:.0f} rows for {terms} terms, so the error will be "
+            f"larger than planned. Give it {11 * (terms + 1)} rows or more, or use fewer terms.",
         )
 
 # %% ../../nbs/paper/planning.ipynb #902711bd
@@ -138,7 +138,7 @@ def best_shares(
     Series of length n_arms
         Each arm's share, under its label.
     """
-    labels = range(int(arms)) if isinstance(arms, Integral) else arms
+    labels: Any = range(int(arms)) if isinstance(arms, Integral) else arms
     index = pd.Index(list(labels) if pd.api.types.is_list_like(labels) else [])
     if len(index) < 2 or not index.is_unique:
         raise InputError(f"`arms` is {arms!r}. Give two or more distinct labels, or their number.")

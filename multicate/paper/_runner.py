@@ -13,7 +13,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from joblib import Parallel, delayed
 
@@ -25,7 +24,7 @@ from ..runtime._parallel import Workers, dask_is_active, limit_threads
 from ..runtime._versions import library_versions
 
 # %% ../../nbs/paper/runner.ipynb #fb3346ad
-Rows = list[dict[str, Any]]
+Rows = list[dict[str, object]]  # one for each learner's errors in an experiment
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class ExperimentTask:
         return f"{self.experiment.name}_{self.draw.levels}_{self.draw.base}_{self.draw.seed}.json"
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """The settings on which the errors depend, which a checkpoint must match."""
         e = self.experiment
         nuisances = {"propensity": e.propensity, "outcome": e.outcome, "cv": e.cv}
@@ -122,16 +121,12 @@ def run(
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
     if dask_is_active():
-        yield from _run_on_cluster(list(waiting.values()), data, folder)
-        return
-    parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
-    yield from parallel(delayed(_run_and_count)(batch, data, folder) for batch in waiting.values())
-
-
-def _run_and_count(
-    tasks: list[ExperimentTask], data: Path | None, folder: Path | None
-) -> tuple[int, Rows]:
-    return len(tasks), run_draw(tasks, data, folder)
+        finished = _run_on_cluster(list(waiting.values()), data, folder)
+    else:
+        parallel = Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+        finished = parallel(delayed(run_draw)(batch, data, folder) for batch in waiting.values())
+    for rows in finished:
+        yield len({row["experiment"] for row in rows}), rows
 
 
 def _run_if_same_code(digest: str, tasks: list[ExperimentTask], data: Path | None) -> Rows:
@@ -145,11 +140,11 @@ def _run_if_same_code(digest: str, tasks: list[ExperimentTask], data: Path | Non
 
 def _run_on_cluster(
     draws: list[list[ExperimentTask]], data: Path | None, folder: Path | None
-) -> Iterator[tuple[int, Rows]]:
-    """Run each draw's tasks on a cluster, and save them here."""
+) -> Iterator[Rows]:
+    """Yield each draw's rows from a Dask cluster, and write its checkpoints on this machine."""
     work, data = partial(_run_if_same_code, code_digest()), data and data.resolve()
     for k, rows in Workers(-1).completed([partial(work, tasks, data) for tasks in draws]):
-        left = iter(rows)
         for task in draws[k]:
-            _write_checkpoint(task, [next(left) for _ in task.experiment.learners], folder)
-        yield len(draws[k]), rows
+            own = [row for row in rows if row["experiment"] == task.experiment.name]
+            _write_checkpoint(task, own, folder)
+        yield rows

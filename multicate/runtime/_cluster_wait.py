@@ -33,7 +33,8 @@ MEMORY_ADVICE = "If it ran out of memory, use more workers, larger ones, or smal
 def cluster_state(client: "Client") -> dict[str, Any]:
     """Return the scheduler's `identity()`: its address, and each worker's status and metrics."""
     try:
-        return dict(client.sync(client.scheduler.identity, callback_timeout=STALL_SECONDS))
+        identity = client.scheduler.identity  # type: ignore[union-attr]  # None once it is closed
+        return dict(client.sync(identity, callback_timeout=STALL_SECONDS))
     except (OSError, AttributeError, RuntimeError, CancelledError) as error:
         raise ClusterError("The scheduler does not answer. Check it, and run again.") from error
 
@@ -81,7 +82,7 @@ def await_calls(
     client: "Client", calls: Sequence[Callable[[], Awaitable[Any]]], needed: Collection[str] = ()
 ) -> Iterator[tuple[int, Any]]:
     """Yield each call's position and result as it ends, unless the cluster fails first."""
-    loop, ended = client.loop.asyncio_loop, SimpleQueue[Any]()
+    loop, ended = client.loop.asyncio_loop, SimpleQueue[Any]()  # type: ignore[union-attr]
     waiting = {asyncio.run_coroutine_threadsafe(_awaited(c), loop): k for k, c in enumerate(calls)}
     for future in waiting:
         future.add_done_callback(ended.put)

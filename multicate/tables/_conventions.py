@@ -89,7 +89,7 @@ class Dialect:
         return found
 
     def knowing(self, mark: str | None) -> "Dialect":
-        """Return the dialect with its decimal mark set to `mark`, if one is given."""
+        """Return the dialect with its decimal mark set to `mark`, if the file records one."""
         return replace(self, options=replace(self.options, decimal=mark)) if mark else self
 
 # %% ../../nbs/tables/conventions.ipynb #349f861a

@@ -187,7 +187,7 @@ def _package_frames(read: PackageReader, meta: Metadata) -> Iterator[pd.DataFram
     days = [style for style in styles.values() if re.match("%-?t?d", style)]
     times = [style for style in styles.values() if re.match("%-?t[cC]", style)]
     dates = {"extra_date_formats": days, "extra_datetime_formats": times}
-    rows = CHUNK_CELLS // max(meta.number_columns, 1)
+    rows = CHUNK_CELLS // max(len(meta.column_names), 1)
     for start in count(0, rows):
         some = partial(read, row_offset=start, row_limit=rows)
         frame = some(dates_as_pandas_datetime=True, **dates)[0]
@@ -211,10 +211,11 @@ def _package_formats(meta: Metadata, source: Path) -> dict[int, ColumnFormat]:
     for name in ("formats", source.stem) if source.suffix.lower() == ".sas7bdat" else ():
         if (catalog := source.with_name(f"{name}.sas7bcat")).exists():
             sets |= pyreadstat.read_sas7bcat(catalog)[1].value_labels
+    ranges: dict[str, Any] = meta.missing_ranges
     return {
         k: ColumnFormat(
-            labels=sets.get(meta.variable_to_label.get(name), {}),
-            missing=[(span["lo"], span["hi"]) for span in meta.missing_ranges.get(name, ())],
+            labels=sets.get(meta.variable_to_label.get(name, ""), {}),
+            missing=[(span["lo"], span["hi"]) for span in ranges.get(name, ())],
         )
         for k, name in enumerate(meta.column_names)
     }
@@ -226,10 +227,10 @@ def open_package(path: Path, source: Path, magic: bytes, context: ReadContext) -
     with parser_errors(f"{kind} data"):
         meta = read(metadataonly=True)[1]
         formats = _package_formats(meta, source)
-    context.check_shape(meta.number_columns, meta.number_rows or 0)
+    context.check_shape(len(meta.column_names), meta.number_rows or 0)
     whole, labelled = set(formats), {k for k in formats if formats[k].labels}
     for chunk in _with_row_numbers(_package_frames(read, meta), kind):
-        context.check_shape(meta.number_columns, len(chunk) and chunk.index[-1])
+        context.check_shape(len(meta.column_names), len(chunk) and chunk.index[-1])
         numbers = chunk.infer_objects().select_dtypes("number", exclude="timedelta").astype(float)
         fractional = (numbers % 1 > 0) | (numbers.abs() > 2**53)
         empty = (chunk.dtypes == "object") & chunk.isna().all()
