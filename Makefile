@@ -8,17 +8,15 @@ PEERS ?= .venv-peers
 LOWEST ?= .venv-lowest
 # An idle thread of OpenMP would otherwise spin on a core that another test needs.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
-PYTEST := $(ONE_THREAD) $(BIN)/pytest -q -n $(WORKERS)
+# glibc would otherwise hand each large array's pages back to the system, and fault them in again.
+KEEP_PAGES := GLIBC_TUNABLES=glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=268435456:glibc.malloc.hugetlb=1
+PYTEST := $(ONE_THREAD) $(KEEP_PAGES) $(BIN)/pytest -q -n $(WORKERS)
 NBVAL := --nbval-lax --nbval-current-env
-# For `make quick`: by default, the chapters and test files that differ from the last commit.
-CHANGED = $(shell git diff --name-only --diff-filter=d HEAD; git ls-files --others --exclude-standard)
-QUICK = $(strip $(or $(CHAPTER:%=nbs/%.ipynb),$(filter nbs/%.ipynb,$(CHANGED))) \
-	$(or $(TESTS),$(filter tests/%.py,$(foreach f,$(CHANGED),$(if $(findstring /test_,$f),$f)))))
 export PATH := $(abspath $(BIN)):$(PATH)
 # Without cached bytecode, every chapter would spend seconds on its imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick setup export drift lint code changed unit lowest chapters book pages
+.PHONY: demo test quick setup export drift lint code affected unit lowest chapters book pages
 .PHONY: bench constraints clean
 MAKEFLAGS += --no-print-directory
 
@@ -29,15 +27,16 @@ demo: $(VENV)/.user ## Analyse Project STAR or, with STUDY=shop, a simulated sho
 test: setup ## Run every check
 	$(MAKE) --jobs 2 code pages
 
-quick: setup ## Check the changed chapters; or name them, as in CHAPTER=learners/plugin
-	$(MAKE) --jobs 2 changed drift lint
+quick: setup ## Check what depends on the change, for two minutes; or name it: CHAPTER=learners/plugin
+	$(MAKE) --jobs 2 affected drift lint
 
 code: setup
 	$(MAKE) drift lint
 	$(MAKE) unit
 
-changed: setup
-	$(if $(QUICK),$(ONE_THREAD) $(BIN)/pytest -q $(NBVAL) $(QUICK),@echo "No chapter or test has changed")
+affected: setup
+	$(ONE_THREAD) $(KEEP_PAGES) $(BIN)/python scripts/quick.py $(SINCE:%=--since %) \
+		$(CHAPTER:%=nbs/%.ipynb) $(TESTS)
 
 setup: $(VENV)/.dev ## Install the library and the development tools
 
@@ -50,7 +49,7 @@ drift: setup
 lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(KEEP_PAGES) $(BIN)/mypy
 	$(BIN)/lint-imports
 
 unit: setup
@@ -63,7 +62,7 @@ chapters: setup
 	$(PYTEST) $(NBVAL) nbs
 
 book: chapters ## Run the chapters and render them into _build/html
-	$(BIN)/jupyter-book build . --warningiserror --keep-going --all --quiet
+	$(KEEP_PAGES) $(BIN)/jupyter-book build . --warningiserror --keep-going --all --quiet
 	@echo "Open _build/html/index.html"
 
 pages: book ## Test the book's search, and every page at a phone's width, in Chromium
@@ -99,7 +98,7 @@ $(LOWEST)/.installed: pyproject.toml | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
 		--editable ".[dask,data]"
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python \
-		filelock hypothesis openpyxl polars pytest pytest-xdist sphinx
+		filelock grimp hypothesis openpyxl polars pytest pytest-xdist sphinx
 	@touch $@
 
 $(VENV)/.user: pyproject.toml constraints.txt | $(BIN)/uv
