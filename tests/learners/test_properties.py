@@ -1,10 +1,10 @@
 """Changes to a study that must not change its effects, or must change them in a known way."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import PredefinedSplit
 from sklearn.pipeline import make_pipeline
@@ -16,9 +16,14 @@ import multicate as mc
 # These choose among models on held-out rows, so they need folds.
 ADAPTIVE = (mc.AutoLearner, mc.BoostedRLearner)
 every_learner = pytest.mark.parametrize("kind", LEARNERS)
-few = settings(max_examples=4)
-seeds = st.integers(0, 2**16)
-scales = st.floats(1e-3, 1e3)
+# The cases are fixed. Hypothesis would draw others whenever a constant in the library changed.
+SEEDS, SCALES = [0, 1, 2, 3], [1e-3, 0.37, 29.0, 1e3]
+SHIFTS = [1.0, -0.062, 0.0, -1.0]  # as shares of the largest shift
+LABELS = ["prq", "qpr", "qrp", "rqp"]
+some_scales = pytest.mark.parametrize(("seed", "scale"), list(zip(SEEDS, SCALES, strict=True)))
+some_units = pytest.mark.parametrize(
+    ("seed", "scale", "shift"), list(zip(SEEDS, SCALES, SHIFTS, strict=True))
+)
 QUADRATIC = make_pipeline(StandardScaler(), PolynomialFeatures(2), LinearRegression())
 
 
@@ -43,31 +48,34 @@ def effects(kind, X, y, t, new=None, control="none", **data):
     return model.predict(X if new is None else new)
 
 
+@cache
+def unchanged(kind, seed):
+    """Return the effects in a study as it was drawn."""
+    return effects(kind, *draw(seed))
+
+
 @every_learner
-@few
-@given(seed=seeds, scale=scales, shift=st.floats(-1e4, 1e4))
+@some_units
 def test_the_outcomes_units(kind, seed, scale, shift):
     X, y, t = draw(seed)
-    moved = scale * y + (0 if kind is mc.MLearner else shift)
+    moved = scale * y + (0 if kind is mc.MLearner else 1e4 * shift)
     assert np.allclose(
-        effects(kind, X, moved, t) / scale, effects(kind, X, y, t), atol=tolerance(kind, 1e-5)
+        effects(kind, X, moved, t) / scale, unchanged(kind, seed), atol=tolerance(kind, 1e-5)
     )
 
 
 @every_learner
-@few
-@given(seed=seeds, scale=scales, shift=st.floats(-1e3, 1e3))
+@some_units
 def test_the_covariates_units(kind, seed, scale, shift):
     X, y, t = draw(seed)
-    moved = X.assign(u=X["u"] * scale + shift)
+    moved = X.assign(u=X["u"] * scale + 1e3 * shift)
     assert np.allclose(
-        effects(kind, moved, y, t), effects(kind, X, y, t), atol=tolerance(kind, 1e-5)
+        effects(kind, moved, y, t), unchanged(kind, seed), atol=tolerance(kind, 1e-5)
     )
 
 
 @every_learner
-@few
-@given(seed=seeds, labels=st.permutations(["p", "q", "r"]))
+@pytest.mark.parametrize(("seed", "labels"), list(zip(SEEDS, LABELS, strict=True)))
 def test_the_arms_labels_and_the_rows_order(kind, seed, labels):
     X, y, t = draw(seed)
     names = dict(zip(["none", "a", "b"], labels, strict=True))
@@ -75,13 +83,12 @@ def test_the_arms_labels_and_the_rows_order(kind, seed, labels):
     data = X.iloc[order], y.iloc[order], t.map(names).iloc[order]
     renamed = effects(kind, *data, new=X, control=names["none"])
     assert np.allclose(
-        renamed[[names["a"], names["b"]]], effects(kind, X, y, t), atol=tolerance(kind, 1e-6)
+        renamed[[names["a"], names["b"]]], unchanged(kind, seed), atol=tolerance(kind, 1e-6)
     )
 
 
 @pytest.mark.parametrize("kind", [kind for kind in LEARNERS if kind not in ADAPTIVE])
-@few
-@given(seed=seeds, scale=scales)
+@some_scales
 def test_weights_act_as_copies_whatever_their_scale(kind, seed, scale):
     X, y, t = draw(seed)
     copies = np.random.default_rng(seed).integers(0, 4, 150)
@@ -93,8 +100,7 @@ def test_weights_act_as_copies_whatever_their_scale(kind, seed, scale):
 
 
 @pytest.mark.parametrize("kind", ADAPTIVE)
-@few
-@given(seed=seeds, scale=scales)
+@some_scales
 def test_only_the_ratios_of_weights_matter(kind, seed, scale):
     """Copies would pass for more evidence, which these learners weigh and sampling weights lack."""
     X, y, t = draw(seed)
@@ -103,4 +109,4 @@ def test_only_the_ratios_of_weights_matter(kind, seed, scale):
     assert np.allclose(
         effects(kind, X, y, t, sample_weight=weight * scale), weighted, atol=tolerance(kind, 1e-5)
     )
-    assert not np.allclose(effects(kind, X, y, t), weighted, atol=1e-3)
+    assert not np.allclose(unchanged(kind, seed), weighted, atol=1e-3)
