@@ -26,6 +26,7 @@ sphinx:
   local_extensions:
     citations: nbs/_ext
     directives: nbs/_ext
+    garbage: nbs/_ext
     phones: nbs/_ext
     public: nbs/_ext
     terms: nbs/_ext

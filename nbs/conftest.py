@@ -7,6 +7,7 @@ from contextlib import closing
 
 import nbval.kernel
 import pytest
+from _ext.garbage import collect_rarely
 from _ext.kernels import ForkServer
 from filelock import FileLock
 from jupyter_cache import get_cache
@@ -15,6 +16,11 @@ from jupyter_client.provisioning import local_provisioner
 
 collect_ignore = ["_ext"]
 OUTPUTS = defaultdict(list)
+
+
+def pytest_configure():
+    """Save the time that collecting garbage would take."""
+    collect_rarely()
 
 
 @pytest.hookimpl(wrapper=True)

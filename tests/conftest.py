@@ -3,12 +3,22 @@ from pathlib import Path
 
 import pytest
 from browser import Browser, find_chromium
+from garbage import collect_rarely
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
 
-LONGEST = ["test_distributed", "test_awkward_studies", "test_cli", "test_properties"]
+LONGEST = ["test_distributed", "test_awkward_studies", "test_marketing_guide", "test_scale"]
+
+
+def pytest_configure():
+    collect_rarely()
+
+
+def pytest_collection_finish():
+    """Spare the collector the modules that the tests have imported."""
+    collect_rarely()
 
 
 @pytest.hookimpl(trylast=True)
