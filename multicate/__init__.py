@@ -4,7 +4,7 @@ The public names are listed in `__init__.pyi`. Each loads on first use, so that 
 starts quickly. Modules whose names begin with an underscore are private.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 from importlib import import_module
 

@@ -10,11 +10,11 @@ __all__ = ['Status', 'Check', 'warning_messages', 'record_checks', 'warn', 'pass
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 from ._errors import MulticateWarning, as_builtin
 
@@ -32,7 +32,7 @@ class Check:
     name: str
     status: Status
     message: str
-    subject: Any = None
+    subject: Hashable = None
     value: float | None = None
     threshold: float | None = None
     quiet: bool = False
@@ -65,7 +65,7 @@ def record_checks(checks: Iterable[Check]) -> None:
         warnings.warn(message, MulticateWarning, stacklevel=max(inside, default=0) + 2)
 
 
-def warn(name: str, message: str, subject: Any = None) -> None:
+def warn(name: str, message: str, subject: Hashable = None) -> None:
     """Record a check that failed."""
     record_checks([Check(name, "warning", message, as_builtin(subject))])
 

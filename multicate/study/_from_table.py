@@ -9,7 +9,7 @@ __all__ = ['MAX_COUNTED_UNITS', 'MIN_MEAN_COUNT', 'require_column', 'covariate_n
 
 # %% ../../nbs/study/from_table.ipynb #ef0d0f50
 import logging
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -28,7 +28,7 @@ from ._spec import StudySpec
 from ._study import Study, make_study, require_same_index
 
 # %% ../../nbs/study/from_table.ipynb #0cbb5cce
-def require_column(frame: pd.DataFrame, name: Any, role: str) -> None:
+def require_column(frame: pd.DataFrame, name: object, role: str) -> None:
     """Require that a name is one of the table's columns."""
     if not isinstance(name, Hashable):
         several = {
@@ -75,7 +75,9 @@ def require_usable_rows(spec: StudySpec, found: bool) -> None:
         )
 
 
-def count_table(labels: Iterable[Any], used: Ints, left_out: Ints, unassigned: int) -> pd.DataFrame:
+def count_table(
+    labels: Iterable[Hashable], used: Ints, left_out: Ints, unassigned: int
+) -> pd.DataFrame:
     """Tabulate each arm's rows with an outcome and without; rows with no arm come last."""
     counts = list(zip(labels, used, left_out, strict=True))
     counts += [(None, 0, unassigned)] if unassigned else []
@@ -131,14 +133,14 @@ class SourceTable:
     kept: Ints | None = None  # each of `rows`' positions in it
 
     def on_used_rows(self, values: Any) -> Any:
-        """Return a column of the whole table without the rows that were left out."""
+        """Return a column of the whole table on the rows that were used; pass on anything else."""
         if self.index is None or np.ndim(values) == 0 or len(values) != len(self.index):
             return values
         if isinstance(values, pd.Series | pd.DataFrame) and not values.index.equals(self.index):
             return values
         return as_series(values, "arms").iloc[self.kept].set_axis(self.rows.index)
 
-    def columns(self, names: Any, argument: str) -> pd.DataFrame:
+    def columns(self, names: Hashable | Sequence[Hashable], argument: str) -> pd.DataFrame:
         """Return the named columns, which must predate the treatment."""
         names = list(names) if isinstance(names, list | tuple | pd.Index) else [names]
         for name in names:

@@ -20,7 +20,7 @@ from ._kinds import OutcomeKind, TreatmentKind
 from ._registry import OPTIONS, REGISTRIES
 
 
-def column_names(given: Any) -> tuple[Hashable, ...] | None:
+def column_names(given: object) -> tuple[Hashable, ...] | None:
     """Return one name, or a list of them, as a tuple; None stays None."""
     if given is None:
         return None
@@ -28,14 +28,14 @@ def column_names(given: Any) -> tuple[Hashable, ...] | None:
     return tuple(map(as_builtin, given if several else [given]))
 
 
-def read_direction(minimize: Any) -> bool:
+def read_direction(minimize: object) -> bool:
     """Return whether a lower outcome is better, which None leaves False."""
     if not (minimize is None or isinstance(minimize, bool | np.bool_)):
         raise InputError(f"minimize is {minimize!r}. Give True or False.")
     return bool(minimize)
 
 
-def _is_given(value: Any) -> bool:
+def _is_given(value: object) -> bool:
     return value is not None and value is not False
 
 
@@ -50,7 +50,7 @@ class StudySpec:
     outcome: OutcomeKind
     treatment: TreatmentKind
     design: Design
-    control: Any = None
+    control: Hashable = None
     covariates: tuple[Hashable, ...] | None = None
     modifiers: tuple[Hashable, ...] | None = None
     minimize: bool = False
