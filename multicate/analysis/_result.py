@@ -34,7 +34,8 @@ from ..inference._heterogeneity import HeldOutPredictions, calibration, qini, so
 from ..inference._sensitivity import sensitivity
 from ..inference._subgroups import projection, regressors, sparse_terms
 from ..learners._candidates import has_own_nuisances
-from ..learners._interface import Learner, clip_effects, fit_without
+from ..learners._fitted import clip_effects
+from ..learners._interface import Learner, fit_without
 from ..nuisances._nuisances import Fingerprint, Nuisances
 from ..policy._policy import Policy
 from ..runtime._checks import Check, listening, warn, warning_messages

@@ -28,7 +28,7 @@ from ._schema import UNIT
 from ..inference._averages import Estimates, Scores, SumsOfSquares
 from ..inference._held_out import FIRST_TESTED, SEQUENTIAL_FOLDS
 from ..inference._heterogeneity import ALL_ARMS, slope_row
-from ..learners._interface import clip_effects
+from ..learners._fitted import clip_effects
 from ..models._estimators import Model, average_models
 from ..nuisances._overlap import Overlap
 from ..runtime._errors import Floats, InputError, Ints

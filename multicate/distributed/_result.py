@@ -30,7 +30,8 @@ from ._schema import UNIT, Schema, used_rows
 from ..inference._averages import Scores
 from ..inference._populations import Subgroups
 from ..inference._subgroups import MAX_SUBGROUPS, named_groups, too_many_groups
-from ..learners._interface import Learner, clip_effects
+from ..learners._fitted import clip_effects
+from ..learners._interface import Learner
 from ..models._estimators import Model
 from ..nuisances._nuisances import Fingerprint
 from ..policy._objective import read_objective

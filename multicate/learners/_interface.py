@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['baseline_model', 'Learner', 'fit_of', 'set_fit', 'adopt_effects', 'fit_study', 'nuisance_settings', 'fit_without',
-           'EffectModel', 'MeanSurface', 'clip_effects']
+           'EffectModel', 'MeanSurface']
 
 # %% ../../nbs/learners/interface.ipynb #7e7925c4
 import inspect
@@ -19,7 +19,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from ._explaining import background_rows
-from ._fitted import EffectModel, LearnerFit, MeanSurface, clip_effects
+from ._fitted import EffectModel, LearnerFit, MeanSurface
 from ._intervals import MAX_COEFFICIENTS
 from ._modifiers import weighted_trial
 from ._row_intervals import NeedsIntervals, RowIntervals, check_alpha
@@ -50,7 +50,7 @@ def baseline_model(fitter: NuisanceFitter) -> Model:
     return fit_mean(None, fitter.study.take(rows), mu.values[rows] @ shares, fitter.seed)
 
 # %% ../../nbs/learners/interface.ipynb #a2b760a5
-_all_ = ["EffectModel", "MeanSurface", "clip_effects"]
+_all_ = ["EffectModel", "MeanSurface"]
 _ROUTED = dict.fromkeys(["treatment", "propensity", "sample_weight"], True)
 
 
