@@ -231,6 +231,7 @@ parts:
               - file: nbs/analysis/structure
               - file: nbs/analysis/outcomes
               - file: nbs/analysis/averages
+              - file: nbs/analysis/evidence
               - file: nbs/analysis/result
               - file: nbs/analysis/several_outcomes
               - file: nbs/analysis/scorecard

@@ -9,6 +9,7 @@ __all__ = ['CheckedStudy', 'run_analysis', 'analyze']
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ._evidence import Evidence
 from ._plan import AnalysisPlan, analyze_arguments, takes_arguments_of
 from ._result import Analysis
 from ..inference._averages import Scores
@@ -75,7 +76,7 @@ class CheckedStudy:
             held_out = model._fit_study(self.study, shared)
             model._spec = self.plan.spec
             calibrate(model, fitted.scores, held_out, fitted.fitter.assignment.overlap)
-        return Analysis(fitted, self.source, checks, held_out)
+        return Analysis(Evidence.of(fitted, self.source, checks, held_out))
 
 
 def run_analysis(frame: Any, plan: AnalysisPlan) -> Analysis:

@@ -13,6 +13,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from ._evidence import Evidence
 from ._result import Analysis
 from ._scorecard import Scorecard
 from ..inference._averages import Scores
@@ -149,7 +150,7 @@ def _restored(stored: Stored, table: Stored) -> Analysis:
     if stored["steps"] is not None:
         vars(fitted)["steps"] = [SequentialFit(*step) for step in stored["steps"]]
     checks = [Check(**check) for check in stored["checks"]]
-    return Analysis(fitted, source, checks, stored["held_out"])
+    return Analysis(Evidence.of(fitted, source, checks, stored["held_out"]))
 
 
 def put_together(stored: Stored) -> Analysis | Scorecard:

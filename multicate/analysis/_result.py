@@ -16,13 +16,12 @@ import pandas as pd
 from ._averages import AverageEffects
 from ._contrasts import with_keys_first
 from ._decisions import Decisions
+from ._evidence import Evidence
 from ._outcomes import RowContrasts
 from ._policy_contents import budget_curve, summarise_policy
 from multicate.analysis._report_contents import (
     NO_COVARIATES,
     Answers,
-    Call,
-    summarise_fit,
     summarise_rows,
 )
 from ..inference._calibration import level_shift
@@ -70,7 +69,7 @@ def _released_checks(messages: list[str], fitted: FittedStudy, source: SourceTab
     return [*checks, *(Check("earlier", "warning", text) for text in others)]
 
 # %% ../../nbs/analysis/result.ipynb #05f7a7d3
-class Analysis(Decisions, RowContrasts, AverageEffects):
+class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
     """What `analyze` found.
 
     Attributes
@@ -85,28 +84,20 @@ class Analysis(Decisions, RowContrasts, AverageEffects):
         For each ``arm``, the rows ``used`` and ``left_out``. Rows with no arm count under None.
     """
 
-    def __init__(
-        self,
-        fitted: FittedStudy,
-        source: SourceTable,
-        checks: list[Check],
-        held_out: Floats | None,
-    ) -> None:
-        fitter, model = fitted.fitter, fitted.model
-        summary = summarise_fit(fitted, source)
-        call = Call.of("analyze", source.spec, fitter.settings, model, fitter.given, fitted.repeats)
-        super().__init__(
-            model, fitter.study, source, summary, fitter.assignment.overlap, checks, call
-        )
-        self._fitted, self._scores, self._held_out = fitted, fitted.scores, held_out
-        self.nuisances = fitted.nuisances
+    def __init__(self, evidence: Evidence) -> None:
+        super().__init__(evidence)
+        self._fitted, self._scores = evidence.fitted, evidence.scores
+        self._held_out, self.nuisances = evidence.held_out, evidence.fitted.nuisances
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_supply" in state:  # pickled by release 0.1.0
-            fitted = state["_grounds"]
-            checks = _released_checks(state["_doubts"], fitted, state["_source"])
-            asked = {name: state[name] for name in state.keys() & {"effects"}}
-            state = vars(Analysis(fitted, state["_source"], checks, state["_held_out"])) | asked
+        if "_evidence" not in state:  # pickled by a release numbered 0.1.0
+            fitted, source = state.get("_grounds") or state["_fitted"], state["_source"]
+            first = "_doubts" in state
+            checks = (
+                _released_checks(state["_doubts"], fitted, source) if first else state["_checks"]
+            )
+            cached = {name: state[name] for name in state.keys() & {"effects"}}
+            state = vars(Analysis(Evidence.of(fitted, source, checks, state["_held_out"]))) | cached
         vars(self).update(state)
 
     @cached_property

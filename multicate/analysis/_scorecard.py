@@ -18,6 +18,7 @@ import pandas as pd
 
 from ._averages import write_report
 from ._contrasts import read_hypothesis, with_keys_first
+from ._evidence import Evidence, Result, evidence_of
 from ._exhibits import NO_QUESTIONS, Questions, exhibits
 from ._result import Analysis
 from ._scorecard_decisions import ScorecardDecisions
@@ -78,7 +79,7 @@ def _call_text(card: Mapping[Hashable, Analysis], main: Hashable, alone: str) ->
     return "\n".join(start + [f"    minimize={lower!r},"] * bool(lower) + lines[2:])
 
 
-class Scorecard(ScorecardDecisions):
+class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
     """What `scorecard` found: a mapping from each outcome's name to its `Analysis`."""
 
     def __init__(
@@ -88,6 +89,10 @@ class Scorecard(ScorecardDecisions):
     ) -> None:
         # An outcome that is waiting for its learner has an analysis with constant effects.
         self._analyses, self._waiting = dict(analyses), dict(waiting or {})
+
+    @property
+    def _evidence(self) -> Mapping[Hashable, Evidence]:  # type: ignore[override]
+        return {name: evidence_of(result) for name, result in self._analyses.items()}
 
     def __contains__(self, outcome: object) -> bool:
         return outcome in self._analyses

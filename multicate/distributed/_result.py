@@ -17,6 +17,7 @@ import pandas as pd
 from ..analysis import _result as in_memory
 from ..analysis._averages import AverageEffects
 from ..analysis._contrasts import Populations
+from ..analysis._evidence import StudyEvidence
 from ..analysis._policy_contents import policy_arguments, summarise_policy
 from ..analysis._report_contents import NO_COVARIATES, Answers, Call
 from ._fitting import predict_by_fold, require_same_rows
@@ -103,7 +104,7 @@ def not_offered(what: str, remedy: str = "") -> NotOffered:
 
 # %% ../../nbs/distributed/result.ipynb #69c84efb
 @in_memory.Analysis.register
-class Analysis(AverageEffects):
+class Analysis(AverageEffects[StudyEvidence]):
     """What `multicate.distributed.analyze` found.
 
     Its methods need the cluster to be running. Asking for any other attribute of
@@ -128,7 +129,10 @@ class Analysis(AverageEffects):
         checks: list[Check],
         call: Call,
     ) -> None:
-        super().__init__(model, fit.table.blank, source, summary, fit.overlap, checks, call)
+        study = fit.table.blank
+        super().__init__(
+            StudyEvidence(model, study, source, summary, fit.overlap, (*checks,), call)
+        )
         self._fit = fit
 
     def __getattr__(self, name: str) -> Any:
