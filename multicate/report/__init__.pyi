@@ -10,5 +10,5 @@ from ._plots import plot_effect_curves as plot_effect_curves
 from ._explanation_plot import plot_explanation as plot_explanation
 from ._plots import plot_policy as plot_policy
 from ._plots import plot_sorted_groups as plot_sorted_groups
-from ._decisions import plot_trade_off as plot_trade_off
+from ._plots import plot_trade_off as plot_trade_off
 from ._plots import plot_survival_curves as plot_survival_curves

@@ -6,6 +6,7 @@
 __all__ = ['MAX_EXPLAINED_ARMS', 'MAX_REASONS', 'plot_explanation']
 
 # %% ../../nbs/report/explanation_plot.ipynb #636267e2
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,14 +28,17 @@ def _steps(part: pd.DataFrame) -> list[tuple[str, float]]:
     reasons = part[~is_baseline].sort_values(
         "contribution", key=abs, ascending=False, kind="stable"
     )
-    shown = reasons[: MAX_REASONS + (len(reasons) == MAX_REASONS + 1)]
+    shown = reasons if len(reasons) <= MAX_REASONS + 1 else reasons[:MAX_REASONS]
     steps = [("baseline", part["contribution"][is_baseline].sum())]
     steps += zip(map(label_text, shown["covariate"]), shown["contribution"], strict=True)
     rest = reasons["contribution"].iloc[len(shown) :]
-    return steps + [(f"{len(rest)} others", rest.sum())] * bool(len(rest))
+    return [*steps, (f"{len(rest)} others", rest.sum())] if len(rest) else steps
 
 
-def _row_limits(interval: Any, row: Any, arms: list[Any]) -> list[Any]:
+def _row_limits(
+    interval: Sequence[pd.DataFrame], row: Hashable, arms: list[Any]
+) -> list[pd.Series]:
+    """Return one row's lower limits and its upper limits, by arm."""
     if not all(row in limit.index and set(arms) <= set(limit.columns) for limit in interval):
         raise InputError(
             "The interval is for other rows or arms. Give explain and predict_interval the same "

@@ -19,7 +19,6 @@ from matplotlib.axes import Axes
 
 from ._axes import title_axis
 from ._contents import PolicySummary, ReportContents, holm, is_significant
-from ._decisions import plot_trade_off
 from ._explanation_plot import plot_explanation
 from ._findings import main_drivers
 from multicate.report._formatting import (
@@ -40,6 +39,7 @@ from multicate.report._plots import (
     plot_policy,
     plot_sensitivity,
     plot_sorted_groups,
+    plot_trade_off,
 )
 from ._svg import SvgFigure, figure, panels
 from ..runtime._text import label_text, percent
