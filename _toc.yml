@@ -193,6 +193,19 @@ parts:
               - file: nbs/policy/next_trial
           - file: nbs/source/report
             sections:
+              - file: nbs/report/model
+              - file: nbs/report/numbers
+              - file: nbs/report/overview
+              - file: nbs/report/effects
+              - file: nbs/report/heterogeneity
+              - file: nbs/report/policy
+              - file: nbs/report/checks
+              - file: nbs/report/estimates
+              - file: nbs/report/maker
+              - file: nbs/report/later
+              - file: nbs/report/html
+              - file: nbs/report/terminal
+              - file: nbs/report/files
               - file: nbs/report/contents
               - file: nbs/report/findings
               - file: nbs/report/trust
@@ -237,6 +250,11 @@ parts:
               - file: nbs/analysis/scorecard
               - file: nbs/analysis/decisions
               - file: nbs/analysis/scorecard_decisions
+              - file: nbs/analysis/report_request
+              - file: nbs/analysis/reporting
+              - file: nbs/analysis/asked_sections
+              - file: nbs/analysis/summaries
+              - file: nbs/analysis/repeat_call
               - file: nbs/analysis/exhibits
               - file: nbs/analysis/report_contents
               - file: nbs/analysis/policy_contents

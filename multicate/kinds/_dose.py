@@ -7,7 +7,7 @@ __all__ = ['MIN_LEVELS', 'MAX_LEVELS', 'MIN_ROWS_AT_LEVEL', 'MIN_SHARE_AT_ZERO',
            'choose_levels', 'dose_spans', 'Dose']
 
 # %% ../../nbs/kinds/dose.ipynb #bdd8c70d
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any, Self
@@ -15,8 +15,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from ..report._maker import SectionMaker
+from ..report._model import Section
 from ..runtime._errors import Floats, InputError, listing
 from ..runtime._limits import MAX_ARMS
+from ..runtime._text import label_text
 from ..study._dose_basis import SPAN_TOLERANCE
 from ..study._kinds import TreatmentKind
 from ..study._outcome import finite_numbers
@@ -142,6 +145,31 @@ class Dose(TreatmentKind):
         if self.zero_apart:
             spans = ((0.0, 0.0), *dose_spans(doses[doses != 0], levels[1:]))
         return replace(study, arms=replace(study.arms, spans=spans), dose=doses)
+
+    def sections(self, maker: SectionMaker) -> Iterator[Section]:
+        """Yield the report's sections of the dose-response curve and its trend."""
+        name, levels = label_text(self.title), maker.study.arms.labels
+        yield maker.section(
+            "dose_response",
+            "Dose-response curve",
+            "The mean outcome had every row got each dose. The band holds at all the doses "
+            "together. The page's other tables, and the policy, take these levels as the arms.",
+            maker.result.dose_response,
+            lambda row: label_text(row["dose"]) if row["dose"] in levels else None,
+            compares=False,
+            plot="plot_dose_response",
+            percent=maker.summary.binary,
+            x_title=name,
+        )
+        yield maker.section(
+            "trend",
+            "Trend",
+            "The slope of the straight line that best fits that curve.",
+            maker.result.trend,
+            lambda _: f"per unit of {name}",
+            compares=False,
+            plot=None,
+        )
 
 
 def _require_usable(levels: Floats, distinct: Floats, apart: bool) -> None:

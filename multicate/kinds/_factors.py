@@ -6,7 +6,7 @@
 __all__ = ['Factors']
 
 # %% ../../nbs/kinds/factors.ipynb #06c7baa7
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
@@ -15,6 +15,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..inference._factorial import ALL_LEVELS
+from ..report._maker import Row, SectionMaker
+from ..report._model import Section
 from ..runtime._checks import warn
 from ..runtime._errors import InputError, listing
 from ..runtime._limits import MAX_ARMS
@@ -22,6 +25,11 @@ from ..runtime._text import label_text
 from ..study._arms import cell_label, read_arms
 from ..study._kinds import TreatmentKind
 from ..study._study import Study
+
+
+def _term_label(row: Row) -> str:
+    over = "" if row["over"] == ALL_LEVELS else f" (only at {row['over']})"
+    return f"{row['term']}: {label_text(row['level'])} against {label_text(row['versus'])}{over}"
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -95,3 +103,12 @@ class Factors(TreatmentKind):
             )
         own = tuple(cells[label] for label in present)
         return replace(study, arms=replace(study.arms, levels=None, factors=self.name, cells=own))
+
+    def sections(self, maker: SectionMaker) -> Iterator[Section]:
+        """Yield the report's section of main effects and interactions."""
+        text = (
+            "A main effect averages over the other factors' levels, with equal weights. An "
+            "interaction is how much one factor's effect changes with another's level."
+        )
+        title, method = "Main effects and interactions", maker.result.factorial
+        yield maker.section("factorial", title, text, method, _term_label, compares=False)

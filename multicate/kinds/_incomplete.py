@@ -6,14 +6,17 @@
 __all__ = ['Incomplete']
 
 # %% ../../nbs/kinds/incomplete.ipynb #ce75a48e
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..nuisances._missing import WithGaps
+from ..report._maker import SectionMaker
+from ..report._model import Section
 from ..runtime._errors import Bools, InputError
 from ..study._covariates import learn_covariates
 from ..study._kinds import OutcomeKind
@@ -67,3 +70,21 @@ class Incomplete(OutcomeKind):
         plain = replace(plain, values=values, link="identity" if names else plain.link)
         given: dict[str, Any] = {"later": later.values, "later_columns": later.columns}
         return WithGaps(**vars(plain), **given, yes_no=plain.binary)
+
+    def sections(self, maker: SectionMaker) -> Iterator[Section]:
+        """Yield the report's bounds, if there are gaps; worst-case ones only for a yes or no."""
+        if not np.isnan(maker.study.outcome.values).any():
+            return
+        text = (
+            "If the gaps are not at random, the effect among rows that would be recorded under "
+            "either arm lies within these bounds, provided that each arm moves the gaps one way "
+            "only. The interval holds both ends."
+        )
+        yield maker.section("bounds", "Lee bounds", text, partial(maker.result.bounds, "lee"))
+        if maker.summary.binary:
+            text = (
+                "Whatever the missing outcomes were, the effect among all the rows lies within "
+                "these bounds. The interval holds both ends."
+            )
+            worst_case = partial(maker.result.bounds, "range")
+            yield maker.section("bounds", "Worst-case bounds", text, worst_case)

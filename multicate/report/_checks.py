@@ -184,7 +184,10 @@ def overlap_section(overlap: pd.DataFrame, balance: pd.DataFrame | Absent) -> Se
         "Effective sample size": overlap["effective_n"].map("{:,.0f}".format),
         "Chance": least.where(least == most, least + " to " + most),
     }
-    note = "The effective sample size is the number of equal rows that an arm amounts to once weighted."
+    note = (
+        "The effective sample size is the number of equal rows that an arm amounts to once "
+        "weighted."
+    )
     if not isinstance(balance, Absent):
         columns["Largest imbalance"] = overlap["imbalance_after"].map("{:.2f}".format)
         note += (

@@ -204,7 +204,8 @@ def _curves_figure(averages: Averages, curves: pd.DataFrame, names: list[Hashabl
         f"These are the {len(steepest)} of {arms} arms that vary most with the first covariate."
     )
     caption = sentences(
-        f"The mean predicted effect against {arm_name(summary.control)}, if every row had each value.",
+        f"The mean predicted effect against {arm_name(summary.control)}, if every row had each "
+        "value.",
         "A band is the mean of those rows' 95% intervals." if "lower" in curves else None,
         chosen if len(steepest) < arms else None,
     )

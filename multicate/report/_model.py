@@ -165,9 +165,10 @@ class Section:
     data: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, pd.DataFrame | str] = field(default_factory=dict)
 
-    def for_page_only(self) -> "Section":
-        """Return the section without its short form, its data and its files."""
-        return Section(self.name, self.title, self.blocks, self.link)
+    def for_page_only(self, *kept: str) -> "Section":
+        """Return the section without its short form, its files, or any data but the `kept` keys."""
+        data = {key: value for key, value in self.data.items() if key in kept}
+        return Section(self.name, self.title, self.blocks, self.link, data=data)
 
 
 def _merged(mappings: Iterable[Mapping[str, Any]]) -> dict[str, Any]:

@@ -126,8 +126,8 @@ def _gain_sentence(summary: StudySummary, policy: PolicySummary, best: pd.Series
         rival = f"giving everyone {arm_name(best['versus'])} (the best single arm)"
     unit = "money, net of costs" if policy.value else quoted(summary.outcome)
     return (
-        f"Against {rival}, the rule's mean gain is {units.amount(best['estimate'], True)} in {unit} "
-        f"(95% interval {' to '.join(units.effects(best[['lower', 'upper']]))})."
+        f"Against {rival}, the rule's mean gain is {units.amount(best['estimate'], True)} in "
+        f"{unit} (95% interval {' to '.join(units.effects(best[['lower', 'upper']]))})."
     )
 
 
@@ -283,7 +283,8 @@ def _budget_figure(summary: StudySummary, policy: PolicySummary, points: bool) -
         return Absent(f"There is no budget curve. {curve.reason}")
     if len(curve) < 2:
         return Absent(
-            "There is no budget curve, because the rule would spend no more however large the budget."
+            "There is no budget curve, because the rule would spend no more however large the "
+            "budget."
         )
     options: dict[str, Any] = {"percent": points}
     if not policy.has_costs:

@@ -6,7 +6,7 @@
 __all__ = ['OutcomeKind', 'TreatmentKind']
 
 # %% ../../nbs/study/kinds.ipynb #ebb73e00
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -51,6 +51,10 @@ class OutcomeKind:
         """Return the outcome of some usable rows."""
         return read_outcome(rows[self.name])
 
+    def sections(self, maker: Any) -> Iterable[Any]:
+        """Return this kind's own sections of a report, each made by the `SectionMaker`."""
+        return ()
+
 # %% ../../nbs/study/kinds.ipynb #716bc839
 @dataclass(frozen=True)
 class TreatmentKind:
@@ -79,3 +83,7 @@ class TreatmentKind:
     def structured(self, study: Study, rows: pd.DataFrame) -> Study:
         """Return the study of those rows, with what is known of how its arms are related."""
         return study
+
+    def sections(self, maker: Any) -> Iterable[Any]:
+        """Return this kind's own sections of a report, each made by the `SectionMaker`."""
+        return ()
