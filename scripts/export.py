@@ -1,5 +1,6 @@
 """Export the notebooks to `multicate/`; with `--check`, report any difference instead."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -9,6 +10,8 @@ from pathlib import Path
 import nbformat
 
 ROOT = Path(__file__).resolve().parent.parent
+EXPORTED = re.compile(r"^#\s*\|\s*export", re.MULTILINE)
+ASSERTION = re.compile(r"^ *(assert |[\w.]*\.assert_\w+\()", re.MULTILINE)
 
 
 def modules(root):
@@ -50,6 +53,26 @@ def misplaced(sources):
             yield f"{path} must be exported by {chapter}"
 
 
+def lacks_check(cells):
+    """Say whether a chapter exports code, and asserts nothing in the cells that it keeps."""
+    code = [cell.source for cell in cells if cell.cell_type == "code"]
+    kept = [source for source in code if not EXPORTED.search(source)]
+    return len(kept) < len(code) and not any(map(ASSERTION.search, kept))
+
+
+def chapter_problems(root):
+    """Yield each chapter that holds outputs, has no check, or is not in the contents."""
+    contents = (root / "_toc.yml").read_text(encoding="utf-8").split()
+    for path in sorted((root / "nbs").rglob("*.ipynb")):
+        name, cells = path.relative_to(root), nbformat.read(path, as_version=4).cells
+        if any(cell.get("outputs") for cell in cells):
+            yield f"{name} holds outputs: clear them before you commit"
+        if lacks_check(cells):
+            yield f"{name} exports code but has no check: add a cell with an `assert`"
+        if name.with_suffix("").as_posix() not in contents:
+            yield f"{name} is not in _toc.yml"
+
+
 def problems():
     """Yield each way in which the library, the chapters and the contents disagree."""
     old, new = modules(ROOT), exported()
@@ -57,13 +80,7 @@ def problems():
         if old.get(path) != new.get(path):
             yield f"{path} differs from its chapter: edit the chapter, then run `make export`"
     yield from misplaced(new)
-    contents = (ROOT / "_toc.yml").read_text().split()
-    for path in sorted((ROOT / "nbs").rglob("*.ipynb")):
-        name = path.relative_to(ROOT)
-        if any(cell.get("outputs") for cell in nbformat.read(path, as_version=4).cells):
-            yield f"{name} holds outputs: clear them before you commit"
-        if name.with_suffix("").as_posix() not in contents:
-            yield f"{name} is not in _toc.yml"
+    yield from chapter_problems(ROOT)
 
 
 if __name__ == "__main__":

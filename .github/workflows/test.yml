@@ -28,6 +28,31 @@ jobs:
         with:
           path: _build/html
 
+  unit:
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: windows-latest, python: "3.13" }
+          - { os: macos-latest, python: "3.13" }
+          - { os: ubuntu-latest, python: "3.x" } # the newest release
+    env:
+      OMP_NUM_THREADS: "1"
+      OPENBLAS_NUM_THREADS: "1"
+      PYTHONUTF8: "1" # the tests read the manual's pages in the default encoding
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+          check-latest: true
+      - if: runner.os == 'macOS'
+        run: brew install libomp # XGBoost's wheel does not include it
+      - run: python -m pip install --constraint constraints.txt --editable ".[dask,data,dev]"
+      - run: python -m pytest -q -n auto tests
+
   publish:
     if: github.event_name == 'push'
     needs: test
