@@ -174,6 +174,7 @@ parts:
               - file: nbs/inference/checklist
           - file: nbs/source/policy
             sections:
+              - file: nbs/policy/policy_terms
               - file: nbs/policy/objective
               - file: nbs/policy/row_terms
               - file: nbs/policy/allocation
@@ -185,6 +186,7 @@ parts:
               - file: nbs/policy/caution
               - file: nbs/policy/guardrails
               - file: nbs/policy/reasons
+              - file: nbs/policy/fitted_rule
               - file: nbs/policy/describing
               - file: nbs/policy/policy
               - file: nbs/policy/learning

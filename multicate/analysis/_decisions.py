@@ -19,6 +19,7 @@ from ..policy._later import LaterStudy
 from ..policy._learning import learn_policy
 from ..policy._next_trial import plan_trial
 from ..policy._policy import Policy
+from ..policy._policy_terms import PolicyTerms
 from ..runtime._errors import InputError
 from ..study._from_table import SourceTable
 from ..study._summary import StudySummary
@@ -95,15 +96,10 @@ class Decisions:
         -------
         Policy
         """
-        terms = costs, value, budget, capacity, minimize, depth
-        return learn_policy(
-            self._fitted,
-            *terms,
-            eligible=eligible,
-            cautious=cautious,
-            min_leaf=min_leaf,
-            source=self._source,
+        terms = PolicyTerms(
+            costs, value, budget, capacity, minimize, depth, eligible, cautious, min_leaf
         )
+        return learn_policy(self._fitted, terms, self._source)
 
     def _later(
         self, policy: Any, others: Mapping[Hashable, FittedStudy] | None = None

@@ -12,10 +12,8 @@ from typing import Any
 import pandas as pd
 
 from ..inference._held_out import FittedStudy
-from ..policy._describing import caution_is_wiser
 from ..policy._learning import learn_policy
-from ..policy._policy import Policy
-from ..policy._row_terms import RowTerms
+from ..policy._policy import Policy, rule_of
 from ..report._contents import PolicySummary
 from ..runtime._checks import ignore_checks
 from ..runtime._errors import InputError
@@ -24,28 +22,7 @@ from ..study._from_table import SourceTable
 # %% ../../nbs/analysis/policy_contents.ipynb #1571d976
 def policy_arguments(policy: Policy) -> dict[str, Any]:
     """Return the arguments that made a policy, without those that were left alone."""
-    objective, labels = policy._objective, policy._arms.labels
-    terms = policy._terms or RowTerms(objective.costs, {}, None, {})
-    each = (terms.costs.get(k, float(cost)) for k, cost in enumerate(terms.flat))
-    costs = {arm: cost for arm, cost in zip(labels, each, strict=True) if cost}
-    room = {
-        arm: float(most) for arm, most in zip(labels, objective.capacity, strict=True) if most < 1
-    }
-    given: dict[str, Any] = {
-        "costs": costs or (None if objective.budget is None or terms.cost_outcome else {}),
-        "value": terms.value or objective.value,
-        "budget": objective.budget,
-        "capacity": room or None,
-        "minimize": objective.minimize or None,
-        "depth": policy._depth,
-        "eligible": {labels[k]: name for k, name in terms.eligible.items()} or None,
-        "cautious": policy._caution and True,
-        "min_leaf": policy._min_leaf,
-        "cost_outcome": terms.cost_outcome and terms.cost_outcome.name,
-    }
-    for guardrail in terms.guardrails:
-        given.setdefault(guardrail.side, {})[guardrail.outcome.name] = guardrail.limit
-    return {name: value for name, value in given.items() if value is not None}
+    return rule_of(policy).terms.arguments()
 
 # %% ../../nbs/analysis/policy_contents.ipynb #03db7c24
 def budget_curve(policy: Policy, fitted: FittedStudy, source: SourceTable) -> pd.DataFrame:
@@ -54,10 +31,7 @@ def budget_curve(policy: Policy, fitted: FittedStudy, source: SourceTable) -> pd
         return policy.curve()
     if policy.guardrails is not None:
         raise InputError("The policy has no costs, and the guardrails' trade-off takes its place.")
-    places = {arm: float(arm != fitted.model.control_) for arm in policy._arms.labels}
-    dropped = ("costs", "value", "budget", "cost_outcome")
-    kept = {name: given for name, given in policy_arguments(policy).items() if name not in dropped}
-    return learn_policy(fitted, costs=places, budget=1.0, **kept, source=source).curve()
+    return learn_policy(fitted, rule_of(policy).terms_by_share_treated, source).curve()
 
 
 def summarise_policy(policy: Policy, curve: pd.DataFrame | None) -> PolicySummary:
@@ -83,5 +57,5 @@ def summarise_policy(policy: Policy, curve: pd.DataFrame | None) -> PolicySummar
         guardrails=policy.guardrails,
         trade_off=policy._trade_off,
         restricted=bool(policy._ruled_out),
-        caution_is_wiser=caution_is_wiser(policy),
+        caution_is_wiser=rule_of(policy).caution_is_wiser,
     )

@@ -14,10 +14,10 @@ import pandas as pd
 
 from ._result import Analysis
 from ..inference._held_out import FittedStudy
-from ..policy._guardrails import OtherOutcomes
 from ..policy._later import LaterStudy
 from ..policy._learning import learn_policy
 from ..policy._policy import Policy
+from ..policy._policy_terms import PolicyTerms
 from ..runtime._errors import InputError, listing
 
 # %% ../../nbs/analysis/scorecard_decisions.ipynb #8acfcced
@@ -91,22 +91,14 @@ class ScorecardDecisions(Mapping[Hashable, Analysis]):
         Policy
         """
         result = self[outcome]
-        limits = (each for each in (at_most, at_least) if isinstance(each, Mapping))
-        fits = self._fits_beside(
-            outcome, [cost_outcome, *(name for each in limits for name in each)]
+        terms = PolicyTerms(
+            *(costs, value, budget, capacity, minimize, depth, eligible, cautious, min_leaf),
+            *(cost_outcome, at_most, at_least),
         )
+        fits = self._fits_beside(outcome, terms.other_outcomes)
         if cost_outcome is not None and cost_outcome == outcome:
             raise InputError(f"{outcome!r} is both the outcome and its cost. Name two outcomes.")
-        lower = result._summary.minimize if minimize is None else minimize
-        return learn_policy(
-            result._fitted,
-            *(costs, value, budget, capacity, lower, depth),
-            eligible=eligible,
-            cautious=cautious,
-            min_leaf=min_leaf,
-            source=result._source,
-            others=OtherOutcomes(fits, at_most, at_least, cost_outcome),
-        )
+        return learn_policy(result._fitted, terms, result._source, fits)
 
     def _later(self, policy: Any, outcome: Hashable) -> tuple[Hashable, LaterStudy]:
         baseline, terms = getattr(policy, "_baseline", None), getattr(policy, "_terms", None)

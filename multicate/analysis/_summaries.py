@@ -16,9 +16,7 @@ import pandas as pd
 
 from ..inference._drivers import decoded
 from ..inference._held_out import FittedStudy
-from ..policy._describing import caution_is_wiser
-from ..policy._policy import Policy
-from ..policy._row_terms import RowTerms
+from ..policy._policy import Policy, rule_of
 from ..report._heterogeneity import RowsSummary
 from ..report._maker import attempt
 from ..report._model import Absent
@@ -52,28 +50,7 @@ def analyses_of(card: Any) -> Any:
 
 def policy_arguments(policy: Policy) -> dict[str, Any]:
     """Return the arguments that made a policy, without those that were left alone."""
-    objective, labels = policy._objective, policy._arms.labels
-    terms = policy._terms or RowTerms(objective.costs, {}, None, {})
-    each = (terms.costs.get(k, float(cost)) for k, cost in enumerate(terms.flat))
-    costs = {arm: cost for arm, cost in zip(labels, each, strict=True) if cost}
-    room = {
-        arm: float(most) for arm, most in zip(labels, objective.capacity, strict=True) if most < 1
-    }
-    given: dict[str, Any] = {
-        "costs": costs or (None if objective.budget is None or terms.cost_outcome else {}),
-        "value": terms.value or objective.value,
-        "budget": objective.budget,
-        "capacity": room or None,
-        "minimize": objective.minimize or None,
-        "depth": policy._depth,
-        "eligible": {labels[k]: name for k, name in terms.eligible.items()} or None,
-        "cautious": policy._caution and True,
-        "min_leaf": policy._min_leaf,
-        "cost_outcome": terms.cost_outcome and terms.cost_outcome.name,
-    }
-    for guardrail in terms.guardrails:
-        given.setdefault(guardrail.side, {})[guardrail.outcome.name] = guardrail.limit
-    return {name: value for name, value in given.items() if value is not None}
+    return rule_of(policy).terms.arguments()
 
 # %% ../../nbs/analysis/summaries.ipynb #b8490bb7
 def _budget_curve(policy: Policy, result: Any) -> pd.DataFrame | Absent:
@@ -107,7 +84,7 @@ def summarise_policy(policy: Policy, result: Any) -> PolicySummary:
         spend=policy.spend,
         barred=policy._barred,
         restricted=bool(policy._ruled_out),
-        caution_is_wiser=caution_is_wiser(policy),
+        caution_is_wiser=rule_of(policy).caution_is_wiser,
         rules=None if policy._depth is None else policy.rules(),
         sql=None if isinstance(sql, Absent) else sql,
         guardrails=policy.guardrails,

@@ -36,7 +36,8 @@ from multicate.cli._run import (
 from ..distributed._parquet import RowGroups, results_in_order, split_row_groups
 from ..distributed._partitions import DaskParts, concat_tables
 from ..distributed._result import not_offered
-from ..policy._objective import read_objective
+from ..policy._policy_terms import PolicyTerms
+from ..policy._row_terms import read_terms
 from ..runtime._errors import InputError, as_builtin
 from ..runtime._staging import staged
 from ..runtime._worker_warnings import capture_warnings, reissue
@@ -197,7 +198,7 @@ def analyze_folder(
     offered = "costs", "value", "budget", "capacity"
     terms: dict[str, Any] = {name: request.terms.get(name) for name in offered}
     arms = read_arms(reader.labels[str(request.spec.treatment.name)].dropna())[0]
-    read_objective(arms, **terms, minimize=False)  # before the fit
+    read_terms(arms, PolicyTerms(**terms))  # before the fit
     for text in reader.notes:
         job.note(text)
     if not options["covariates"]:

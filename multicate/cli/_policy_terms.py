@@ -7,7 +7,6 @@ __all__ = ['Find', 'OTHER_OUTCOMES', 'other_outcomes', 'read_policy_options', 't
 
 # %% ../../nbs/cli/policy_terms.ipynb #5b9e8b01
 import re
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -17,9 +16,9 @@ import pandas as pd
 from ..analysis._result import Analysis
 from ..analysis._scorecard import Scorecard
 from ._naming import numbers_by_arm
-from ..policy._learning import check_shape, read_policy_terms
 from ..policy._policy import Policy
-from ..runtime._checks import ignore_checks
+from ..policy._policy_terms import PolicyTerms
+from ..policy._row_terms import read_terms
 from ..runtime._errors import InputError
 from ..study._arms import Arms
 from ..tables._options import find_column, matches
@@ -126,11 +125,8 @@ def check_terms(
 ) -> None:
     """Check the terms against the rows that will be analysed."""
     _require_money(terms, rules)
-    named = ("costs", "value", "budget", "capacity", "eligible", "cost_outcome")
-    with ignore_checks():  # learning the policy gives them
-        flat, by_row = read_policy_terms(arms, **{name: terms.get(name) for name in named})
+    flat, by_row = read_terms(arms, PolicyTerms(**terms))
     by_row.known(flat, rows, arms)
-    check_shape(terms.get("depth"), terms.get("min_leaf"), False, sys.maxsize)
 
 
 def learn_from(found: Analysis | Scorecard, outcome: Any, terms: Mapping[str, Any]) -> Policy:

@@ -17,21 +17,24 @@ from ._held_out import ClusterFit, Columns, Tested, estimate_means
 from ._partitions import DaskParts
 from ..inference._averages import Scores
 from ..inference._held_out import FIRST_TESTED, SEQUENTIAL_FOLDS
-from ..learners._interface import Learner
+from ..learners._interface import Learner, fit_of
 from ..models._estimators import average_models
 from ..models._stacking import OutOfFold
 from ..nuisances._assignment import Assignment
-from ..nuisances._nuisances import NuisanceSettings
+from ..nuisances._nuisances import Fingerprint, NuisanceSettings
 from ..nuisances._support import Support, learn_support
 from ..nuisances._surfaces import at_received_arm
-from ..policy._drift import Baseline, covariate_profile
+from ..policy._drift import Baseline, covariate_profile, predicted_effects
 from ..policy._evaluation import COLUMNS
+from ..policy._fitted_rule import Rule
 from ..policy._guardrails import UNSUPPORTED
 from ..policy._learning import warn_of_hidden_exclusions
 from ..policy._objective import PolicyObjective
 from ..policy._policy import Policy
+from ..policy._policy_terms import PolicyTerms
 from ..policy._prices import Prices, find_prices, regrets
 from ..policy._problem import BUDGETS, allowed_gains
+from ..policy._row_terms import read_terms
 from ..policy._value import blind_shares, jittered, share_prices
 from ..runtime._errors import Bools, Floats, InputError
 from ..runtime._partition_sums import unit_sums
@@ -96,7 +99,7 @@ def _support(fit: ClusterFit, sample: Scores) -> Support:
 
 
 def _rows(part: tuple[Study, Tested], model: Learner, support: Support) -> Rows:
-    return Rows(part[1], model._values(part[0].X), support.allows(part[0].X))
+    return Rows(part[1], fit_of(model).values(part[0].X), support.allows(part[0].X))
 
 # %% ../../nbs/distributed/policy.ipynb #1680e61a
 @dataclass(frozen=True, eq=False)
@@ -214,17 +217,13 @@ def _effect_columns(scores: Scores, control: int) -> Columns:
     return scores, first, second
 
 
-def _baseline(policy: Policy, fit: ClusterFit, sample: Rows) -> Baseline:
+def _baseline(
+    fit: ClusterFit, sample: Rows, objective: PolicyObjective, prices: Prices, gain: pd.Series
+) -> Baseline:
     scores, control, spec = sample.tested.scores, fit.control, fit.table.schema.spec
-    found, gain = (
-        estimate_means(fit.scores, _effect_columns, control),
-        policy.evaluation.iloc[control],
-    )
-    gains = policy._objective.gains(sample.values)
-    own = (policy._prices.mixture(sample.gains(policy._objective)) * gains).sum(axis=1)
-    predicted = scores.mean(
-        np.c_[sample.values - sample.values[:, [control]], own - gains[:, control]]
-    )
+    found = estimate_means(fit.scores, _effect_columns, control)
+    chances = prices.mixture(sample.gains(objective))
+    predicted = predicted_effects(sample.values, objective, chances, control, scores)
     effects = {"estimate": [*found.value, gain["estimate"]], "se": [*found.se, gain["se"]]}
     profile = covariate_profile(scores.study.X, scores.study)
     table = pd.DataFrame(effects | {"predicted": predicted})
@@ -259,9 +258,10 @@ class PolicyRows:
         given = zip(found, self.parts.total(_given_sums, found), strict=True)
         return [replace(each, given=sums) for each, sums in given], means, float(barred)
 
-    def learn(self, objective: PolicyObjective) -> Policy:
+    def learn(self, terms: PolicyTerms) -> Policy:
         """Learn a policy, and value it."""
         sample, study, control = self.sample, self.sample.tested.scores.study, self.fit.control
+        objective, by_row = read_terms(study.arms, terms)
         objectives = [objective, *_budgets(sample, objective)]
         rules = [(each, find_prices(sample.gains(each), study.weight, each)) for each in objectives]
         (A, b), prices = objective.limits(), rules[0][1]
@@ -276,19 +276,34 @@ class PolicyRows:
         comparisons = [(own, rival) for rival in (*singles, best, None)]
         comparisons += [(each, singles[control]) for each in curve]
         table = _gains(self.parts, comparisons, self.fit.table.totals.weight_by_arm.sum())
-        policy = Policy(
-            study, self.model, control, objective, self.support, replace(prices, shares=own.shares)
-        )
-        policy._barred, policy.evaluation = barred, _evaluation(table, study, best)
+        evaluation, budget_curve = _evaluation(table, study, best), None
         if curve:
             budgets = {"budget": [each.objective.budget for each in curve]}
             spends = {"spend": [each.shares @ objective.costs for each in curve]}
             gains = table[-len(curve) :].reset_index(drop=True)
-            policy._curve = pd.DataFrame(budgets | spends).join(gains)
-            policy._curve["blind"] = (np.array(blind) - singles[control]) @ mean_gains
-        policy._baseline = _baseline(policy, self.fit, sample)
+            budget_curve = pd.DataFrame(budgets | spends).join(gains)
+            budget_curve["blind"] = (np.array(blind) - singles[control]) @ mean_gains
+        rule = Rule(
+            terms=terms,
+            spec=fit_of(self.model).spec,
+            arms=study.arms,
+            columns=study.X.columns,
+            control=control,
+            model=self.model,
+            objective=objective,
+            row_terms=by_row,
+            support=self.support,
+            prices=replace(prices, shares=own.shares),
+            spend=float(own.shares @ objective.costs),
+            evaluation=evaluation,
+            curve=budget_curve,
+            barred=barred,
+            observational=study.known is None,
+            origin=Fingerprint.of(study).rows,
+            baseline=_baseline(self.fit, sample, objective, prices, evaluation.iloc[control]),
+        )
         warn_of_hidden_exclusions(prices.choices(sample.gains(objective))[0], sample.tested.scores)
-        return policy
+        return Policy(rule)
 
 
 def _evaluation(gains: pd.DataFrame, study: Study, best: Floats) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from ..analysis import _result as in_memory
 from ..analysis._averages import AverageEffects
 from ..analysis._contrasts import Populations
 from ..analysis._evidence import StudyEvidence
-from ..analysis._policy_contents import policy_arguments, summarise_policy
+from ..analysis._policy_contents import summarise_policy
 from ..analysis._report_contents import NO_COVARIATES, Answers, Call
 from ._fitting import predict_by_fold, require_same_rows
 from ._from_table import DaskStudy
@@ -35,8 +35,8 @@ from ..learners._fitted import clip_effects
 from ..learners._interface import Learner
 from ..models._estimators import Model
 from ..nuisances._nuisances import Fingerprint
-from ..policy._objective import read_objective
-from ..policy._policy import Policy
+from ..policy._policy import Policy, rule_of
+from ..policy._policy_terms import PolicyTerms
 from ..runtime._checks import Check
 from ..runtime._errors import InputError, Ints
 from ..study._covariates import read_covariates
@@ -219,25 +219,19 @@ class Analysis(AverageEffects[StudyEvidence]):
         Policy
             It needs neither the cluster nor Dask.
         """
-        others = {"depth": depth, "eligible": eligible, "cautious": cautious, "min_leaf": min_leaf}
-        if asked := [
-            name for name, given in others.items() if given is not None and given is not False
-        ]:
-            raise not_offered(f"a policy's {asked[0]}")
-        amounts = [value, *(dict(costs).values() if hasattr(costs, "items") else ())]
-        if any(isinstance(amount, str) for amount in amounts):
-            raise not_offered("a cost or a value that is a column")
         lower = self._summary.minimize if minimize is None else minimize
-        objective = read_objective(self._study.arms, costs, value, budget, capacity, lower)
-        return self._policy_rows.learn(objective)
+        terms = PolicyTerms(
+            costs, value, budget, capacity, lower, depth, eligible, cautious, min_leaf
+        )
+        for term in terms.not_on_cluster():
+            raise not_offered(term)
+        return self._policy_rows.learn(terms)
 
     def _curve(self, policy: Policy) -> pd.DataFrame:
         """Return a policy's budget curve or, if it has no costs, that of the share treated."""
-        if policy._objective.costs.any():
+        if (rule := rule_of(policy)).curve is not None:
             return policy.curve()
-        places = {arm: float(arm != self.model.control_) for arm in self.model.arms_}
-        capacity, lower = policy_arguments(policy).get("capacity"), policy._objective.minimize
-        return self.policy(places, None, 1.0, capacity, lower).curve()
+        return self._policy_rows.learn(rule.terms_by_share_treated).curve()
 
     def _ask_more(self, answers: Answers, policy: Policy | None) -> None:
         reason = "A run on a cluster does not offer this."
@@ -253,5 +247,5 @@ class Analysis(AverageEffects[StudyEvidence]):
 
     def _require_own(self, policy: Any) -> None:
         own = Fingerprint.of(self._policy_rows.sample.tested.scores.study).rows
-        if not isinstance(policy, Policy) or policy._origin != own:
+        if not isinstance(policy, Policy) or rule_of(policy).origin != own:
             raise InputError("The policy is not this analysis's. Give what its policy() returned.")

@@ -195,7 +195,7 @@ def allocate(
     value: float | None = None,
     budget: float | None = None,
     capacity: Any = None,
-    minimize: bool = False,
+    minimize: bool | None = None,
     *,
     control: Any = "control",
     allowed: Any = None,
@@ -220,8 +220,8 @@ def allocate(
         The most mean spend per row: divide a total by the number of rows.
     capacity : mapping from arm to share, optional
         The largest share of the rows that an arm may take.
-    minimize : bool
-        Whether a lower outcome is better.
+    minimize : bool, optional
+        Whether a lower outcome is better. By default a higher one is.
     control : label
         The control's label. Unless it names a column, it is one more arm, with effect 0.
     allowed : table of booleans, optional

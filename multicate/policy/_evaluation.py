@@ -18,6 +18,7 @@ from ..inference._held_out import FittedStudy
 from ..nuisances._support import supported
 from ..nuisances._surfaces import at_received_arm
 from ._objective import PolicyObjective
+from ._policy_terms import PolicyTerms
 from ._row_terms import read_terms, study_terms
 from ..runtime._checks import warn
 from ..runtime._errors import Bools, Floats, InputError, Ints, listing
@@ -113,7 +114,7 @@ def _warn_if_learnt_here(arm: Ints, fitted: FittedStudy) -> None:
     """Warn of an assignment that all but repeats one of this study's own rules."""
     if (varying := 1 - np.bincount(arm).max() / len(arm)) == 0:
         return
-    values = fitted.model._values(fitted.scores.study.X)
+    values = fitted.values
     learnt = [*fitted.learnt_assignments, values.argmax(axis=1), values.argmin(axis=1)]
     if min(np.mean(arm != rule) for rule in learnt) <= MAX_DISAGREEMENT * varying:
         warn(
@@ -139,15 +140,17 @@ def evaluate_assignment(
     arms: Any,
     costs: Any = None,
     value: Any = None,
-    minimize: bool = False,
+    minimize: bool | None = None,
     source: SourceTable | None = None,
 ) -> pd.DataFrame:
     """Value an assignment of the study's rows that was made without their outcomes."""
     scores, study = fitted.scores, fitted.scores.study
     if costs is not None and value is None:
         raise InputError("Costs need a value: the money that one unit of outcome is worth.")
+    if minimize is None:
+        minimize = source is not None and source.spec.minimize
     objective = study_terms(
-        scores, source, *read_terms(study.arms, costs, value, minimize=minimize)
+        scores, source, *read_terms(study.arms, PolicyTerms(costs, value, minimize=minimize))
     )
     arm = _read_assignment(arms, fitted.fitter.study, scores.rows)
     warn_of_support(supported(fitted.fitter.assignment), arm, study)

@@ -21,6 +21,8 @@ from multicate.policy._drift import (
     covariate_drift,
     covariate_profile,
     effect_drift,
+    effects_table,
+    predicted_effects,
     rows_digest,
     warn_of_drift,
 )
@@ -33,7 +35,7 @@ from multicate.policy._evaluation import (
 )
 from ._guardrails import change_table
 from ._objective import PolicyObjective, Tally, group_means, warn_of_overspend
-from ._policy import Policy, effects_table, predicted_effects
+from ._policy import Policy
 from ._problem import amounts_paid, measured_terms
 from ._reasons import Batch
 from ._row_terms import Guardrail
@@ -199,7 +201,9 @@ class LaterStudy:
             found = found.reset_index(drop=True)
             found.loc[[policy._control, *np.flatnonzero(self._place < 0)], "estimate"] = np.nan
             chances = np.eye(len(self._place))[self.arms]
-            found["predicted"] = predicted_effects(batch, chances, policy._control, scores)
+            found["predicted"] = predicted_effects(
+                batch.effects, batch.objective, chances, policy._control, scores
+            )
             tables.append(effect_drift(baseline.effects, found, policy._arms.labels))
         return pd.concat([each for each in tables if len(each)] or tables, ignore_index=True)
 

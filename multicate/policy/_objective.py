@@ -4,19 +4,18 @@
 
 # %% auto #0
 __all__ = ['MIN_BATCH', 'OVERSPEND_ALLOWED', 'group_means', 'PolicyObjective', 'combine_objectives', 'Tally', 'warn_of_overspend',
-           'arm_labels', 'read_objective']
+           'arm_labels']
 
 # %% ../../nbs/policy/objective.ipynb #e3c1a09f
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..runtime._checks import warn
-from ..runtime._errors import Bools, Floats, InputError, Ints
+from ..runtime._errors import Bools, Floats, Ints
 from ..study._arms import Arms
 
 # %% ../../nbs/policy/objective.ipynb #a40b7de2
@@ -178,66 +177,3 @@ def warn_of_overspend(tally: Tally, objective: PolicyObjective, arms: Arms) -> N
 def arm_labels(arm: Ints, arms: Arms, index: pd.Index) -> pd.Series:
     """Return the arms' labels for their positions."""
     return pd.Series(arms.labels, name="arm").take(arm).set_axis(index)
-
-# %% ../../nbs/policy/objective.ipynb #09d3af55
-def _number(given: Any, name: str, remedy: str, low: float, high: float = np.inf) -> float:
-    number = float(given) if isinstance(given, Real) and not isinstance(given, bool) else np.nan
-    if not (np.isfinite(number) and low <= number <= high):
-        raise InputError(f"{name} is {given!r}. {remedy}")
-    return number
-
-
-def _for_arms(given: Any, arms: Arms, name: str, unnamed: float, *valid: Any) -> Floats:
-    """Read a mapping from arm to number."""
-    if not (given is None or isinstance(given, Mapping | pd.Series)):
-        raise InputError(
-            f"{name} is {given!r}. Give a number for each arm by its label, "
-            f"such as {{{arms.labels[-1]!r}: 0.5}}."
-        )
-    numbers = np.full(len(arms), unnamed)
-    for label, number in ({} if given is None else given).items():
-        numbers[arms.position(label, f"{name} key")] = _number(number, f"{name}[{label!r}]", *valid)
-    return numbers
-
-
-def _require_feasible(objective: PolicyObjective) -> None:
-    """Require that some shares meet all the limits."""
-    if (room := objective.capacity.sum()) < 1 - 1e-12:
-        raise InputError(
-            f"The capacities leave room for {room:.1%} of the units, and each needs an arm. "
-            "Raise them, or leave the control's out."
-        )
-    order = np.argsort(objective.costs)
-    shares = np.diff(np.minimum(np.cumsum(objective.capacity[order]), 1), prepend=0)
-    least = shares @ objective.costs[order]
-    if objective.budget is not None and objective.budget < least - 1e-12 * abs(least):
-        raise InputError(
-            f"The budget is {objective.budget:g} per unit, but the cheapest assignment costs "
-            f"{least:g}. Raise the budget, or the capacity of a cheap arm."
-        )
-
-# %% ../../nbs/policy/objective.ipynb #782a84d5
-def read_objective(
-    arms: Arms, costs: Any, value: Any, budget: Any, capacity: Any, minimize: Any
-) -> PolicyObjective:
-    """Check the terms that are the same for every row."""
-    if costs is not None and value is None and budget is None:
-        raise InputError(
-            "Costs need a value or a budget. Give value, the money that one unit of outcome is "
-            "worth, to give an arm only where it pays; or budget, the most mean spend per unit, "
-            "to get the most outcome for that money; or both."
-        )
-    if budget is not None and costs is None:
-        raise InputError("A budget needs costs. Give costs={arm: money per unit}, or a capacity.")
-    if not isinstance(minimize, bool | np.bool_):
-        raise InputError(f"minimize is {minimize!r}. Give True or False.")
-    if value is not None:
-        remedy = "Give a positive amount of money, with minimize=True if the outcome is a harm."
-        value = _number(value, "value", remedy, np.finfo(float).tiny)
-    if budget is not None:
-        budget = _number(budget, "budget", "Give the most mean spend per unit, or None.", -np.inf)
-    prices = _for_arms(costs, arms, "costs", 0.0, "Give the money per unit.", -np.inf)
-    room = _for_arms(capacity, arms, "capacity", 1.0, "Give a share, from 0 to 1.", 0, 1)
-    objective = PolicyObjective(prices, room, value, budget, bool(minimize))
-    _require_feasible(objective)
-    return objective

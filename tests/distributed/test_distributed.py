@@ -35,6 +35,8 @@ from multicate.distributed._schema import used_rows
 from multicate.inference._held_out import SequentialFit
 from multicate.inference._heterogeneity import HeldOutPredictions, calibration
 from multicate.policy import _learning
+from multicate.policy._policy import rule_of
+from multicate.policy._policy_terms import PolicyTerms
 from multicate.runtime import _cluster_wait
 from multicate.runtime._checks import listening, warn
 from multicate.runtime._parallel import Workers
@@ -143,9 +145,12 @@ def test_the_test_of_heterogeneity_is_the_local_one(held_out):
 def test_a_policy_and_its_value_are_the_local_ones(held_out, homes, terms, monkeypatch, tmp_path):
     result, fitted = held_out
     rule = result.policy(**terms)
-    monkeypatch.setattr(_learning, "learn_support", lambda *_: rule._support)
+    monkeypatch.setattr(_learning, "learn_support", lambda *_: rule_of(rule).support)
     monkeypatch.setattr(_learning, "supported", lambda _: None)
-    local, rows = _learning.learn_policy(fitted, **terms), homes[0].dropna(subset=["y", "arm"])
+    local, rows = (
+        _learning.learn_policy(fitted, PolicyTerms(**terms)),
+        homes[0].dropna(subset=["y", "arm"]),
+    )
     assert np.allclose(rule.shares, local.shares, atol=1e-6)
     multicate.save(rule, tmp_path / "rule")
     assert (multicate.load(tmp_path / "rule").assign(rows) == local.assign(rows)).mean() > 0.99

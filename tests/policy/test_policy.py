@@ -15,7 +15,9 @@ from multicate import ConstantLearner, InputError, LinearRLearner, MulticateWarn
 from multicate.inference._averages import Scores
 from multicate.inference._held_out import FittedStudy, SequentialFit
 from multicate.policy._evaluation import evaluate_assignment
-from multicate.policy._learning import learn_policy
+from multicate.policy._learning import _problem, learn_policy
+from multicate.policy._policy import rule_of
+from multicate.policy._policy_terms import PolicyTerms
 from multicate.policy._policy_tree import grow_tree
 from multicate.policy._problem import Problem, fit_rule, stand_in
 from multicate.policy._row_terms import read_terms
@@ -41,6 +43,10 @@ def fitted_to(frame, **settings):
     return analyze(frame, "y", "arm", "none", **settings)._fitted
 
 
+def policy_for(fitted, *terms, **named):
+    return learn_policy(fitted, PolicyTerms(*terms, **named))
+
+
 def row(evaluation, kind, versus=None):
     rows = evaluation[evaluation["kind"] == kind]
     return (rows if versus is None else rows[rows["versus"] == versus]).iloc[0]
@@ -58,8 +64,8 @@ def crossing():
 
 def test_minimising_is_maximising_the_negative(constant):
     frame = table()
-    low = learn_policy(constant, minimize=True)
-    high = learn_policy(fitted_to(frame.assign(y=-frame["y"])))
+    low = policy_for(constant, minimize=True)
+    high = policy_for(fitted_to(frame.assign(y=-frame["y"])))
     assert (low.assign(frame) == "none").mean() > 0.97
     assert low.assign(frame).equals(high.assign(frame))
     assert np.allclose(low.evaluation[NUMBERS], high.evaluation[NUMBERS])
@@ -67,7 +73,7 @@ def test_minimising_is_maximising_the_negative(constant):
 
 @pytest.mark.parametrize("depth", [None, 2])
 def test_crossing_effects_gain_the_mean_absolute_effect(crossing, depth):
-    rule = learn_policy(crossing, depth=depth)
+    rule = policy_for(crossing, depth=depth)
     assert list(rule.evaluation) == ["kind", "versus", *NUMBERS]
     assert list(rule.evaluation["kind"]) == ["arm"] * 3 + ["best", "observed"]
     assert np.allclose(rule.evaluation["estimate"], 0.8, atol=0.2)
@@ -76,7 +82,7 @@ def test_crossing_effects_gain_the_mean_absolute_effect(crossing, depth):
 
 
 def test_a_rule_that_is_the_best_arm_gains_exactly_nothing(constant):
-    rule = learn_policy(constant)
+    rule = policy_for(constant)
     best = row(rule.evaluation, "best")
     assert best["versus"] == "b"
     assert (best[NUMBERS] == 0).all()
@@ -84,7 +90,7 @@ def test_a_rule_that_is_the_best_arm_gains_exactly_nothing(constant):
 
 
 def test_gains_are_money_net_of_costs(constant):
-    rule = learn_policy(constant, {"a": 1, "b": 100}, value=10, depth=1)
+    rule = policy_for(constant, {"a": 1, "b": 100}, value=10, depth=1)
     plain = constant.scores.values.mean(axis=0)
     assert rule.shares["a"] == pytest.approx(1)
     gain = row(rule.evaluation, "arm", "none")["estimate"]
@@ -113,7 +119,7 @@ def null_draw(base, rng, effects):
 
 def null_gains(base, effects, draws, costs=None, budget=None, capacity=None):
     rng, allowed = np.random.default_rng(1), np.ones(base.scores.r.shape, bool)
-    terms, by_row = read_terms(base.scores.study.arms, costs, None, budget, capacity, False)
+    terms, by_row = read_terms(base.scores.study.arms, PolicyTerms(costs, None, budget, capacity))
     rows = []
     for fitted, values in (null_draw(base, rng, effects) for _ in range(draws)):
         shares = fit_rule(fitted.scores.study, values, allowed, terms, None)[1].shares
@@ -136,7 +142,7 @@ def test_a_binding_limit_is_not_mistaken_for_personalising(constant, limit):
 
 def test_the_last_tested_outcomes_have_no_say_in_who_gets_which_arm(constant):
     frame, allowed = table(), np.ones((600, 3), bool)
-    terms = read_terms(constant.scores.study.arms, None, None, None, {"b": 0.3}, False)
+    terms = read_terms(constant.scores.study.arms, PolicyTerms(capacity={"b": 0.3}))
     frame.loc[constant.steps[-1].test, "y"] *= -5
     shares, both = np.array([0.5, 0.3, 0.2]), (constant, fitted_to(frame))
     before, after = (stand_in(Problem(f, f.scores.mu, allowed, *terms, 2), shares) for f in both)
@@ -150,7 +156,7 @@ def test_the_last_tested_outcomes_have_no_say_in_who_gets_which_arm(constant):
 )
 def test_limits_hold_on_average_by_row_and_exactly_by_batch(learner, depth):
     fitted = fitted_to(table(1500, b=lambda X: 3 + X["x"]), learner=learner())
-    rule = learn_policy(fitted, COSTS, 10, 0.6, {"b": 0.2}, depth=depth)
+    rule = policy_for(fitted, COSTS, 10, 0.6, {"b": 0.2}, depth=depth)
     new = table(6000, seed=1)
     given, batch = rule.assign(new), rule.allocate(new)
     assert rule.spend == pytest.approx(0.6)
@@ -163,7 +169,7 @@ def test_limits_hold_on_average_by_row_and_exactly_by_batch(learner, depth):
 
 
 def test_with_no_covariates_a_scarce_arm_goes_by_lottery():
-    rule = learn_policy(fitted_to(table(), covariates=[]), capacity={"b": 0.3}, depth=2)
+    rule = policy_for(fitted_to(table(), covariates=[]), capacity={"b": 0.3}, depth=2)
     assert "draw lots: 'a' 70.0%, 'b' 30.0%" in repr(rule)
     assert (rule.assign(table()) == "b").mean() == pytest.approx(0.3, abs=0.06)
     assert row(rule.evaluation, "best")["lower"] <= 0
@@ -171,19 +177,19 @@ def test_with_no_covariates_a_scarce_arm_goes_by_lottery():
 
 def test_an_arm_with_no_room_is_never_given_however_good_it_looks(crossing):
     extreme = pd.DataFrame({"x": [-50.0, 50.0], "z": 0.0})
-    assert list(learn_policy(crossing, capacity={"b": 0}).assign(extreme)) == ["none", "a"]
-    assert list(learn_policy(crossing, COSTS, budget=0).assign(extreme)) == ["none", "none"]
+    assert list(policy_for(crossing, capacity={"b": 0}).assign(extreme)) == ["none", "a"]
+    assert list(policy_for(crossing, COSTS, budget=0).assign(extreme)) == ["none", "none"]
 
 
 def test_the_curve_follows_the_truth(crossing):
-    curve = learn_policy(crossing, {"a": 1, "b": 1}, budget=0.5).curve()
+    curve = policy_for(crossing, {"a": 1, "b": 1}, budget=0.5).curve()
     largest = np.sort(abs(np.random.default_rng(0).normal(size=100_000)))[::-1]
     truth = [largest[: int(budget * 100_000)].sum() / 100_000 for budget in curve["budget"]]
     assert (abs(curve["estimate"] - truth) <= 3 * curve["se"]).all()
     assert np.allclose(curve["spend"], curve["budget"], atol=0.05)
     assert np.allclose(curve["blind"], 0, atol=0.15)
     with pytest.raises(InputError, match="needs costs"):
-        learn_policy(crossing).curve()
+        policy_for(crossing).curve()
 
 
 @pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
@@ -192,21 +198,23 @@ def test_no_row_is_sent_where_an_arm_was_never_tried(design):
     frame = table(900).assign(site=np.resize(["north", "south", "west"], 900))
     frame = frame[(frame["site"] != "west") | (frame["arm"] != "b")].assign(block=lambda f: f.site)
     fitted = fitted_to(frame, covariates=["x", "site"], propensity=None, **design)
+    problem, _ = _problem(fitted, *read_terms(fitted.scores.study.arms, PolicyTerms()), False)
     for depth in (None, 1):
-        rule = learn_policy(fitted, depth=depth)
+        rule = policy_for(fitted, depth=depth)
         for given in (rule.assign(frame), rule.allocate(frame)):
             assert (given == "b").equals(frame["site"] != "west")
-        assert (rule._held_out.arms[frame["site"].iloc[fitted.tested] == "west"] != 1).all()
+        held_out = stand_in(replace(problem, depth=depth), rule.shares.to_numpy())
+        assert (held_out.arms[frame["site"].iloc[fitted.tested] == "west"] != 1).all()
     with pytest.warns(MulticateWarning, match="gives 'b' to 2.. rows"):
         evaluate_assignment(fitted, "b")
     with pytest.raises(InputError, match="cannot be met"):
-        learn_policy(fitted, capacity={"none": 0, "a": 0})
+        policy_for(fitted, capacity={"none": 0, "a": 0})
 
 
 def test_copies_within_a_cluster_do_not_narrow_the_interval():
     frame = table(200, a=lambda X: X["x"], b=lambda X: -X["x"])
     copies = frame.loc[frame.index.repeat(10)].reset_index(names="id")
-    once, tenfold = learn_policy(fitted_to(frame)), learn_policy(fitted_to(copies, groups="id"))
+    once, tenfold = policy_for(fitted_to(frame)), policy_for(fitted_to(copies, groups="id"))
     assert np.allclose(tenfold.evaluation["se"], once.evaluation["se"], rtol=0.35)
 
 
@@ -216,16 +224,19 @@ def test_a_gap_that_two_covariates_describe_is_mostly_barred(model):
     gap = frame["x"] + frame["z"] > 0.5
     frame = frame[~gap | (frame["arm"] != "b")]
     with warnings.catch_warnings(action="ignore", category=MulticateWarning):
-        rule = learn_policy(fitted_to(frame, propensity=None, propensity_model=model))
+        rule = policy_for(fitted_to(frame, propensity=None, propensity_model=model))
     new = table(3000, seed=1)
-    allowed, depth = rule._support.allows(rule._model._read(new)[0])[:, 1], new["x"] + new["z"]
+    allowed, depth = (
+        rule_of(rule).support.allows(rule_of(rule).model._read(new)[0])[:, 1],
+        new["x"] + new["z"],
+    )
     assert allowed[depth > 0.8].mean() < 0.15  # trees follow a slanting edge in steps
     assert allowed[depth < 0.2].mean() > 0.95
 
 
 def test_weights_set_the_population_that_the_limits_hold_in():
     frame = table(1500, b=lambda X: 3 + X["x"]).assign(w=lambda f: np.where(f["x"] > 0, 5, 1))
-    given = learn_policy(fitted_to(frame, weights="w"), capacity={"b": 0.3}).assign(frame)
+    given = policy_for(fitted_to(frame, weights="w"), capacity={"b": 0.3}).assign(frame)
     assert np.average(given == "b", weights=frame["w"]) == pytest.approx(0.3, abs=0.005)
 
 
@@ -289,4 +300,4 @@ def test_an_assignment_is_matched_by_index_and_skips_dropped_rows():
 @pytest.mark.parametrize("depth", [0, 7, 1.5, "2"])
 def test_a_bad_depth_is_named(constant, depth):
     with pytest.raises(InputError, match="depth is"):
-        learn_policy(constant, depth=depth)
+        policy_for(constant, depth=depth)
