@@ -73,6 +73,7 @@ parts:
               - file: nbs/study/registry
               - file: nbs/study/kinds
               - file: nbs/study/design
+              - file: nbs/study/exposure
               - file: nbs/study/study
               - file: nbs/study/arms
               - file: nbs/study/covariates

@@ -40,7 +40,7 @@ def at_own_doses(task: Regression, r: Floats, mu: Floats) -> Regression:
     basis, weight = study.loading(), study.weight[:, None]
     totals = np.maximum(unit_sums(weight, study.arm, len(study.arms)), 1e-300)
     loading = basis - r @ (unit_sums(weight * basis, study.arm, len(totals)) / totals)
-    loading *= np.sqrt(study.dose_weight)[:, None]
+    loading *= np.sqrt(study.exposure_weight)[:, None]
     target = task.target + np.einsum("ik,ik->i", loading - task.loading, mu)
     return replace(task, target=target, loading=loading)
 
@@ -66,7 +66,7 @@ class RLossProblem:
             (fitter.response - fitter.m)[rows],
             centred_arms(study.arm, fitter.r.values[rows]),
         )
-        if study.dose is not None:
+        if not study.exposure.at_arms:
             task = at_own_doses(task, fitter.r.values[rows], fitter.mu.values[rows])
         crossed = fold.min() >= 0 and fold.max() > 0
         folds = fitter.folds if crossed else make_folds(study, "auto", fitter.seed, check=False)

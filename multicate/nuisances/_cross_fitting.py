@@ -20,9 +20,11 @@ from multicate.nuisances._nuisances import (
     NuisanceModels,
     Nuisances,
     NuisanceSettings,
+    Provenance,
     completed_response,
     match_nuisances,
     mean_outcome,
+    provenance_of,
 )
 from ._sites import with_fixed_effects
 from ._stacked import stack_surfaces
@@ -107,10 +109,8 @@ class NuisanceFitter:
         """The study as the surfaces see it: with the outcome's target, and its weights."""
         study, outcome = self.study, self.study.outcome
         target, factor = outcome.training(self)
-        if study.dose is not None:
-            factor = factor * study.dose_weight
         plain = Outcome(target, outcome.link, outcome.bounds)
-        return replace(study, outcome=plain, weight=study.weight * factor)
+        return replace(study, outcome=plain, weight=study.weight * (factor * study.exposure_weight))
 
     @cached_property
     def response(self) -> Floats:
@@ -118,7 +118,7 @@ class NuisanceFitter:
         if self.given is not None:
             return completed_response(self.given, self.study)
         y = self.study.outcome.response(self)
-        return y if self.study.dose is None else self.study.at_level(y, self.mu.values)
+        return y if self.study.exposure.at_arms else self.study.at_level(y, self.mu.values)
 
     @property
     def stacks_surfaces(self) -> bool:
@@ -130,7 +130,7 @@ class NuisanceFitter:
     def mu(self) -> OutOfFold:
         """The outcome surfaces."""
         if self.given is not None:
-            return OutOfFold(self.given.mu, self.given._fitted.mu)
+            return OutOfFold(self.given.mu, provenance_of(self.given).models.mu)
         if self.stacks_surfaces:
             study = with_encoding(self.training, self.settings.treatment_encoding)
             mu = stack_surfaces(study, self.folds, self.seed, self.workers)
@@ -192,8 +192,8 @@ def all_nuisances(fitter: NuisanceFitter) -> Nuisances:
     fitted = NuisanceModels(r.model, mu.model, kind, fitter.settings.recipe)
     arrays = (r.values.copy(), mu.values, fitter.m, fitter.folds.fold)
     response = None if fitter.response is study.outcome.values else fitter.response
-    private = Fingerprint.of(study), fitted, response, fitter.assignment.site
-    return Nuisances(study.arms.labels, *arrays, *private)
+    provenance = Provenance(Fingerprint.of(study), fitted, response, fitter.assignment.site)
+    return Nuisances(study.arms.labels, *arrays, *provenance)
 
 # %% ../../nbs/nuisances/cross_fitting.ipynb #4273e897
 def fit_nuisances(

@@ -28,7 +28,7 @@ from ..runtime._errors import Floats, InputError, Ints
 from ..study._arms import Arms
 from ..study._covariates import Column, Covariates
 from ..study._sampling import stratified_sample
-from ..study._study import Study
+from ..study._study import AT_ARMS, Study
 
 SHIFT_ROWS = 200_000
 
@@ -54,11 +54,9 @@ def with_encoding(study: Study, encoding: str) -> Study:
             "treatment_encoding is 'numeric', but the arms have no order. "
             "Make the treatment numbers or an ordered category, or use 'categorical'."
         )
-    return (
-        replace(study, arms=Arms(study.arms.labels, None), dose=None)
-        if encoding == "categorical"
-        else study
-    )
+    if encoding == "categorical":
+        return replace(study, arms=Arms(study.arms.labels, None), dose=None, exposure=AT_ARMS)
+    return study
 
 
 def treatment_column(arms: Arms, X: Covariates) -> tuple[Column, Floats]:

@@ -9,7 +9,7 @@ __all__ = ['AssignedRows', 'Design', 'Randomized', 'KnownPropensities', 'declare
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,9 @@ class Design:
     groups: Hashable = None
     weights: Hashable = None
     frequency: Hashable = None
+    # Whether arms that are exactly balanced, within strata or overall, may lower the covariance of
+    # the scores. That needs the rows of a stratum to be exchangeable.
+    credits_balance: ClassVar[bool] = True
 
     @property
     def columns(self) -> dict[str, Hashable]:

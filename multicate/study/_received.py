@@ -28,7 +28,7 @@ def _position(label: object, study: Study, control: int) -> int:
 def read_received(column: pd.Series, study: Study, control: int) -> Ints:
     """Return the position of the arm that each row took."""
     name, labels = column.name, study.arms.labels
-    if study.dose is not None:
+    if not study.exposure.at_arms:
         raise InputError("received needs arms, and not a continuous dose. Leave one of them out.")
     codes, distinct = pd.factorize(column)
     if (codes < 0).any():
