@@ -17,7 +17,7 @@ from ..inference._calibration import calibrate
 from ..inference._checklist import check_cross_fitting, warn_of_class_weights
 from ..inference._held_out import FittedStudy
 from ..learners._candidates import has_own_nuisances
-from ..learners._interface import Learner
+from ..learners._interface import Learner, fit_study
 from ..learners._modifiers import read_modifiers
 from ..nuisances._assignment import Assignment
 from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
@@ -73,8 +73,7 @@ class CheckedStudy:
         model, checks = fitted.model, list(self.checks)
         with collect_checks(checks):
             shared = None if has_own_nuisances(model) else fitted.nuisances
-            held_out = model._fit_study(self.study, shared)
-            model._spec = self.plan.spec
+            held_out = fit_study(model, self.study, shared, self.plan.spec)
             calibrate(model, fitted.scores, held_out, fitted.fitter.assignment.overlap)
         return Analysis(Evidence.of(fitted, self.source, checks, held_out))
 

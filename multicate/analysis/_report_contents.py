@@ -47,7 +47,7 @@ def summarise_fit(fitted: FittedStudy, source: SourceTable) -> StudySummary:
         models["Propensity model"] = given.propensity_model
     folds = int(fitted.nuisances.folds.max()) + 1
     repeated = f", repeated {fitted.repeats} times" * (fitted.repeats > 1)
-    sites = {"Sites": "fixed effects"} if fitted.nuisances._site is not None else {}
+    sites = {"Sites": "fixed effects"} if fitted.nuisances.site is not None else {}
     shaping = [str(column.name) for column in fitted.model._columns]
     settings = {
         "Learner": type(fitted.model).__name__,

@@ -49,7 +49,7 @@ from ..study._study import MIN_UNITS, Study
 # %% ../../nbs/analysis/result.ipynb #30175bed
 def _fold_values(model: Learner, study: Study, shared: Nuisances | None, held: Any) -> Floats:
     """Return some rows' values from a copy of the learner that is fitted to the others."""
-    return fit_without(model, study, shared, held)._values(study.X.take(held))
+    return fit_without(model, study, shared, held).values(study.X.take(held))
 
 # %% ../../nbs/analysis/result.ipynb #bb624bd1
 def _released_checks(messages: list[str], fitted: FittedStudy, source: SourceTable) -> list[Check]:

@@ -34,7 +34,8 @@ from ._quantiles import column_cells
 from ._result import Analysis, not_offered
 from ._trees import edges, grid
 from ..inference._averages import Scores
-from ..learners._interface import EffectModel, Learner, MeanSurface
+from ..learners._fitted import EffectModel, LearnerFit, MeanSurface
+from ..learners._interface import Learner, fit_of, set_fit
 from ..learners._pseudo_outcomes import DRLearner
 from ..models._estimators import Constant, Model, WeightedSum, average_models
 from ..nuisances._assignment import propensity_floor
@@ -150,9 +151,8 @@ def _fit(
     left = rows.total(_left_by_effects, folds, effects) / table.totals.weight_by_arm.sum()
     shift = Constant(left - left[control])  # so that the rows' effects average to the scores'
     effects = [WeightedSum((each, shift), (1.0, 1.0)) for each in effects]
-    model._adopt(
-        EffectModel(average_models(effects), MeanSurface(average_models(mu), shares)), blank, shares
-    )
+    averaged = EffectModel(average_models(effects), MeanSurface(average_models(mu), shares))
+    set_fit(model, LearnerFit.of(averaged, blank, control, shares))
     return ClusterFit(table, scores, overlap, folds, effects, trainer, r, control)
 
 # %% ../../nbs/distributed/analyze.ipynb #7df83066
@@ -165,7 +165,8 @@ def run_analysis(frame: Any, plan: AnalysisPlan) -> Analysis:
         table = read_dask_study(_client(), frame, plan.spec, plan.propensity)
     fit = _fit(table, model, plan.settings, checks)
     covariates = tuple(column.name for column in table.blank.X.columns)
-    model._spec = spec = replace(plan.spec, control=model.control_, covariates=covariates)
+    spec = replace(plan.spec, control=model.control_, covariates=covariates)
+    set_fit(model, replace(fit_of(model), spec=spec))
     source = SourceTable(frame._meta, spec, table.counts)
     settings = {
         "Learner": "DRLearner, boosted from the outcome surfaces on a Dask cluster",

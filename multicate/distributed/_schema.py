@@ -19,13 +19,12 @@ from ..runtime._checks import ignore_checks
 from ..runtime._errors import InputError, as_builtin, listing
 from ..study._arms import Arms, read_arms
 from multicate.study._covariates import (
-    MAX_CATEGORIES,
     Column,
+    check_category_counts,
     column_kind,
     common_categories,
     learn_covariates,
     read_covariates,
-    warn_of_rare_categories,
 )
 from ..study._from_table import count_table, require_usable_rows
 from ..study._known_propensities import read_propensity
@@ -168,8 +167,6 @@ def arms_from_summary(found: PartitionSummary, spec: StudySpec) -> tuple[Arms, p
 # %% ../../nbs/distributed/schema.ipynb #08081ed0
 def _categories(name: Hashable, counted: ValueCounts) -> Column:
     values = counted.counts.sort_values(ascending=False, kind="stable").index.to_series()
-    if len(values) <= MAX_CATEGORIES:
-        warn_of_rare_categories(name, counted.counts.to_numpy())
     return Column(name, "category", common_categories(values, name, at_least=counted.more))
 
 
@@ -181,15 +178,17 @@ def columns_from_summary(found: PartitionSummary, sample: pd.DataFrame) -> tuple
                 f"Column {name!r} is of different kinds in different partitions: {listing(kinds)}. "
                 "Give it one type, with astype."
             )
-    columns = []
+    columns, counts = [], {name: np.zeros(0, int) for name in found.gaps}
     for name, gaps in found.gaps.items():
         kind: Any = next(iter(found.kinds.get(name, ["number"])))
         if kind == "category":
             column = _categories(name, found.values[name])
+            counts[name] = found.values[name].counts.to_numpy()
         else:
             column = learn_covariates(sample.loc[:, [name]].dropna()).columns[0]
             column = replace(column, extent=None)  # a sample's is too narrow
         columns.append(replace(column, name=as_builtin(name), kind=kind, gaps=gaps > 0))
+    check_category_counts(counts)
     return tuple(columns)
 
 # %% ../../nbs/distributed/schema.ipynb #9617b17a

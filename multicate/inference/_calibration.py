@@ -6,23 +6,19 @@
 __all__ = ['MAX_ROWS_PREDICTED', 'level_shift', 'calibrate']
 
 # %% ../../nbs/inference/calibration.ipynb #ff1bef86
-from dataclasses import replace
-
 import numpy as np
 
 from ._averages import Scores
 from ._contrasts import Estimand, estimate_contrasts
 from ._populations import Subgroups
-from ..learners._interface import Learner
-from ..models._estimators import Constant, WeightedSum
+from ..learners._interface import Learner, fit_of, set_fit
 from ..nuisances._overlap import Overlap
 from ..runtime._checks import ignore_checks
 from ..runtime._errors import Floats
 from ..runtime._partition_sums import LocalParts
 
-MAX_ROWS_PREDICTED = (
-    20_000  # past this, the out-of-fold values have the model's mean closely enough
-)
+# Past this many rows, the out-of-fold values have the model's mean closely enough.
+MAX_ROWS_PREDICTED = 20_000
 
 
 def level_shift(values: Floats, scores: Scores, control: int, overlap: Overlap) -> Floats:
@@ -46,14 +42,12 @@ def level_shift(values: Floats, scores: Scores, control: int, overlap: Overlap) 
 
 def calibrate(model: Learner, scores: Scores, held_out: Floats | None, overlap: Overlap) -> None:
     """Shift a fitted learner's effects, and its outcomes if those are its values."""
-    study, effects = scores.study, model._effects
-    if held_out is not None and len(study) > MAX_ROWS_PREDICTED:
+    fit = fit_of(model)
+    if held_out is not None and len(scores.study) > MAX_ROWS_PREDICTED:
         values = held_out[scores.rows]
     else:
-        values = model._values(study.X)
-    control = study.arms.position(model.control_)
-    shift = level_shift(values, scores, control, overlap)
-    if effects.level is None:
-        shift += scores.mean(scores.values[:, control] - values[:, control])
-    shifted = WeightedSum((effects.values, Constant(shift)), (1.0, 1.0))
-    model._effects = replace(effects, values=shifted)
+        values = fit.values(scores.study.X)
+    shift = level_shift(values, scores, fit.control, overlap)
+    if fit.effects.level is None:
+        shift += scores.mean(scores.values[:, fit.control] - values[:, fit.control])
+    set_fit(model, fit.shifted(shift))

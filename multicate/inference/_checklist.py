@@ -25,7 +25,7 @@ def check_cross_fitting(fitter: NuisanceFitter) -> Check:
     name, study, settings = "in-sample nuisances", fitter.study, fitter.settings
     if fitter.folds.fold.any():
         return Check(name, "passed", "The nuisances were predicted out of fold.")
-    if fitter.given is not None and fitter.given._fitted.mu is None:
+    if fitter.given is not None and fitter.given.models.mu is None:
         return Check(name, "not run", "The nuisances came as arrays.")
     models = [settings.outcome_model]
     if study.known is None:

@@ -37,7 +37,7 @@ def _fold_values(fitted: FittedStudy, models: list[Learner], held: Bools) -> Flo
     study, shared = fitted.scores.study, nuisances_on(fitted.fitter, fitted.scores, ~held)
     train, none = study.take(~held), np.zeros((~held).sum(), bool)
     fits = (fit_without(m, train, None if has_own_nuisances(m) else shared, none) for m in models)
-    return np.stack([fit._values(study.X.take(held)) for fit in fits])
+    return np.stack([fit.values(study.X.take(held)) for fit in fits])
 
 
 def held_out_values(fitted: FittedStudy, models: list[Learner]) -> Floats:

@@ -16,6 +16,7 @@ from scipy import stats
 
 from ._held_out import FittedStudy
 from ._heterogeneity import ALL_ARMS
+from ..learners._interface import fit_of
 from ..runtime._errors import Floats, InputError, listing, suggestion
 from ..study._covariates import Column, Covariates
 from ..study._study import Study
@@ -29,11 +30,12 @@ def _movements(fitted: FittedStudy) -> Floats:
     first, second = study.X.values[
         rng.choice(len(study), (2, size), p=study.weight / study.weight.sum())
     ]
-    before = fitted.model._values(Covariates(first, study.X.columns))
+    fit = fit_of(fitted.model)
+    before = fit.values(Covariates(first, study.X.columns))
     moves = np.zeros((count, *before.shape))
     for j in range(count):
         swapped = np.where(np.arange(count) == j, second, first)
-        moves[j] = fitted.model._values(Covariates(swapped, study.X.columns)) - before
+        moves[j] = fit.values(Covariates(swapped, study.X.columns)) - before
     return moves
 
 
@@ -100,13 +102,11 @@ def _curve(fitted: FittedStudy, j: int) -> pd.DataFrame:
     grid, names = _grid(study.X.columns[j], study.X.values[:, j])
     altered = np.tile(rows, (len(grid), 1))
     altered[:, j] = np.repeat(grid, len(rows))
-    model, X = fitted.model, Covariates(altered, study.X.columns)
-    values = model._values(X)
+    fit, X = fit_of(fitted.model), Covariates(altered, study.X.columns)
+    values = fit.values(X)
     found: dict[str, Floats] = {"effect": values - values[:, [fitted.control]]}
-    if model.intervals:
-        found["lower"], found["upper"] = model._row_intervals(X).limits(
-            values, fitted.control, 0.05
-        )
+    if fitted.model.intervals:
+        found["lower"], found["upper"] = fit.row_intervals(X).limits(values, fitted.control, 0.05)
     means = {
         key: each.reshape(len(grid), len(rows), -1).mean(axis=1) for key, each in found.items()
     }

@@ -15,12 +15,12 @@ import pandas as pd
 
 from ._averages import Scores
 from ..learners._candidates import has_own_nuisances
-from ..learners._interface import Learner, fit_without
+from ..learners._interface import Learner, fit_of, fit_without
 from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
 from ..nuisances._nuisances import Nuisances, subset_nuisances
 from ..runtime._checks import ignore_checks
 from ..runtime._errors import Floats, InputError, Ints
-from ..study._folds import assign_folds, cv_for_subset
+from ..study._folds import cv_for_subset
 from ..study._outcome import Outcome
 from ..study._study import Study
 
@@ -39,7 +39,7 @@ class SequentialFit:
 
 def _given_as_arrays(fitter: NuisanceFitter) -> Nuisances | None:
     """Return the user's nuisances, if they came with no models and so cannot be fitted again."""
-    return fitter.given if fitter.given is not None and fitter.given._fitted.mu is None else None
+    return fitter.given if fitter.given is not None and fitter.given.models.mu is None else None
 
 
 def nuisances_on(fitter: NuisanceFitter, scores: Scores, rows: Any) -> Nuisances:
@@ -59,7 +59,7 @@ def sequential_fit(
     shares = _given_as_arrays(fitter) or not has_own_nuisances(model)
     shared = nuisances_on(fitter, scores, train) if shares else None
     fit = fit_without(model, scores.study.take(train), shared, np.zeros(len(train), bool))
-    return SequentialFit(train, np.flatnonzero(fold == k), fit._values(scores.study.X))
+    return SequentialFit(train, np.flatnonzero(fold == k), fit.values(scores.study.X))
 
 # %% ../../nbs/inference/held_out.ipynb #5a27e879
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class FittedStudy:
     @property
     def control(self) -> int:
         """The control's position among the arms."""
-        return self.scores.study.arms.position(self.model.control_)
+        return fit_of(self.model).control
 
     def scores_of(self, outcome: Outcome) -> Scores:
         """Score another outcome of the same rows, with the same propensities."""
@@ -91,23 +91,23 @@ class FittedStudy:
         constant = (by_arm.min() == by_arm.max()).to_numpy()
         mu[:, constant] = by_arm.min().to_numpy()[constant]
         y = study.at_level(outcome.values, mu)
-        return Scores.of(study, replace(self.nuisances, mu=mu, _response=y))
+        return Scores.of(study, replace(self.nuisances, mu=mu, response=y))
 
     @cached_property
     def modified(self) -> Study:
         """The scored rows, with only the covariates that shape the learner's effects."""
-        return replace(self.scores.study, X=self.model._modifiers_of(self.scores.study.X))
+        return replace(self.scores.study, X=fit_of(self.model).modifiers_of(self.scores.study.X))
 
     @cached_property
     def values(self) -> Floats:
         """The learner's values for the scored rows, which every policy needs."""
-        return self.model._values(self.modified.X)
+        return fit_of(self.model).values(self.modified.X)
 
     @cached_property
     def steps(self) -> list[SequentialFit]:
         """The sequential fits. Their rows are positions among the scored rows."""
         study, fitter = self.scores.study, self.fitter
-        fold = assign_folds(study.arm, study.unit, SEQUENTIAL_FOLDS, fitter.seed)
+        fold = study.deal_folds(SEQUENTIAL_FOLDS, fitter.seed)
         fit = partial(sequential_fit, self.model, fitter, self.scores, fold)
         try:
             with ignore_checks():  # the whole study gave them

@@ -65,7 +65,7 @@ class Distribution:
 
 def comparable_rows(scores: Scores, what: str) -> Bools:
     """Mark the rows that had a chance of every arm, in which the arms' distributions are seen."""
-    if scores.study.dose is not None:
+    if not scores.study.exposure.at_arms:
         raise InputError(f"{what} need arms, and not a continuous dose. Cut the dose into arms.")
     kept = np.asarray((scores.r > 0).all(axis=1))
     if scores.study.take(kept).units_by_arm.min() < MIN_UNITS:

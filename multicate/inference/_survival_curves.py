@@ -43,7 +43,7 @@ def _scores_at(fitted: FittedStudy, outcome: Censored, times: Floats) -> Iterato
         study = replace(fitted.fitter.study, outcome=Outcome.plain(y, binary=True))
         at_time = surfaces(time) + tilt * time / horizon
         response = study.at_level(y, at_time)
-        yield Scores.of(study, replace(fitted.nuisances, mu=at_time, _response=response))
+        yield Scores.of(study, replace(fitted.nuisances, mu=at_time, response=response))
 
 
 def _read_times(times: Any, horizon: float) -> Floats:

@@ -66,7 +66,7 @@ def _warn_of_unlike_rows(ratio: Floats, X: Covariates, study: Study) -> None:
 
 def transported(fitted: FittedStudy, target: Any) -> Scores:
     """Return scores whose means are the arms' mean outcomes in a table of other rows."""
-    scores, study, model = fitted.scores, fitted.scores.study, fitted.nuisances._fitted.mu
+    scores, study, model = fitted.scores, fitted.scores.study, fitted.nuisances.models.mu
     if model is None or not study.X.columns:
         raise InputError("A target needs covariates, and nuisances that were fitted from them.")
     X = read_covariates(as_frame(target), study.X.columns)

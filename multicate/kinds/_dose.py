@@ -21,6 +21,7 @@ from ..runtime._errors import Floats, InputError, listing
 from ..runtime._limits import MAX_ARMS
 from ..runtime._text import label_text
 from ..study._dose_basis import SPAN_TOLERANCE
+from ..study._exposure import DoseExposure
 from ..study._kinds import TreatmentKind
 from ..study._outcome import finite_numbers
 from ..study._study import Study
@@ -144,7 +145,8 @@ class Dose(TreatmentKind):
         spans = dose_spans(doses, levels)
         if self.zero_apart:
             spans = ((0.0, 0.0), *dose_spans(doses[doses != 0], levels[1:]))
-        return replace(study, arms=replace(study.arms, spans=spans), dose=doses)
+        arms = replace(study.arms, spans=spans)
+        return replace(study, arms=arms, exposure=DoseExposure(arms, doses))
 
     def sections(self, maker: SectionMaker) -> Iterator[Section]:
         """Yield the report's sections of the dose-response curve and its trend."""

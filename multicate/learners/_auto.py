@@ -14,7 +14,8 @@ import pandas as pd
 
 from ._boosted_r import RLossProblem
 from ._candidates import built_in_candidates, learner_candidate, read_candidates
-from ._interface import EffectModel, Learner, baseline_model
+from ._fitted import EffectModel
+from ._interface import Learner, baseline_model
 from ._spread import mixture_spread, noise_of_average
 from ..models._estimators import WeightedSum
 from ..models._smooth import fit_constant

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ._interface import EffectModel, Learner, baseline_model
+from ._fitted import EffectModel
+from ._interface import Learner, baseline_model
 from ._robinson import centred_arms
 from ..models._arm_shapes import tree_shape
 from ..models._estimators import Model

@@ -51,7 +51,7 @@ def smooth_candidate(problem: RLossProblem) -> list[SmoothModel]:
 # %% ../../nbs/learners/candidates.ipynb #2636f386
 def surfaces_candidate(fitter: NuisanceFitter, problem: RLossProblem) -> OutOfFold | None:
     """Return the nuisances' surfaces, if they are out of fold and can predict."""
-    borrowed = fitter.given is not None and fitter.given._fitted.outcome_learner is None
+    borrowed = fitter.given is not None and fitter.given.models.outcome_learner is None
     if borrowed or fitter.mu.model is None or not fitter.folds.fold.any():
         return None
     return OutOfFold(fitter.mu.values[problem.rows], fitter.mu.model)
@@ -146,4 +146,4 @@ def learner_candidate(
     fold[problem.rows] = problem.folds.fold
     tasks = [partial(fit_without, model, study, shared, fold == k) for k in range(fold.max() + 1)]
     fits = problem.workers.run(tasks, type(model).__name__)
-    return problem.estimate([fit._effects.values for fit in fits])
+    return problem.estimate([fit.effects.values for fit in fits])

@@ -25,6 +25,7 @@ from ..runtime._parallel import limit_cores
 from ..study._arms import Arms
 from ..study._covariates import Column, Covariates
 from ..study._spec import StudySpec
+from ..study._study import Study
 
 # %% ../../nbs/learners/fitted.ipynb #1201d2f8
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,19 @@ class LearnerFit:
     spec: StudySpec | None = None
     reader: Callable[[Any], pd.DataFrame] | None = None
     n_jobs: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        effects: EffectModel,
+        study: Study,
+        control: int,
+        shares: Floats,
+        spec: StudySpec | None = None,
+    ) -> Self:
+        """Return the fit of a model to a study, of which only the arms and columns are kept."""
+        binary = study.outcome.binary
+        return cls(effects, study.arms, study.X.columns, control, shares, binary, spec)
 
     @property
     def minimize(self) -> bool:

@@ -63,7 +63,7 @@ def weighted_trial(
         nuisances,
         r=shares,
         m=nuisances.mu @ study.shares,
-        _fingerprint=Fingerprint.of(trial),
-        _fitted=NuisanceModels(),
+        fingerprint=Fingerprint.of(trial),
+        models=NuisanceModels(),
     )
     return NuisanceFitter(trial, fitter.settings, given)

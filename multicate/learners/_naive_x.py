@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ._interface import EffectModel, Learner, baseline_model
+from ._fitted import EffectModel
+from ._interface import Learner, baseline_model
 from ..models._estimators import ZERO, Model, PerArm, fit_mean, fit_propensity
 from ..nuisances._assignment import clip_propensities
 from ..nuisances._cross_fitting import NuisanceFitter

@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ._interface import EffectModel, Learner
+from ._fitted import EffectModel
+from ._interface import Learner
 from ..nuisances._cross_fitting import NuisanceFitter, fit_surfaces
 from ..nuisances._nuisances import NuisanceSettings
 
@@ -28,10 +29,10 @@ class _PlugIn(Learner):
     def _learn(self, fitter: NuisanceFitter, control: int) -> EffectModel:
         settings, given = fitter.settings, fitter.given
         unset = settings.outcome_model is None and settings.treatment_encoding == "auto"
-        same = given is not None and given._fitted.recipe == (settings.recipe or "")
-        if (unset or same) and given is not None and given._fitted.outcome_learner == self._kind:
-            assert given._fitted.mu is not None
-            return EffectModel(given._fitted.mu, held_out=given.mu)
+        same = given is not None and given.models.recipe == (settings.recipe or "")
+        if (unset or same) and given is not None and given.models.outcome_learner == self._kind:
+            assert given.models.mu is not None
+            return EffectModel(given.models.mu, held_out=given.mu)
         return EffectModel(fit_surfaces(fitter, (np.arange(len(fitter.study)),))[0])
 
 

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ._interface import EffectModel, Learner, baseline_model
+from ._fitted import EffectModel
+from ._interface import Learner, baseline_model
 from ._intervals import is_least_squares, scores_sandwich
 from ..models._estimators import ZERO, Constant, Model, PerArm, fit_mean
 from ..nuisances._cross_fitting import NuisanceFitter

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from ._basis import Basis, Linear, checked_penalty, fit_basis
-from ._interface import EffectModel, Learner, baseline_model
+from ._fitted import EffectModel
+from ._interface import Learner, baseline_model
 from ._intervals import MAX_COEFFICIENTS, Sandwich, sandwich
 from ..models._estimators import fit_mean
 from ..nuisances._cross_fitting import NuisanceFitter, direct_mean

@@ -20,8 +20,7 @@ from scipy.special import expit, logit, softmax
 
 from ..runtime._errors import Floats, Ints, Rows
 from ..study._covariates import MAX_INDICATORS, Covariates
-from ..study._folds import assign_folds
-from ..study._sampling import stratified_sample
+from ..study._sampling import assign_folds, stratified_sample
 from ..study._study import Study
 
 Link = Literal["identity", "logit", "softmax"]

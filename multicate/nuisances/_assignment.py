@@ -19,7 +19,7 @@ from sklearn.utils import check_random_state
 from ..models._estimators import Constant, Model, check_estimator, fit_propensity
 from ..models._stacking import OutOfFold, out_of_fold
 from ._balance import Propensities
-from ._nuisances import Nuisances, NuisanceSettings, provenance_of
+from ._nuisances import Nuisances, NuisanceSettings
 from ._overlap import MAX_UNSEEN, Overlap
 from ._sites import find_site, toward_site_shares
 from ._stacked import stack_propensities
@@ -162,7 +162,7 @@ class Assignment:
     def r(self) -> OutOfFold:
         """The propensities."""
         if self.given is not None:
-            return OutOfFold(self.given.r, provenance_of(self.given).models.r)
+            return OutOfFold(self.given.r, self.given.models.r)
         if (known := self.study.known) is not None:
             return OutOfFold(known, None if np.ptp(known, axis=0).any() else Constant(known[0]))
         r = self._modelled.values

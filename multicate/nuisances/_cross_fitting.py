@@ -20,11 +20,9 @@ from multicate.nuisances._nuisances import (
     NuisanceModels,
     Nuisances,
     NuisanceSettings,
-    Provenance,
     completed_response,
     match_nuisances,
     mean_outcome,
-    provenance_of,
 )
 from ._sites import with_fixed_effects
 from ._stacked import stack_surfaces
@@ -130,7 +128,7 @@ class NuisanceFitter:
     def mu(self) -> OutOfFold:
         """The outcome surfaces."""
         if self.given is not None:
-            return OutOfFold(self.given.mu, provenance_of(self.given).models.mu)
+            return OutOfFold(self.given.mu, self.given.models.mu)
         if self.stacks_surfaces:
             study = with_encoding(self.training, self.settings.treatment_encoding)
             mu = stack_surfaces(study, self.folds, self.seed, self.workers)
@@ -192,8 +190,8 @@ def all_nuisances(fitter: NuisanceFitter) -> Nuisances:
     fitted = NuisanceModels(r.model, mu.model, kind, fitter.settings.recipe)
     arrays = (r.values.copy(), mu.values, fitter.m, fitter.folds.fold)
     response = None if fitter.response is study.outcome.values else fitter.response
-    provenance = Provenance(Fingerprint.of(study), fitted, response, fitter.assignment.site)
-    return Nuisances(study.arms.labels, *arrays, *provenance)
+    site = fitter.assignment.site
+    return Nuisances(study.arms.labels, *arrays, Fingerprint.of(study), fitted, response, site)
 
 # %% ../../nbs/nuisances/cross_fitting.ipynb #4273e897
 def fit_nuisances(

@@ -55,7 +55,7 @@ def with_encoding(study: Study, encoding: str) -> Study:
             "Make the treatment numbers or an ordered category, or use 'categorical'."
         )
     if encoding == "categorical":
-        return replace(study, arms=Arms(study.arms.labels, None), dose=None, exposure=AT_ARMS)
+        return replace(study, arms=Arms(study.arms.labels, None), exposure=AT_ARMS)
     return study
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..inference._averages import Scores, score_covariance, unit_products
+from ..inference._averages import Scores, score_covariance
 from ._objective import PolicyObjective
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, listing
@@ -46,7 +46,7 @@ def covariate_profile(X: Covariates, study: Study) -> pd.DataFrame:
     for column, values in zip(X.columns, X.values.T, strict=True):
         for measure, terms in _measures(values, column):
             centred = terms - (mean := np.average(terms, weights=study.weight))
-            sums = unit_products((study.weight * centred)[:, None], study)
+            sums = study.design.score_products(study.assigned, (study.weight * centred)[:, None])
             se = np.sqrt(score_covariance(*sums, study.weight.sum())).item()
             sd = np.sqrt(np.average(centred**2, weights=study.weight))
             rows.append((column.name, measure, mean, se, sd))

@@ -13,7 +13,8 @@ from ..learners._auto import AutoLearner
 from ..learners._basis import Basis, Linear
 from ..learners._binarized import BinarizedRLearner
 from ..learners._boosted_r import BoostedRLearner
-from ..learners._interface import EffectModel, Learner, MeanSurface
+from ..learners._fitted import EffectModel, LearnerFit, MeanSurface
+from ..learners._interface import Learner, fit_of, set_fit
 from ..learners._intervals import Sandwich
 from ..learners._naive_x import NaiveXLearner, TwoSided
 from ..learners._plugin import RegTLearner, SLearner, TLearner
@@ -90,9 +91,9 @@ TERMS = {
 }
 
 # %% ../../nbs/storage/schema.ipynb #809e1163
-_FITTED = (
-    "effects=_effects arms=_arms columns=_columns shares=_shares binary=_binary control=control_ "
-    "labels=arms_ feature_names=feature_names_in_ feature_count=n_features_in_"
+_IN_FIT = ("effects", "arms", "columns", "shares", "binary", "spec")  # fields of a `LearnerFit`
+_FITTED = " ".join(_IN_FIT) + (
+    " control=control_ labels=arms_ feature_names=feature_names_in_ feature_count=n_features_in_"
 )
 LEARNERS = {
     "effects": _record(EffectModel, "values level sandwich spread background", left_out="held_out"),
@@ -113,25 +114,26 @@ LEARNERS = {
 }
 
 
-def _attribute_names(learner: Learner) -> dict[str, str]:
-    return LEARNERS["auto_learner" if isinstance(learner, AutoLearner) else "t_learner"].fields
+def _public_attributes(learner: Learner) -> dict[str, str]:
+    """Return the attribute behind each stored field that is not read from the learner's fit."""
+    record = LEARNERS["auto_learner" if isinstance(learner, AutoLearner) else "t_learner"]
+    return {name: held for name, held in record.fields.items() if name not in _IN_FIT}
 
 
 def learner_fields(learner: Learner) -> dict[str, Any]:
     """Return what a fitted learner has learnt, under the format's names."""
-    return {name: getattr(learner, held) for name, held in _attribute_names(learner).items()}
+    fit = fit_of(learner)
+    public = {name: getattr(learner, held) for name, held in _public_attributes(learner).items()}
+    return {name: getattr(fit, name) for name in _IN_FIT} | public
 
 
 def restore_learner(learner: Learner, fields: dict[str, Any]) -> None:
     """Make a learner fitted, from the fields of its record in any version of the format."""
-    for name, held in _attribute_names(learner).items():
-        setattr(
-            learner,
-            held,
-            fields[name]
-            if name in fields or not hasattr(learner, held)
-            else getattr(learner, held),
-        )
+    stored = {name: fields[name] for name in _IN_FIT if name in fields}
+    control = fields["arms"].position(fields["control"], "control")
+    set_fit(learner, LearnerFit(**stored, control=control))
+    for name, held in _public_attributes(learner).items():
+        setattr(learner, held, fields[name])
 
 # %% ../../nbs/storage/schema.ipynb #60b2a70e
 POLICIES = {name: _record(*parts) for name, parts in POLICY_RECORDS.items()}

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['MAX_CATEGORIES', 'MAX_INDICATORS', 'OTHER', 'LARGE_DENSE_BYTES', 'MAX_DENSE_BYTES', 'MIN_SPREAD', 'MAX_MAGNITUDE',
            'ColumnKind', 'MIN_CATEGORY_ROWS', 'MAX_RARE_CATEGORIES', 'MAX_RARE_ROW_SHARE', 'as_series', 'as_frame',
-           'Column', 'holds_numbers', 'column_kind', 'common_categories', 'warn_of_rare_categories', 'check_categories',
+           'Column', 'holds_numbers', 'column_kind', 'common_categories', 'check_category_counts', 'check_categories',
            'expand_column', 'Covariates', 'has_names', 'learn_covariates', 'read_covariates']
 
 # %% ../../nbs/study/covariates.ipynb #e9e30978
@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..runtime._checks import warn
+from ..runtime._checks import passed, warn
 from ..runtime._errors import Floats, InputError, Ints, as_builtin, listing, suggestion
 from ._times import DAY, column_zone, holds_times, read_hours, read_years
 
@@ -259,11 +259,11 @@ MAX_RARE_CATEGORIES = 20
 MAX_RARE_ROW_SHARE = 0.25
 
 
-def warn_of_rare_categories(name: Hashable, counts: Ints) -> None:
-    """Warn if a column's categories, with these counts of rows, are mostly too rare."""
+def _warn_of_rare_categories(name: Hashable, counts: Ints) -> bool:
+    """Warn if a column's categories, which have these counts of rows, are mostly too rare."""
     rare = counts[counts < MIN_CATEGORY_ROWS]
     mostly = len(rare) > max(MAX_RARE_CATEGORIES, len(counts) / 2)
-    if mostly and rare.sum() > MAX_RARE_ROW_SHARE * counts.sum():
+    if too_rare := bool(mostly and rare.sum() > MAX_RARE_ROW_SHARE * counts.sum()):
         warn(
             "rare categories",
             f"Column {name!r} has {len(rare):,} categories of fewer than {MIN_CATEGORY_ROWS} rows, "
@@ -272,13 +272,24 @@ def warn_of_rare_categories(name: Hashable, counts: Ints) -> None:
             "group its values, or drop it if it is an id.",
             name,
         )
+    return too_rare
+
+
+def check_category_counts(counts: dict[Hashable, Ints]) -> None:
+    """Check every covariate for rare categories, from its rows in each; a number has none."""
+    # A column with more than the most categories has drawn a warning already.
+    failed = [len(n) > MAX_CATEGORIES or _warn_of_rare_categories(c, n) for c, n in counts.items()]
+    if counts and not any(failed):
+        passed("rare categories", "No covariate is mostly rare categories.")
 
 
 def check_categories(X: "Covariates") -> None:
-    """Warn of each column of a study whose categories are mostly too rare."""
+    """Check a study's covariates for categories that are mostly too rare to adjust for."""
+    counts = {}
     for column, codes in zip(X.columns, X.values.T, strict=True):
-        if 0 < len(column.categories) <= MAX_CATEGORIES:  # more have drawn a warning already
-            warn_of_rare_categories(column.name, np.bincount(codes[~np.isnan(codes)].astype(int)))
+        seen = codes[~np.isnan(codes)] if column.categories else codes[:0]
+        counts[column.name] = np.bincount(seen.astype(int))
+    check_category_counts(counts)
 
 # %% ../../nbs/study/covariates.ipynb #79cea2a0
 def expand_column(column: Column, values: Floats) -> list[tuple[Hashable, Any]]:

@@ -9,25 +9,32 @@ __all__ = ['AssignedRows', 'Design', 'Randomized', 'KnownPropensities', 'declare
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..runtime._errors import Floats, InputError, Ints, as_builtin
+from ..runtime._partition_sums import unit_sums
 from ._arms import Arms
 from ._known_propensities import read_propensity, refuse_restated_arms, shares_within
+from ._sampling import assign_folds
 
 
 class AssignedRows(NamedTuple):
-    """What a design reads of a study: each row's arm, weight, stratum and independent unit."""
+    """What a design reads of a study: each row's arm, weight, stratum, cluster and index label."""
 
     arms: Arms
     arm: Ints
     weight: Floats
     stratum: Ints | None
-    unit: Ints
+    group: Ints | None
     labels: pd.Index
+
+    @property
+    def unit(self) -> Ints:
+        """Each row's independent unit, numbered from 0: its cluster, or the row itself."""
+        return np.arange(len(self.arm)) if self.group is None else self.group
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +45,6 @@ class Design:
     groups: Hashable = None
     weights: Hashable = None
     frequency: Hashable = None
-    # Whether arms that are exactly balanced, within strata or overall, may lower the covariance of
-    # the scores. That needs the rows of a stratum to be exchangeable.
-    credits_balance: ClassVar[bool] = True
 
     @property
     def columns(self) -> dict[str, Hashable]:
@@ -56,6 +60,20 @@ class Design:
     def known_propensities(self, rows: AssignedRows, table: Any) -> Floats | None:
         """Return each row's chance of each arm, if it is known. `table` is any that was given."""
         return None
+
+    def deal_folds(self, rows: AssignedRows, count: int, seed: int) -> Ints:
+        """Return each row's fold, out of `count`, evenly within arms and with clusters whole."""
+        # Rows of no weight are dealt apart, and must not decide where a cluster goes.
+        weightless = -1 if rows.group is None else np.bincount(rows.arm).argmax()
+        return assign_folds(np.where(rows.weight > 0, rows.arm, weightless), rows.unit, count, seed)
+
+    def score_products(self, rows: AssignedRows, centred: Floats) -> tuple[Floats, int]:
+        """Return the sum of u uᵀ over the independent units, and the number of units.
+
+        A unit's u is the total of its rows' weighted, centred scores.
+        """
+        totals = centred if rows.group is None else unit_sums(centred, rows.group)
+        return totals.T @ totals, len(totals)
 
 
 @dataclass(frozen=True, kw_only=True)

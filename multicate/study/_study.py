@@ -24,7 +24,7 @@ from multicate.study._covariates import (
     learn_covariates,
 )
 from ._design import AssignedRows, Design, declare_design
-from ._exposure import DoseExposure, Exposure
+from ._exposure import Exposure
 from multicate.study._known_propensities import (
     indexed_columns,
     warn_of_zero_propensity,
@@ -53,15 +53,8 @@ class Study:
     stratum: Ints | None
     known: Floats | None
     index: pd.Index
-    dose: Floats | None = None
     design: Design = OBSERVATIONAL
     exposure: Exposure = AT_ARMS
-
-    def __post_init__(self) -> None:
-        if self.dose is not None and self.exposure.at_arms:
-            object.__setattr__(self, "exposure", DoseExposure(self.arms, self.dose))
-        if isinstance(self.exposure, DoseExposure):
-            object.__setattr__(self, "dose", self.exposure.doses)
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -69,12 +62,12 @@ class Study:
     @property
     def unit(self) -> Ints:
         """Each row's independent unit, numbered from 0: its cluster, or the row itself."""
-        return np.arange(len(self)) if self.group is None else self.group
+        return self.assigned.unit
 
     @property
     def assigned(self) -> AssignedRows:
         """What the design reads of the rows."""
-        return AssignedRows(self.arms, self.arm, self.weight, self.stratum, self.unit, self.index)
+        return AssignedRows(self.arms, self.arm, self.weight, self.stratum, self.group, self.index)
 
     @property
     def shares(self) -> Floats:
@@ -103,11 +96,6 @@ class Study:
         return learn_covariates(table)
 
     @property
-    def dose_weight(self) -> Floats:
-        """Return the exposure weight."""
-        return self.exposure_weight
-
-    @property
     def exposure_weight(self) -> Floats:
         """The factor by which each row's treatment scales its weight in a fit; 1 for an arm."""
         return self.exposure.weight(self.arm)
@@ -129,6 +117,10 @@ class Study:
             return y
         residual = (y - self.at_received(mu)) * np.sqrt(self.exposure_weight)
         return np.asarray(mu[np.arange(len(mu)), self.arm] + residual)
+
+    def deal_folds(self, count: int, seed: int) -> Ints:
+        """Return each row's fold, out of `count`, as the design deals them."""
+        return self.design.deal_folds(self.assigned, count, seed)
 
     def take(self, rows: Rows) -> "Study":
         """Return some of the rows, with the same arms and schema."""

@@ -193,5 +193,5 @@ def test_a_text_column_of_many_values_becomes_a_bounded_number_of_features():
     with pytest.warns(mc.MulticateWarning) as warned:
         model.fit(X, y, treatment=t)
     assert "100,000 distinct values" in str(warned[0].message)
-    assert model._effects.values.models[0].estimator.n_features_in_ == 102
+    assert model.fit_.effects.values.models[0].estimator.n_features_in_ == 102
     assert model.predict(X[:1000]).mean().to_dict() == pytest.approx({"a": 1, "b": 3}, abs=0.05)

@@ -210,7 +210,7 @@ def test_reasons_are_the_shapley_values_of_a_model_with_pairwise_terms():
     learner = mc.TLearner(outcome_model=quadratic, **SEEDED).fit(numbers, Y, treatment=ARM)
     row, exact = numbers.to_numpy()[0], np.zeros(3)
     for order in permutations(range(3)):
-        walked = pd.DataFrame(learner._effects.background.copy(), columns=numbers.columns)
+        walked = pd.DataFrame(learner.fit_.effects.background.copy(), columns=numbers.columns)
         for j in order:
             before = learner.predict(walked)["b"].mean()
             walked.iloc[:, j] = row[j]
@@ -220,8 +220,8 @@ def test_reasons_are_the_shapley_values_of_a_model_with_pairwise_terms():
 
 def test_the_merged_model_predicts_as_its_parts_do(model):
     rows = model._read(NEW.assign(x=NEW["x"].mask(NEW.index < 9)))[0]
-    plain = model._effects.values.predict(rows)
-    assert np.allclose(MergedModel(model._effects.values).predict(rows), plain, atol=1e-6)
+    plain = model.fit_.effects.values.predict(rows)
+    assert np.allclose(MergedModel(model.fit_.effects.values).predict(rows), plain, atol=1e-6)
     assert np.allclose(np.diff(model._values(rows)), np.diff(plain), atol=1e-6)
     repeated = Covariates(np.tile(rows.values, (12, 1)), rows.columns)
     assert np.allclose(model._values(repeated)[-400:], model._values(rows), atol=1e-6)

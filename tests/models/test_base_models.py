@@ -29,7 +29,7 @@ def histograms(**settings):
 
 
 def fitted_estimator(model):
-    values = model._effects.values
+    values = model.fit_.effects.values
     return (values.model if isinstance(model, mc.SLearner) else values.models[0]).estimator
 
 

@@ -164,6 +164,10 @@ def test_a_fresh_fit_is_stored_whole_and_predicts_identically(name, fresh, tmp_p
     (record,) = (record for record in STORED_TYPES.values() if record.cls is type(model))
     settings = () if isinstance(model, multicate.Policy) else model.get_params(deep=False)
     stored = {*record.fields.values(), *settings}
+    if isinstance(model, multicate.Learner):  # some of its fields are held together, in its fit
+        in_fit = vars(model.fit_).keys() - {"control", "reader", "n_jobs"}
+        assert in_fit <= stored, f"{name} {ATTEND}"
+        stored = stored - in_fit | {"fit_"}
     assert vars(model).keys() <= stored | set(record.left_out), f"{name} {ATTEND}"
 
     multicate.save(model, tmp_path / "model")

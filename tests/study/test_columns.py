@@ -42,11 +42,11 @@ def quick(frame, **options):
     return mc.analyze(frame, "y", "arm", "none", None, mc.TLearner(), "randomized", **settings)
 
 
-def checks_of(table):
+def checks_of(table, status="warning"):
     heard, rows = [], np.arange(table.shape[0])
     with listening(heard.append):
         make_study(table, rows, rows % 2)
-    return [(check.name, check.subject) for check in heard]
+    return [(check.name, check.subject) for check in heard if check.status == status]
 
 
 @pytest.mark.parametrize("fitted", SPELLINGS)
@@ -127,6 +127,8 @@ def test_a_tree_says_or_missing_only_where_a_gap_can_arrive():
 def test_categories_that_are_mostly_rare_draw_a_warning(sizes, warns):
     site = [f"site {k}" for k, size in enumerate(sizes) for _ in range(size)]
     assert checks_of(pd.DataFrame({"site": site})) == [("rare categories", "site")] * warns
+    passes = checks_of(pd.DataFrame({"site": site}), "passed")
+    assert passes == ([] if warns else [("rare categories", None)])
 
 
 CLOCKS = pd.Series(pd.date_range("2024-03-01", periods=len(X), freq="7min"))
