@@ -209,17 +209,9 @@ parts:
               - file: nbs/report/html
               - file: nbs/report/terminal
               - file: nbs/report/files
-              - file: nbs/report/contents
-              - file: nbs/report/findings
-              - file: nbs/report/trust
-              - file: nbs/report/formatting
               - file: nbs/report/plots
               - file: nbs/report/explanation_plot
               - file: nbs/report/axes
-              - file: nbs/report/page
-              - file: nbs/report/sections
-              - file: nbs/report/decisions
-              - file: nbs/report/exhibit_sections
               - file: nbs/report/svg
           - file: nbs/source/storage
             sections:
@@ -258,9 +250,7 @@ parts:
               - file: nbs/analysis/asked_sections
               - file: nbs/analysis/summaries
               - file: nbs/analysis/repeat_call
-              - file: nbs/analysis/exhibits
-              - file: nbs/analysis/report_contents
-              - file: nbs/analysis/policy_contents
+              - file: nbs/analysis/fit_summary
               - file: nbs/analysis/keeping
               - file: nbs/analysis/saving
           - file: nbs/source/paper

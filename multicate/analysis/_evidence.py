@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, Self, TypeVar
 
-from ._report_contents import Call, summarise_fit
+from ._fit_summary import Call, summarise_fit
 from ..inference._averages import Scores
 from ..inference._held_out import FittedStudy
 from ..learners._interface import Learner

@@ -9,8 +9,9 @@ __all__ = ['repeat_call']
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+from ._evidence import evidence_of
 from ._report_request import ReportRequest
-from ._summaries import analyses_of, evidence_of, policy_arguments
+from ._summaries import policy_arguments
 from ..policy._policy import Policy
 
 
@@ -30,7 +31,7 @@ def repeat_call(found: Any, main: Hashable, policy: Policy | None, request: Repo
     variable = reported = "result"
     pursued = []
     if isinstance(found, Mapping):
-        specs = {name: evidence_of(each).spec for name, each in analyses_of(found).items()}
+        specs = {name: each.spec for name, each in evidence_of(found).items()}
         outcomes = {"outcomes": {name: spec.arguments()["outcome"] for name, spec in specs.items()}}
         lower = [name for name, spec in specs.items() if spec.minimize]
         own = {k: repr(v) for k, v in (outcomes | ({"minimize": lower} if lower else {})).items()}

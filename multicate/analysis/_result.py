@@ -18,16 +18,10 @@ from ._contrasts import with_keys_first
 from ._decisions import Decisions
 from ._evidence import Evidence
 from ._outcomes import RowContrasts
-from ._policy_contents import budget_curve, summarise_policy
-from multicate.analysis._report_contents import (
-    NO_COVARIATES,
-    Answers,
-    summarise_rows,
-)
 from ..inference._calibration import level_shift
 from ..inference._checklist import check_cross_fitting
 from ..inference._comparison import compare
-from ..inference._drivers import drivers, effect_curves, strongest
+from ..inference._drivers import drivers, effect_curves
 from ..inference._held_out import FittedStudy
 from ..inference._heterogeneity import HeldOutPredictions, calibration, qini, sorted_groups
 from ..inference._sensitivity import sensitivity
@@ -249,26 +243,6 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
             estimates the fall in the effects' mean squared error, averaged over all pairs of arms.
         """
         return compare(self._fitted, learners, baseline)
-
-    def _ask_more(self, answers: Answers, policy: Policy | None) -> None:
-        if self._study.known is None:
-            answers.ask("sensitivity", self.sensitivity)
-        answers.ask("plans", lambda: tuple(self.plan(n=k * len(self._scores.rows)) for k in (1, 4)))
-        if not self.model._columns:
-            answers.absent |= dict.fromkeys(["heterogeneity", "policy"], NO_COVARIATES)
-        elif answers.ask("heterogeneity", self.heterogeneity) is None:
-            answers.absent.setdefault("policy", answers.absent["heterogeneity"])
-        else:
-            answers.ask("sorted_groups", self.sorted_groups)
-            if (ranked := answers.ask("drivers", self.drivers)) is not None:
-                answers.ask("effect_curves", partial(self.effect_curves, strongest(ranked)))
-            if self.model.intervals:
-                sign = -1 if (policy._objective if policy else self._summary).minimize else 1
-                answers.found["rows"] = summarise_rows(self._fitted, sign)
-            policy = policy or answers.ask("policy", self.policy)
-        if policy is not None:
-            answers.ask("curve", partial(budget_curve, policy, self._fitted, self._source))
-            answers.found["policy"] = summarise_policy(policy, answers.found.pop("curve", None))
 
     def _require_own(self, policy: Any) -> None:
         study = self._scores.study

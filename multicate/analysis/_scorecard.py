@@ -8,7 +8,6 @@ __all__ = ['Scorecard', 'UnknownOutcomeError']
 # %% ../../nbs/analysis/scorecard.ipynb #0f8f2df1
 import os
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,19 +15,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ._averages import write_report
 from ._contrasts import read_hypothesis, with_keys_first
 from ._evidence import Evidence, Result, evidence_of
-from ._exhibits import NO_QUESTIONS, Questions, exhibits
+from ._report_request import ReportRequest
+from ._reporting import write_report
 from ._result import Analysis
 from ._scorecard_decisions import ScorecardDecisions
 from ..inference._contrasts import ContrastEstimates, tables_of
 from ..inference._populations import Subgroups
 from ..policy._policy import Policy
-from ..report._contents import ALPHA, Exhibit, ReportContents
-from ..runtime._checks import Check, ignore_checks, listening
 from ..runtime._errors import InputError, Ints, listing, suggestion
-from ..runtime._text import arm_label, arm_name, joined, label_text, quoted
 
 
 def _shared_units(results: list[Analysis]) -> list[Ints]:
@@ -47,36 +43,6 @@ def _shared_units(results: list[Analysis]) -> list[Ints]:
 def _renumbered(found: ContrastEstimates, numbers: Ints) -> ContrastEstimates:
     parts = found.parts.each(lambda s: Subgroups(s.groups, [numbers[unit] for unit in s.units]))
     return replace(found, parts=parts)
-
-
-def _of_outcome(exhibit: Exhibit, name: Hashable) -> Exhibit:
-    """Name the outcome in an exhibit's title and table."""
-    table = exhibit.table
-    if table is not None:
-        table = pd.concat([pd.DataFrame({"outcome": [name] * len(table)}), table], axis=1)
-    return replace(exhibit, title=f"{exhibit.title}: {label_text(name)}", table=table)
-
-
-def _own_checks(name: Hashable, checks: list[Check], known: list[Check]) -> Iterator[Check]:
-    """Yield what an outcome's checks add to those that are known, under its name."""
-    messages = {check.message for check in known}
-    for check in checks:
-        if check.message not in messages and (check.status == "warning" or check.notable):
-            yield replace(check, message=f"For {quoted(name)}: {check.message}")
-
-
-def _call_text(card: Mapping[Hashable, Analysis], main: Hashable, alone: str) -> str:
-    """Turn the call that repeats one outcome's analysis into that of the scorecard."""
-    outcomes = {name: result._source.spec.arguments()["outcome"] for name, result in card.items()}
-    lower = [name for name, result in card.items() if result._summary.minimize]
-    dropped = "    outcome=", "    outcomes=", "    minimize=", "    repeats="
-    lines = [line for line in alone.splitlines() if not line.startswith(dropped)]
-    policy = lines[-1].partition(".policy(")[2]
-    if policy:  # a policy on other outcomes names its own already
-        outcome = "" if lines[-1].startswith("card[") else f"{main!r}, "
-        lines[-1] = f"result.report('report.html', result.policy({outcome}{policy}"
-    start = ["result = scorecard(", "    frame,", f"    outcomes={outcomes!r},"]
-    return "\n".join(start + [f"    minimize={lower!r},"] * bool(lower) + lines[2:])
 
 
 class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
@@ -154,58 +120,6 @@ class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
         tables = tables_of(found, alpha, simultaneous, read_hypothesis(margin, alternative, scale))
         return self._stacked(with_keys_first(t, *k) for t, k in zip(tables, keys, strict=True))
 
-    def _main(self, policy: Policy | None) -> Hashable:
-        """Return the outcome that a policy pursues, or else the first."""
-        for name, result in self._analyses.items() if policy is not None else ():
-            with suppress(InputError):
-                result._require_own(policy)
-                return name
-        return next(iter(self))
-
-    def _exhibits(self, asked: Questions, trim: float | None) -> Iterator[Exhibit]:
-        """Yield the table of all the effects, for its file, and the scorecard that is shown."""
-        with ignore_checks():  # each outcome's own checks tell of them
-            alone, table = (
-                self.ate(trim=trim, simultaneous=s, **asked.options) for s in (False, True)
-            )
-        yield Exhibit("ate", "", "", alone.assign(p_adjusted=table["p"]))
-        rates = [
-            name for name in self if asked.units(self._analyses[name]._summary.binary)["points"]
-        ]
-        labels = table["outcome"].map(label_text) + ": " + table["arm"].map(arm_label)
-        options = {"versus": table["versus"][0], **asked.options}
-        text = (
-            f"Each arm's effect on each outcome. {Questions(options=options).words(False)} The "
-            f"intervals and p-values allow for all {len(table)} comparisons at once."
-        )
-        text += f" Effects on {joined(map(quoted, rates))} are in percentage points." * bool(rates)
-        clear = table[table["p"] < asked.options.get("alpha", ALPHA)]
-        for name, arms in clear.groupby("outcome", sort=False)["arm"]:
-            text += f" On {quoted(name)}, the evidence is clear for {joined(map(arm_name, arms))}."
-        null = asked.units(False)["null"]
-        yield Exhibit("scorecard", "Scorecard", text, table, labels, rates, null, "outcome")
-
-    def _contents(
-        self, policy: Policy | None = None, *, questions: Questions = NO_QUESTIONS, **told: Any
-    ) -> ReportContents:
-        """Gather the main outcome's report, with every outcome's effects, tables and warnings."""
-        main, trim = self._main(policy), told.get("trim")
-        further, heard = list(self._exhibits(questions, trim)), {}
-        for name, result in self._analyses.items():
-            heard[name] = result._all_checks(trim)
-            with listening(heard[name].append):
-                tables = [each for each in exhibits(result, questions, trim) if each.name != "ate"]
-            further += [_of_outcome(each, name) for each in tables]
-        others = [c for name in self for c in _own_checks(name, heard[name], heard[main])]
-        told["checks"] = [*told.get("checks", ()), *heard[main], *others]
-        contents = self[main]._contents(policy, **told)
-        outcomes, treatment = joined(map(quoted, self)), quoted(contents.summary.treatment)
-        title = contents.title or f"The effect of {treatment} on {outcomes}"
-        command = told.get("command") or questions.call_text(
-            _call_text(self._analyses, main, str(contents.command))
-        )
-        return replace(contents, exhibits=tuple(further), title=title, command=command)
-
     def report(
         self,
         path: str | os.PathLike[str],
@@ -221,8 +135,7 @@ class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
         The main outcome is the one that `policy` pursues, or else the first. The arguments are
         those of `Analysis.report`, and each outcome gets the subgroups and contrasts.
         """
-        asked = Questions.of(by, contrasts, quantiles)
-        return write_report(path, lambda: self._contents(policy, title=title, questions=asked))
+        return write_report(path, self, policy, ReportRequest.of(by, contrasts, quantiles, title))
 
     def checks(self) -> pd.DataFrame:
         """List every outcome's checks, as `Analysis.checks` does, after a column ``outcome``."""

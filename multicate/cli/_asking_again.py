@@ -7,32 +7,31 @@ __all__ = ['Kept', 'new_policy', 'next_trial']
 
 # %% ../../nbs/cli/asking_again.ipynb #90229965
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..analysis._report_request import ReportRequest
+from ..analysis._reporting import policy_report
 from ..analysis._result import Analysis
 from ..analysis._saving import restored_analysis
 from ..analysis._scorecard import Scorecard
-from ._console import aligned, say
+from ._console import say
 from ._naming import ArmFinder, read_amounts, split_list
 from ._policy_terms import check_terms, learn_from, read_policy_options
 from ._predict import open_model
-from ._printing import findings_text, policy_texts, wrapped
 from multicate.cli._run import (
     KEPT_ANALYSIS,
     POLICY_FILES,
-    json_text,
     note_earlier_files,
-    policy_files,
-    policy_json,
     write_further,
 )
 from ..policy._policy import Policy
-from ..report._contents import ReportContents
-from ..report._findings import policy_finding
-from ..report._page import page
+from ..report._files import json_text
+from ..report._html import page
+from ..report._model import Report
+from ..report._terminal import aligned, terminal_text, wrapped
 from ..runtime._checks import Check
 from ..runtime._errors import InputError, listing
 from ..runtime._staging import staged
@@ -101,21 +100,19 @@ class Kept:
 # %% ../../nbs/cli/asking_again.ipynb #895d243e
 def _contents(
     kept: Kept, policy: Policy, command: str, warned: list[Check], title: str | None
-) -> ReportContents:
+) -> Report:
     told, study = kept.recipe.get("told", {}), kept.recipe.get("study", {})
-    contents = kept.found._contents(
-        policy,
+    has_event = study.get("event") and not study["status"] and study["outcome"][0] == kept.outcome
+    request = ReportRequest(
         title=title,
         command="\n".join(filter(None, [told.get("command"), command])),
         notes=told.get("notes", ()),
         checks=warned,
         trim=told.get("trim"),
-        skipped=dict.fromkeys(["sorted_groups", "drivers"], "See the analysis's own report."),
+        population=told.get("population", ()),
+        event=study["event"] if has_event else None,
     )
-    summary = contents.summary
-    if study.get("event") and not study["status"] and study["outcome"][0] == kept.outcome:
-        summary = replace(summary, outcome=f"{summary.outcome} = {study['event']}")
-    return replace(contents, summary=summary, population=tuple(told.get("population", ())))
+    return policy_report(kept.found, policy, request)
 
 
 def new_policy(path: Path, command: str, warned: list[Check], options: Mapping[str, Any]) -> None:
@@ -126,28 +123,15 @@ def new_policy(path: Path, command: str, warned: list[Check], options: Mapping[s
     check_terms(terms, result._study.arms, rows, kept.rules)
     policy = learn_from(kept.found, kept.outcome, terms)
     contents = _contents(kept, policy, command, warned, options["title"])
-    texts = {"evaluation.csv": policy.evaluation, **policy_files(contents)}
+    texts = contents.files
     files = [out / name for name in ("model.multicate", *texts, "report.html")]
     with staged(files, [kept.path]) as (model, *others):
         write_model(model, Saved(result.model, policy, kept.recipe_of(policy)))
         write_further(others, [*texts.values(), page(contents)])
     note_earlier_files(out, POLICY_FILES, files)
-    finding = policy_finding(contents)
-    printed = {
-        **policy_json(contents),
-        "findings": [asdict(finding)],
-        "warnings": contents.warnings,
-    }
-    shares = [[str(arm), f"{share:.1%}"] for arm, share in policy.shares.items()]
-    paragraphs = [
-        aligned([["arm", "share of rows"], *shares], "<>"),
-        *[f"Mean spend: {policy.spend:.4g} a row."] * bool(policy._objective.costs.any()),
-        findings_text([finding]),
-        *policy_texts(contents),
-        f"Wrote {', '.join(file.name for file in files[:-1])} and the report. Open {files[-1]}",
-    ]
-    as_json = json_text(printed | {"files": list(map(str, files))})
-    say(as_json if options["as_json"] else "\n\n".join(paragraphs))
+    wrote = f"Wrote {', '.join(file.name for file in files[:-1])} and the report. Open {files[-1]}"
+    as_json = json_text(contents.data | {"files": list(map(str, files))})
+    say(as_json if options["as_json"] else f"{terminal_text(contents)}\n\n{wrote}")
 
 # %% ../../nbs/cli/asking_again.ipynb #248125c6
 def _amount(options: Mapping[str, Any], name: str) -> float | None:

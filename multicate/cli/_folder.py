@@ -21,7 +21,8 @@ import pandas as pd
 from dask import delayed
 
 from .. import distributed
-from ._console import aligned, say
+from ..analysis._reporting import build_report
+from ._console import say
 from ._policy_terms import term_columns
 from ._printing import describe_columns, design_text, left_out_lines
 from ._request import Request, read_request
@@ -30,7 +31,6 @@ from multicate.cli._run import (
     note_default_covariates,
     print_results,
     study_record,
-    with_event,
     write_results,
 )
 from ..distributed._parquet import RowGroups, results_in_order, split_row_groups
@@ -38,6 +38,7 @@ from ..distributed._partitions import DaskParts, concat_tables
 from ..distributed._result import not_offered
 from ..policy._policy_terms import PolicyTerms
 from ..policy._row_terms import read_terms
+from ..report._terminal import aligned
 from ..runtime._errors import InputError, as_builtin
 from ..runtime._staging import staged
 from ..runtime._worker_warnings import capture_warnings, reissue
@@ -220,9 +221,7 @@ def analyze_folder(
         with nullcontext() if request.terms else suppress(InputError):
             if not job.no_policy and (request.terms or request.covariates):
                 policy = result.policy(**terms)
-        told: dict[str, Any] = {"title": job.title, "command": job.command, "notes": job.notes}
-        told |= {"trim": job.trim, "questions": request.questions, "skipped": job.skipped}
-        contents = with_event(result._contents(policy, **told, checks=job.warned), request)
+        contents = build_report(result, policy, job.asking(request))
         recipe = recipe_for(result._study.X.columns, reader.rules)
         saved = Saved(result.model, policy, recipe | {"study": study_record(request, options)})
         write_results(

@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 
 from ..analysis._contrasts import read_hypothesis
-from ..analysis._exhibits import NO_QUESTIONS, Questions
+from ..analysis._report_request import NO_REQUEST, ReportRequest
 from multicate.cli._declarations import (
     as_arms,
     column_names,
@@ -145,7 +145,7 @@ class Request:
     shares: dict[Any, float] | None = None
     modifiers: list[str] | None = None
     others: tuple[StudySpec, ...] = ()
-    questions: Questions = NO_QUESTIONS
+    questions: ReportRequest = NO_REQUEST
 
     @property
     def settled(self) -> StudySpec:
@@ -159,7 +159,7 @@ class Request:
         check_terms(self.terms, read_arms(labels[used])[0], self.frame[used], rules)
 
 
-def _questions(options: Mapping[str, Any], by: list[str], find: ArmFinder) -> Questions:
+def _questions(options: Mapping[str, Any], by: list[str], find: ArmFinder) -> ReportRequest:
     given = {name: options[name] for name in ("scale", "alpha", "margin", "alternative")}
     given |= {n: find(options[n], f"--{n}") for n in ("versus", "among") if options[n] is not None}
     scale, alternative = given["scale"] or "difference", given["alternative"] or "two-sided"
@@ -168,7 +168,7 @@ def _questions(options: Mapping[str, Any], by: list[str], find: ArmFinder) -> Qu
     if contrasts:
         read_contrasts(contrasts, find.arms)
     levels = options["quantiles"] and read_levels(read_amounts(options["quantiles"], "--quantiles"))
-    return Questions(
+    return ReportRequest(
         tuple(by), contrasts, levels, {k: v for k, v in given.items() if v is not None}
     )
 

@@ -15,8 +15,8 @@ import numpy as np
 from distributed import get_client
 from sklearn.utils import check_random_state
 
+from ..analysis._fit_summary import Call, seed_text
 from ..analysis._plan import AnalysisPlan, analyze_arguments, takes_arguments_of
-from ..analysis._report_contents import Call, seed_text
 from multicate.distributed._fitting import (
     Trainer,
     hashed_folds,

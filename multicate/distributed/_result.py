@@ -18,8 +18,7 @@ from ..analysis import _result as in_memory
 from ..analysis._averages import AverageEffects
 from ..analysis._contrasts import Populations
 from ..analysis._evidence import StudyEvidence
-from ..analysis._policy_contents import summarise_policy
-from ..analysis._report_contents import NO_COVARIATES, Answers, Call
+from ..analysis._fit_summary import Call
 from ._fitting import predict_by_fold, require_same_rows
 from ._from_table import DaskStudy
 from ._hashing import HashFolds
@@ -226,24 +225,6 @@ class Analysis(AverageEffects[StudyEvidence]):
         for term in terms.not_on_cluster():
             raise not_offered(term)
         return self._policy_rows.learn(terms)
-
-    def _curve(self, policy: Policy) -> pd.DataFrame:
-        """Return a policy's budget curve or, if it has no costs, that of the share treated."""
-        if (rule := rule_of(policy)).curve is not None:
-            return policy.curve()
-        return self._policy_rows.learn(rule.terms_by_share_treated).curve()
-
-    def _ask_more(self, answers: Answers, policy: Policy | None) -> None:
-        reason = "A run on a cluster does not offer this."
-        answers.absent |= dict.fromkeys(["sorted_groups", "drivers", "sensitivity"], reason)
-        if not self.covariates:
-            answers.absent |= dict.fromkeys(["heterogeneity", "policy"], NO_COVARIATES)
-        elif "policy" in answers.absent:  # to skip it is to skip the held-out fits
-            answers.absent["heterogeneity"] = answers.absent["policy"]
-        elif answers.ask("heterogeneity", self.heterogeneity) is None:
-            answers.absent["policy"] = answers.absent["heterogeneity"]
-        if shown := policy or answers.ask("policy", self.policy):
-            answers.found["policy"] = summarise_policy(shown, self._curve(shown))
 
     def _require_own(self, policy: Any) -> None:
         own = Fingerprint.of(self._policy_rows.sample.tested.scores.study).rows

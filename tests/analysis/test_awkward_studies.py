@@ -14,6 +14,7 @@ from xgboost import XGBRegressor
 
 import multicate as mc
 from multicate import InputError, MulticateWarning
+from multicate.analysis._reporting import build_report
 from multicate.cli import main
 from multicate.cli._selection import meets
 from multicate.inference._averages import Scores
@@ -23,7 +24,6 @@ from multicate.nuisances._assignment import Assignment
 from multicate.nuisances._nuisances import NuisanceSettings, wrap_nuisances
 from multicate.policy._allocation import best_assignment
 from multicate.policy._objective import PolicyObjective
-from multicate.report._findings import findings
 from multicate.runtime._partition_sums import LocalParts
 from multicate.study._study import make_study
 
@@ -42,8 +42,8 @@ def trial(n=600, seed=0, arms=("none", "a")):
 
 
 def words(result, policy=None):
-    found = findings(result._contents(policy))
-    return " ".join(text for each in found for text in (each.headline, *each.details))
+    found = build_report(result, policy).data["findings"]
+    return " ".join(text for each in found for text in (each["headline"], *each["details"]))
 
 
 def unadjusted(y, arm, **design):

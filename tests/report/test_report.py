@@ -19,18 +19,19 @@ from studies import trial
 
 import multicate
 from multicate import InputError, LinearRLearner, MLearner, report
+from multicate.analysis._report_request import ReportRequest
+from multicate.analysis._reporting import build_report, report_averages
 from multicate.inference._diagnostics import check_lost_rows, check_size
 from multicate.policy._objective import PolicyObjective
 from multicate.policy._value import unbeaten_arms, verdict
-from multicate.report._contents import PolicySummary, ReportContents, holm
-from multicate.report._findings import (
-    effects_finding,
-    findings,
-    heterogeneity_finding,
-    policy_finding,
-    trust_finding,
-)
-from multicate.report._page import page
+from multicate.report._checks import trust_finding
+from multicate.report._effects import Averages, effects_finding, effects_section
+from multicate.report._heterogeneity import Variation, heterogeneity_finding
+from multicate.report._html import page
+from multicate.report._model import Absent
+from multicate.report._numbers import holm
+from multicate.report._overview import Finding
+from multicate.report._policy import PolicySummary, policy_finding
 from multicate.study._summary import StudySummary
 
 
@@ -52,19 +53,27 @@ def averages(estimates, se=1.0, **facts):
     summary = replace(StudySummary("y", "arm", "a0", False, "randomized", counts), **facts)
     ate = estimated(estimates, se).assign(arm=arms[1:], versus="a0")
     ate["p_adjusted"] = holm(ate["p"])
-    checks = check_size(summary, None), check_lost_rows(summary, None)
     means = estimated([0, *estimates], se).assign(arm=arms)
-    return ReportContents(summary, ate, means, checks=checks)
+    return Averages(summary, ate.assign(n=summary.rows), means)
 
 
-def with_policy(contents, best, over_arms, **terms):
+def trust(averages):
+    checks = [check(averages.summary, None) for check in (check_size, check_lost_rows)]
+    return trust_finding(averages, checks)
+
+
+def findings(report):
+    return [Finding(**finding) for finding in report.data["findings"]]
+
+
+def with_policy(best, over_arms, **terms):
     kinds = {"kind": ["arm", "arm", "best", "observed"], "versus": ["a0", "a1", "a1", None]}
     arms = pd.DataFrame({"arm": ["a0", "a1"], "share": 0.5, "cost": [0, 2.0], "capacity": 1.0})
     evaluation = estimated([*over_arms, best, 9], 1.0).assign(**kinds)
     objective = PolicyObjective(arms["cost"].to_numpy(), np.ones(2), budget=terms.get("budget"))
     unbeaten = unbeaten_arms(evaluation, objective)
     told = {"verdict": verdict(evaluation, unbeaten, False), "unbeaten": unbeaten}
-    return replace(contents, policy=PolicySummary(evaluation, arms, **terms, **told))
+    return PolicySummary(evaluation, arms, Absent("Not asked."), **terms, **told)
 
 
 def words(finding):
@@ -79,10 +88,10 @@ def test_one_result_is_clear_alone_but_not_among_forty():
 
 
 def test_a_harm_has_a_cost_and_a_tie_names_no_arm():
-    contents = with_policy(averages([0.5]), 0, [1, 0], value=100, minimize=True)
-    assert "each unit of it as costing 100" in words(policy_finding(contents))
-    contents.policy.evaluation["se"] = 0.0
-    assert "no different from the best single arm" in words(policy_finding(contents))
+    summary, policy = averages([0.5]).summary, with_policy(0, [1, 0], value=100, minimize=True)
+    assert "each unit of it as costing 100" in words(policy_finding(summary, policy))
+    policy.evaluation["se"] = 0.0
+    assert "no different from the best single arm" in words(policy_finding(summary, policy))
 
 
 def test_an_unclear_effect_comes_with_what_it_could_be():
@@ -100,8 +109,8 @@ def test_a_yes_no_outcome_is_told_in_percentage_points():
 def test_an_observational_study_is_never_called_sound():
     contents = averages([9], design="observational")
     assert "appears to raise" in effects_finding(contents).headline
-    assert not trust_finding(contents).clear
-    assert trust_finding(averages([9])).clear
+    assert not trust(contents).clear
+    assert trust(averages([9])).clear
 
 
 @pytest.mark.parametrize(
@@ -114,7 +123,7 @@ def test_an_observational_study_is_never_called_sound():
     ],
 )
 def test_a_doubt_reaches_the_headline(facts, doubt):
-    assert doubt in trust_finding(averages([9], **facts)).headline
+    assert doubt in trust(averages([9], **facts)).headline
 
 
 @pytest.mark.parametrize(
@@ -128,7 +137,7 @@ def test_a_doubt_reaches_the_headline(facts, doubt):
     ],
 )
 def test_personalising_must_beat_the_best_single_arm(best, over_arms, terms, verdict):
-    finding = policy_finding(with_policy(averages([6]), best, over_arms, **terms))
+    finding = policy_finding(averages([6]).summary, with_policy(best, over_arms, **terms))
     assert verdict in finding.headline
     assert finding.clear == (verdict == "Personalising pays")
 
@@ -140,13 +149,14 @@ def result():
 
 @pytest.fixture(scope="module")
 def contents(result):
-    return result._contents()
+    return build_report(result)
 
 
-def test_drivers_are_named_only_once_effects_are_shown_to_differ(contents):
-    top = f"“{contents.drivers['covariate'].iloc[-2]}”"
+def test_drivers_are_named_only_once_effects_are_shown_to_differ(result):
+    tables = result.sorted_groups(), result.drivers(), result.effect_curves()
+    top, tests = f"“{tables[1]['covariate'].iloc[-2]}”", result.heterogeneity()
     shown, unshown = (
-        heterogeneity_finding(replace(contents, heterogeneity=contents.heterogeneity.assign(p=p)))
+        heterogeneity_finding(report_averages(result), Variation(tests.assign(p=p), *tables))
         for p in (0.001, 0.06)
     )
     assert top in shown.headline
@@ -154,7 +164,7 @@ def test_drivers_are_named_only_once_effects_are_shown_to_differ(contents):
 
 
 def test_the_direction_of_better_is_stated_and_followed(result, contents):
-    higher, lower = findings(contents), findings(result._contents(result.policy(minimize=True)))
+    higher, lower = findings(contents), findings(build_report(result, result.policy(minimize=True)))
     assert "“b” gives the highest mean, and is clearly ahead" in words(higher[0])
     assert "“none” gives the lowest mean" in words(lower[0])
     assert "a higher “y” as better" in words(higher[2])
@@ -164,27 +174,29 @@ def test_the_direction_of_better_is_stated_and_followed(result, contents):
 def test_a_near_tie_has_no_winner():
     rows = frame()
     rows["y"] += 2 * (rows["arm"] == "a")
-    assert "is not clearly ahead of" in words(effects_finding(quick(rows)._contents()))
+    assert "is not clearly ahead of" in words(effects_finding(report_averages(quick(rows))))
 
 
 def test_the_record_does_not_grow_with_the_rows(contents):
-    assert len(pickle.dumps(quick(frame(12_000))._contents())) < 1.1 * len(pickle.dumps(contents))
+    assert len(pickle.dumps(build_report(quick(frame(12_000))))) < 1.1 * len(pickle.dumps(contents))
 
 
 def test_a_page_of_averages_alone_says_why_and_is_repeatable():
-    absent = dict.fromkeys(
-        ["overlap", "heterogeneity", "policy", "sensitivity"], "Not asked <yet>."
-    )
-    contents = replace(averages([1, 5], design="observational"), absent=absent, notes=("a < b",))
+    skipped = dict.fromkeys(["heterogeneity", "policy", "sensitivity"], "Not asked <yet>.")
+    result = quick(frame(), propensity=None, propensity_model=LogisticRegression())
+    contents = build_report(result, None, ReportRequest(skipped=skipped, notes=["a < b"]))
     html = page(contents)
-    assert html.count('<p class="absent">Not asked &lt;yet&gt;.') == 5
+    for name in ("groups", "drivers", "policy", "sensitivity"):
+        assert contents[name].blocks == [Absent("Not asked <yet>.")]
+    assert html.count('<p class="absent">Not asked &lt;yet&gt;.') == 4
     assert "a &lt; b" in html
     assert page(contents) == html
 
 
 def test_ordered_levels_get_a_dose_response_curve():
-    assert "dose-response" in page(averages([1, 5], levels=(0.0, 1.0, 2.0)))
-    assert "dose-response" not in page(averages([1, 5]))
+    for levels, plot in (((0.0, 1.0, 2.0), "plot_dose_response"), (None, "plot_effects")):
+        shown = averages([1, 5], levels=levels)
+        assert effects_section(shown, shown.ate).blocks[1].plots[0].function == plot
 
 
 def test_the_page_carries_silenced_warnings_and_the_sensitivity(tmp_path):
@@ -209,14 +221,14 @@ def test_overlap_that_drew_a_warning_is_not_called_adequate():
     with pytest.warns(multicate.MulticateWarning, match="almost no chance"):
         result = quick(rows, propensity=None, propensity_model=LogisticRegression())
     assert (result.overlap()[["on_floor", "unseen"]] < 0.02).all(axis=None)
-    finding = trust_finding(result._contents())
+    finding = findings(build_report(result))[3]
     assert "poor overlap" in finding.headline
     assert "adequate" not in words(finding)
 
 
 def test_the_curve_of_a_tree_with_no_costs_is_that_of_a_tree():
     result = offers(2)
-    shown = result._contents(result.policy(depth=1)).policy.curve
+    shown = build_report(result, result.policy(depth=1))["policy"].blocks[-1].plots[0].table
     own = result.policy(costs={AWKWARD[1]: 1}, budget=1, depth=1).curve()
     pd.testing.assert_frame_equal(shown, own)
 
@@ -230,7 +242,7 @@ def test_the_curve_of_a_tree_with_no_costs_is_that_of_a_tree():
     ],
 )
 def test_a_section_that_cannot_be_made_says_so(rows, settings, said):
-    html = page(quick(rows, **settings)._contents())
+    html = page(build_report(quick(rows, **settings)))
     assert said in html
     assert "<svg" in html
 
@@ -240,22 +252,24 @@ def test_a_refused_held_out_fit_costs_only_its_sections(monkeypatch):
         raise InputError("Too few.")
 
     monkeypatch.setattr("multicate.inference._held_out.sequential_fit", refuse)
-    found = findings(quick(frame())._contents())
+    found = findings(build_report(quick(frame())))
     assert [each.clear for each in found] == [True, False, False, True]
     assert all("Too few." in words(each) for each in found[1:3])
 
 
 def test_the_printed_call_repeats_the_analysis_and_the_policy(result):
     policy = result.policy(costs={"a": 1, "b": 4}, budget=1, minimize=False, depth=1)
-    contents = result._contents(policy)
-    call, _, last = contents.command.rpartition("\n")
+    contents = build_report(result, policy)
+    call, _, last = contents["settings"].blocks[-1].text.rpartition("\n")
     scope = {"frame": frame(), "analyze": multicate.analyze}
     scope |= {"LinearRLearner": LinearRLearner, "LinearRegression": LinearRegression}
     exec(call, scope)
     again = eval(last.partition(", ")[2][:-1], scope)
-    pd.testing.assert_frame_equal(scope["result"].ate(), contents.ate.drop(columns="p_adjusted"))
-    pd.testing.assert_frame_equal(again.evaluation, contents.policy.evaluation)
-    assert contents.policy.tree
+    pd.testing.assert_frame_equal(
+        scope["result"].ate(), contents.data["ate"].drop(columns="p_adjusted")
+    )
+    pd.testing.assert_frame_equal(again.evaluation, contents.data["policy"]["evaluation"])
+    assert contents.data["rules"] == again.rules()
 
 
 def test_a_policy_of_another_study_is_refused(result, tmp_path):
@@ -270,7 +284,7 @@ def test_a_policy_of_another_study_is_refused(result, tmp_path):
 
 def test_a_failed_write_leaves_the_earlier_page(result, tmp_path, monkeypatch):
     (tmp_path / "page.html").write_text("earlier")
-    monkeypatch.setattr("multicate.report._page.page", lambda _: "half" * 9000 + "\ud800")
+    monkeypatch.setattr("multicate.report._html.page", lambda _: "half" * 9000 + "\ud800")
     with pytest.raises(UnicodeError):
         result.report(tmp_path / "page.html")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
