@@ -159,6 +159,7 @@ parts:
               - file: nbs/inference/populations
               - file: nbs/inference/contrasts
               - file: nbs/inference/scales
+              - file: nbs/inference/components
               - file: nbs/inference/hypotheses
               - file: nbs/inference/joint_tests
               - file: nbs/inference/transport

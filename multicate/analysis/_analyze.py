@@ -15,6 +15,7 @@ from ._result import Analysis
 from ..inference._averages import Scores
 from ..inference._calibration import calibrate
 from ..inference._checklist import check_cross_fitting, warn_of_class_weights
+from ..inference._components import with_components
 from ..inference._held_out import FittedStudy
 from ..learners._candidates import has_own_nuisances
 from ..learners._interface import Learner, fit_study
@@ -63,7 +64,7 @@ class CheckedStudy:
             fitter = NuisanceFitter(study, plan.settings, plan.nuisances, assignment)
             count = average_repeats(fitter, plan.repeats)
             shared = all_nuisances(fitter)
-            scores = Scores.of(study, shared)
+            scores = with_components(Scores.of(study, shared), fitter, count)
             record_checks([*fitter.assignment.overlap.checks, check_cross_fitting(fitter)])
         labels = None if strata is None else self.source.rows[strata].iloc[scores.rows]
         return FittedStudy(fitter, shared, scores, self.model, count, labels)

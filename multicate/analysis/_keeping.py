@@ -17,6 +17,7 @@ from ._evidence import Evidence
 from ._result import Analysis
 from ._scorecard import Scorecard
 from ..inference._averages import Scores
+from ..inference._components import with_components
 from ..inference._held_out import FittedStudy, SequentialFit
 from ..models._stacking import OutOfFold
 from ..nuisances._assignment import Assignment, in_fixed_order
@@ -138,7 +139,8 @@ def _restored_fitter(stored: Stored, study: Study) -> tuple[NuisanceFitter, Nuis
 def _restored(stored: Stored, table: Stored) -> Analysis:
     study, source = _restored_study(stored, table)
     fitter, nuisances = _restored_fitter(stored, study)
-    scores, model = Scores.of(study, nuisances), stored["learner"]
+    scores = with_components(Scores.of(study, nuisances), fitter, stored["repeats"])
+    model = stored["learner"]
     same = study.arms == model._arms and model._modifiers_of(study.X).columns == model._columns
     scale = 1e-9 * abs(scores.values).max()
     if not (same and np.allclose(scores.mean(scores.values), stored["means"], 0, scale)):

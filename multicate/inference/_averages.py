@@ -239,7 +239,8 @@ class Scores:
 
     `rows` holds their positions in the whole study, and `response` their y*. `n_strata` is the
     number of strata, which the degrees of freedom lose. `outside` is any covariance of the arms'
-    means that comes from another sample.
+    means that comes from another sample. `components` has the scores of each component of a
+    `Composite` outcome.
     """
 
     study: Study
@@ -251,6 +252,7 @@ class Scores:
     variance_scores: Floats
     n_strata: int = 0
     outside: Floats | None = None
+    components: tuple["Scores", ...] = ()
 
     @classmethod
     def unadjusted(cls, study: Study, rows: Ints, r: Floats, mu: Floats, y: Floats) -> "Scores":
@@ -280,12 +282,17 @@ class Scores:
         """Return some of the rows. Their arms' shares are not exact, so strata earn no credit."""
         study, values = replace(self.study.take(rows), stratum=None), self.values[rows]
         nuisances = self.r[rows], self.mu[rows], self.response[rows]
-        return Scores(study, self.rows[rows], *nuisances, values, values)
+        components = tuple(each.take(rows) for each in self.components)
+        return Scores(study, self.rows[rows], *nuisances, values, values, components=components)
 
     def within(self, kept: Bools) -> "Scores":
         """Return some whole strata, or rows chosen by their propensities, with their credit."""
-        variance_scores = self.variance_scores[kept]
-        return replace(self.take(kept), variance_scores=variance_scores, n_strata=self.n_strata)
+        return replace(
+            self.take(kept),
+            variance_scores=self.variance_scores[kept],
+            n_strata=self.n_strata,
+            components=tuple(each.within(kept) for each in self.components),
+        )
 
     def mean(self, columns: Floats) -> Floats:
         """Return the weighted mean of each column."""

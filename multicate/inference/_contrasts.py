@@ -19,24 +19,25 @@ from scipy import stats
 from scipy.linalg import block_diag
 
 from ._averages import Estimates, Scores, t_table
+from ._components import combined, component_sums
 from ._hypotheses import NO_EFFECT, Hypothesis
 from multicate.inference._populations import (
     ArmCounts,
     Subgroups,
     among_recipients,
+    check_rare_events,
     joint_covariance,
     population_estimates,
     population_means,
     recipient_sums,
-    warn_of_rare_events,
     weighted_sums,
 )
 from ._scales import Scale, linearised, on_scale, pooling, usable_means
-from ._skew import Moments, SkewedTerms, VarianceFunction, warn_of_skew
+from ._skew import Moments, SkewedTerms, VarianceFunction, check_skew
 from ..runtime._checks import warn
 from ..runtime._errors import Bools, Floats, Ints
 from ..runtime._partition_sums import LocalParts, MinMax, Parts
-from ..study._outcome import Outcome
+from ..study._outcome import Composite, Outcome
 from ..study._study import MIN_UNITS, Study
 
 BATCH = 50  # contrasts whose covariance is found at once
@@ -121,6 +122,10 @@ def _by_kept_rows(
             counts = list(map(_with_fewer_strata, kept, whole))
         if steps and estimand.trim is None and not any(own.estimable(c).all() for c in counts):
             steps, counts = [], whole
+        if isinstance(study.outcome, Composite):
+            among = [estimand.among] * len(counts)
+            sums = parts.each(_applied, steps).total(Subgroups.each, component_sums, among)
+            steps = [*steps, partial(_changed, partial(combined, outcome=study.outcome), [sums])]
         yield Comparisons(rows, own, steps, counts)
 
 
@@ -317,10 +322,10 @@ def estimate_contrasts(
                 astuple(SkewedTerms.of(_local(group.estimand.contrasts[able]), function, rows))
             )
         if study.outcome.binary:
-            warn_of_rare_events(dict(zip(wheres, group.counts, strict=True)), study)
+            check_rare_events(dict(zip(wheres, group.counts, strict=True)), study)
         else:
             used = abs(group.estimand.contrasts).sum(axis=0) > 0
-            warn_of_skew(dict(zip(wheres, functions, strict=True)), used, study.arms)
+            check_skew(dict(zip(wheres, functions, strict=True)), used, study.arms)
     _warn_of_blanks(
         [where for where, rows in zip(wheres, found, strict=True) if np.isnan(rows).any()]
     )

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import stats
 
 from ._averages import Scores
+from ._components import require_one_component
 from ._held_out import FittedStudy
 from ..nuisances._surfaces import at_received_arm
 from ..runtime._checks import warn
@@ -110,6 +111,7 @@ def quantile_scores(fitted: FittedStudy, level: float) -> Scores:
     """Return scores whose means are the arms' quantiles at one level."""
     fitter, scores = fitted.fitter, fitted.scores
     outcome = fitter.study.outcome
+    require_one_component(scores, "Quantiles")
     if outcome.binary:
         raise InputError("A yes/no outcome has no quantiles worth the name. Use ate().")
     scores = scores.within(kept := comparable_rows(scores, "Quantiles"))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ._averages import Scores
+from ._components import require_one_component
 from ._held_out import FittedStudy
 from ..models._merging import MergedModel
 from ..nuisances._stacked import stack_propensities
@@ -55,7 +56,7 @@ def _warn_of_unlike_rows(ratio: Floats, X: Covariates, study: Study) -> None:
     low, high = np.fmin.reduce(study.X.values), np.fmax.reduce(study.X.values)
     beyond = ((X.values < low) | (X.values > high)).mean(axis=0)
     if (share := float(max(np.mean(ratio > MAX_DENSITY_RATIO), beyond.max()))) > MAX_UNLIKE_SHARE:
-        where = f", as in {X.columns[beyond.argmax()].name!r}" * bool(beyond.max() > share / 2)
+        where = f", as in {X.columns[beyond.argmax()].name!r}" if beyond.max() > share / 2 else ""
         warn(
             "target overlap",
             f"{percent(share)} of the target's rows are unlike almost all of the study's{where}. "
@@ -67,6 +68,7 @@ def _warn_of_unlike_rows(ratio: Floats, X: Covariates, study: Study) -> None:
 def transported(fitted: FittedStudy, target: Any) -> Scores:
     """Return scores whose means are the arms' mean outcomes in a table of other rows."""
     scores, study, model = fitted.scores, fitted.scores.study, fitted.nuisances.models.mu
+    require_one_component(scores, "Effects in a target")
     if model is None or not study.X.columns:
         raise InputError("A target needs covariates, and nuisances that were fitted from them.")
     X = read_covariates(as_frame(target), study.X.columns)

@@ -20,7 +20,7 @@ from ..report._model import Section
 from ..runtime._errors import Bools, InputError
 from ..study._covariates import learn_covariates
 from ..study._kinds import OutcomeKind
-from ..study._outcome import read_outcome
+from ..study._outcome import Outcome, read_outcome
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Incomplete(OutcomeKind):
         names = [] if seen.all() else list(self.given)
         plain, later = read_outcome(rows[self.name][seen]), learn_covariates(rows[names])
         values[seen] = plain.values
-        plain = replace(plain, values=values, link="identity" if names else plain.link)
+        plain = Outcome(values, replace(plain.family, link="identity") if names else plain.family)
         given: dict[str, Any] = {"later": later.values, "later_columns": later.columns}
         return WithGaps(**vars(plain), **given, yes_no=plain.binary)
 

@@ -7,7 +7,7 @@ __all__ = ['SHOWN_TIMES', 'read_status', 'Survival']
 
 # %% ../../nbs/kinds/survival.ipynb #19c39814
 from collections.abc import Hashable, Iterator
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -22,7 +22,7 @@ from ..runtime._errors import Bools, InputError, as_builtin, listing
 from ..runtime._text import label_text
 from ..study._arms import same_label
 from ..study._kinds import OutcomeKind
-from ..study._outcome import finite_numbers, yes_no_as_numbers
+from ..study._outcome import YES_NO, Family, finite_numbers, yes_no_as_numbers
 
 SHOWN_TIMES = 4  # the report's table gives the curves at each quarter of the horizon
 
@@ -134,7 +134,10 @@ class Survival(OutcomeKind):
         known = np.minimum(time, horizon) if mean else 1.0 - event
         values = np.where(event | (time >= horizon), known, np.nan)
         given: dict[str, Any] = {"time": time, "event": event, "measure": self.measure}
-        return Censored(values, bounds=(0.0, horizon if mean else 1.0), horizon=horizon, **given)
+        family = (
+            Family(bounds=(0.0, horizon), unit="time") if mean else replace(YES_NO, link="identity")
+        )
+        return Censored(values, family, horizon=horizon, **given)
 
     def _row_label(self, row: Row) -> str | None:
         quarters = round(SHOWN_TIMES * row["time"] / self.horizon, 6)

@@ -215,7 +215,7 @@ def check_estimator(estimator: Any, role: str, study: Study) -> None:
         raise InputError(
             f"{role} is {estimator!r}. Give a scikit-learn estimator, such as Ridge()."
         )
-    events = study.outcome.link == "logit"
+    events = study.outcome.family.loss == "log_loss"
     classifier = hasattr(estimator, "predict_proba") or is_classifier(estimator)
     if classifier and (role == "effect_model" or (role == "outcome_model" and not events)):
         raise InputError(f"{role} is a classifier, but its target is not 0/1. Give a regressor.")
@@ -252,7 +252,7 @@ def fit_mean(estimator: Any, study: Study, target: Floats, seed: int) -> Model:
 def fit_outcome(estimator: Any, study: Study, seed: int) -> Model:
     """Regress the outcome on the covariates; for a binary one, the result is a probability."""
     study = study.take(_positive_weight(study))
-    if estimator is None and study.outcome.link == "logit":
+    if estimator is None and study.outcome.family.loss == "log_loss":
         return boost_event(study, seed)
     if hasattr(estimator, "predict_proba"):
         return _fit(estimator, study, study.outcome.values.astype(int), seed, classes=1)

@@ -107,7 +107,7 @@ class NuisanceFitter:
         """The study as the surfaces see it: with the outcome's target, and its weights."""
         study, outcome = self.study, self.study.outcome
         target, factor = outcome.training(self)
-        plain = Outcome(target, outcome.link, outcome.bounds)
+        plain = Outcome(target, outcome.family)
         return replace(study, outcome=plain, weight=study.weight * (factor * study.exposure_weight))
 
     @cached_property

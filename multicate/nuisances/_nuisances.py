@@ -83,12 +83,10 @@ class Fingerprint:
     def of(cls, study: Study) -> "Fingerprint":
         """Take a study's fingerprint."""
         covariates = tuple(_digest(values) for values in study.X.values.T)
-        plain = (kind := type(study.outcome)) is Outcome
-        outcome = (
-            _digest(study.outcome.values)
-            if plain
-            else joblib.hash((kind.__name__, vars(study.outcome)))
-        )
+        kind, held = type(study.outcome), dict(vars(study.outcome))
+        family = held.pop("family")  # saved policies hold a digest of only these two of its fields
+        held |= {"link": family.link, "bounds": family.bounds}
+        outcome = _digest(held["values"]) if kind is Outcome else joblib.hash((kind.__name__, held))
         treatment = study.exposure.recorded(study.arm)
         return cls((outcome, _digest(treatment)), covariates, study.X.columns)
 

@@ -109,11 +109,6 @@ class Censored(Outcome):
     horizon: float
     measure: str
 
-    @property
-    def binary(self) -> bool:
-        """Whether the mean is the chance of no event."""
-        return self.measure == "probability"
-
     def events(self, ones: Floats, rows: Any) -> Floats:
         """Count the rows that are not event-free, since a response of 1 is no event."""
         return np.asarray(rows - ones)
