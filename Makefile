@@ -98,7 +98,7 @@ $(LOWEST)/.installed: pyproject.toml | $(BIN)/uv
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
 		--editable ".[dask,data]"
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python \
-		filelock grimp hypothesis openpyxl polars pytest pytest-xdist sphinx
+		duckdb grimp hypothesis openpyxl polars pytest pytest-xdist sphinx
 	@touch $@
 
 $(VENV)/.user: pyproject.toml constraints.txt | $(BIN)/uv

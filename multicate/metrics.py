@@ -11,18 +11,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .runtime._errors import Floats, InputError, listing
+from .runtime._errors import InputError, listing
+from .study._covariates import as_frame, from_arrow
 
 # %% ../nbs/metrics.ipynb #b52e29be
-def _squared_errors(estimate: Any, truth: Any) -> Floats:
-    """Return each arm's mean squared error, in the order of the estimate's columns."""
-    if isinstance(estimate, pd.DataFrame) and isinstance(truth, pd.DataFrame):
-        if set(estimate.columns) != set(truth.columns):
+def _labelled(table: Any) -> Any:
+    """Return any table with named columns as a DataFrame, and an array as it is."""
+    table = from_arrow(table)
+    return as_frame(table, all_used=True) if hasattr(table, "columns") else table
+
+
+def _squared_errors(estimate: Any, truth: Any) -> pd.Series:
+    """Return each arm's mean squared error, labelled like the estimate's columns."""
+    indexes = [t.index for t in (estimate, truth) if isinstance(t, pd.DataFrame | pd.Series)]
+    estimate, truth = _labelled(estimate), _labelled(truth)
+    labels = estimate.columns if isinstance(estimate, pd.DataFrame) else None
+    if labels is not None and isinstance(truth, pd.DataFrame):
+        by_label = dict(
+            zip(map(str, truth.columns), truth.columns, strict=True)
+        )  # Arrow's are text
+        if set(map(str, labels)) != set(by_label):
             raise InputError(
-                f"The estimate has the arms {listing(estimate.columns)}, and the truth "
+                f"The estimate has the arms {listing(labels)}, and the truth "
                 f"{listing(truth.columns)}. Give both the same control and labels."
             )
-        truth = truth[estimate.columns]
+        truth = truth[[by_label[str(label)] for label in labels]]
     a, b = (np.asarray(table, dtype=float) for table in (estimate, truth))
     a, b = (array[:, None] if array.ndim == 1 else array for array in (a, b))
     if a.shape != b.shape or a.ndim != 2 or a.size == 0:
@@ -30,13 +43,11 @@ def _squared_errors(estimate: Any, truth: Any) -> Floats:
             f"The estimate has shape {a.shape} and the truth {b.shape}. "
             "Give both a row for each unit and a column for each effect."
         )
-    indexes = [t.index for t in (estimate, truth) if isinstance(t, pd.DataFrame | pd.Series)]
     if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
         raise InputError("The estimate and the truth have different indexes. Align their rows.")
     if not (np.isfinite(a).all() and np.isfinite(b).all()):
         raise InputError("The effects hold missing or infinite values. Leave those rows out.")
-    errors: Floats = np.mean((a - b) ** 2, axis=0)
-    return errors
+    return pd.Series(np.mean((a - b) ** 2, axis=0), labels)
 
 # %% ../nbs/metrics.ipynb #1d5b74c3
 def pehe(estimate: Any, truth: Any) -> pd.Series:
@@ -52,8 +63,7 @@ def pehe(estimate: Any, truth: Any) -> pd.Series:
     Series of length n_effects
         Labelled like the columns of `estimate`.
     """
-    labels = estimate.columns if isinstance(estimate, pd.DataFrame) else None
-    return pd.Series(np.sqrt(_squared_errors(estimate, truth)), index=labels, name="pehe")
+    return np.sqrt(_squared_errors(estimate, truth)).rename("pehe")
 
 
 def mpehe(estimate: Any, truth: Any) -> float:

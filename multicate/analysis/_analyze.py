@@ -94,7 +94,7 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
 
     Parameters
     ----------
-    frame : pandas or Polars DataFrame
+    frame : pandas or Polars DataFrame, Arrow table or DuckDB relation
         A row for each unit.
     outcome : column name, Survival or Incomplete
         Numbers, or yes and no. Declare a censored time as a `Survival`, and an outcome whose

@@ -99,7 +99,7 @@ def scorecard(
 
     Parameters
     ----------
-    frame : pandas or Polars DataFrame
+    frame : pandas or Polars DataFrame, Arrow table or DuckDB relation
         A row for each unit.
     outcomes : list or dict
         Column names, `Survival` and `Incomplete` outcomes, in any mix. A dict gives their names.

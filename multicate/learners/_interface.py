@@ -152,7 +152,7 @@ class Learner(BaseEstimator):
         Parameters
         ----------
         X : table of shape (n_rows, n_covariates)
-            pandas, Polars or NumPy; numbers, text, categories, dates and missing values.
+            pandas, Polars, Arrow or NumPy; numbers, text, categories, dates and missing values.
         y : column of length n_rows
             Numbers, or two values (0/1, booleans, yes/no).
         treatment : column of length n_rows

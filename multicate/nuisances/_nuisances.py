@@ -181,9 +181,8 @@ def _from_arrays(X: Any, y: Any, treatment: Any, r: Any, mu: Any, m: Any) -> Nui
         raise InputError("r is None. Give the propensities, with a column for each arm.")
     surfaces = columns_by_arm(mu, study.arms, len(study), "mu")
     tables = indexed_columns(mu, "mu")
-    require_same_index(
-        len(study), {"X": X if hasattr(X, "iloc") else None, "y": y, **tables, "m": m}
-    )
+    indexed = {name: each for name, each in {"X": X, "y": y}.items() if hasattr(each, "iloc")}
+    require_same_index(len(study), {**indexed, **tables, "m": m})
     mean = None if m is None else as_series(m, "m").to_numpy(float)
     if mean is not None and not np.isfinite(mean).all():
         raise InputError("m holds missing or infinite values. Give a number for each row.")

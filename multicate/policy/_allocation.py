@@ -175,7 +175,7 @@ def _read_allowed(allowed: Any, arms: Arms, effects: pd.DataFrame) -> Bools:
     mask = np.ones((len(effects), len(arms)), bool)
     if allowed is None:
         return mask
-    table = as_frame(allowed)
+    table = as_frame(allowed, all_used=True)
     indexed = isinstance(allowed, pd.DataFrame)
     require_same_index(
         len(effects), {"effects": effects, "allowed": table if indexed else table.values}
@@ -232,7 +232,7 @@ def allocate(
     Series
         Each row's arm, with the index of `effects`.
     """
-    frame = as_frame(effects)
+    frame = as_frame(effects, all_used=True)
     arms, values = _read_effects(frame, control)
     objective = objective_from_arrays(arms, frame, costs, value, budget, capacity, minimize)
     gains = np.where(_read_allowed(allowed, arms, frame), objective.gains(values), -np.inf)

@@ -9,10 +9,12 @@ __all__ = ['check_outputs', 'naming_full_disk', 'scratch_folder', 'temporary_fol
 import errno
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from uuid import uuid4
 
 from filelock import FileLock
 
@@ -62,8 +64,8 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 def _clear_abandoned(home: Path) -> None:
     for lock in list(home.glob(f"{_PREFIX}*/{_LOCK}")):
-        with suppress(OSError):  # in use, or someone else's
-            with FileLock(lock, timeout=0):
+        with suppress(OSError):  # in use, someone else's, or without locks
+            with FileLock(lock, timeout=0, fallback_to_soft=False):
                 pass
             shutil.rmtree(lock.parent)
 
@@ -83,8 +85,15 @@ def naming_full_disk(place: Path | str) -> Iterator[None]:
 def scratch_folder(home: Path) -> Iterator[Path]:
     """Give a hidden folder, which is removed afterwards, and remove any that a kill has left."""
     _clear_abandoned(home)
-    with tempfile.TemporaryDirectory(prefix=_PREFIX, dir=home) as name, FileLock(Path(name, _LOCK)):
-        yield Path(name)
+    folder = home / f"{_PREFIX}{uuid4().hex[:12]}"
+    with ExitStack() as stack:
+        folder.mkdir(0o777 if sys.platform == "win32" else 0o700)
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        try:
+            stack.enter_context(FileLock(folder / _LOCK, timeout=0, fallback_to_soft=False))
+        except OSError:
+            (folder / _LOCK).unlink(missing_ok=True)  # a free lock would mark it as abandoned
+        yield folder
 
 
 @contextmanager

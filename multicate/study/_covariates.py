@@ -4,20 +4,23 @@
 
 # %% auto #0
 __all__ = ['MAX_CATEGORIES', 'MAX_INDICATORS', 'OTHER', 'LARGE_DENSE_BYTES', 'MAX_DENSE_BYTES', 'MIN_SPREAD', 'MAX_MAGNITUDE',
-           'ColumnKind', 'MIN_CATEGORY_ROWS', 'MAX_RARE_CATEGORIES', 'MAX_RARE_ROW_SHARE', 'as_series', 'as_frame',
-           'Column', 'holds_numbers', 'column_kind', 'common_categories', 'check_category_counts', 'check_categories',
-           'expand_column', 'Covariates', 'has_names', 'learn_covariates', 'read_covariates']
+           'ColumnKind', 'MIN_CATEGORY_ROWS', 'MAX_RARE_CATEGORIES', 'MAX_RARE_ROW_SHARE', 'without_views',
+           'from_arrow', 'as_series', 'require_unrepeated', 'as_frame', 'Column', 'holds_numbers', 'column_kind',
+           'common_categories', 'check_category_counts', 'check_categories', 'expand_column', 'Covariates', 'has_names',
+           'learn_covariates', 'read_covariates']
 
 # %% ../../nbs/study/covariates.ipynb #e9e30978
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import count
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy import sparse
 
 from ..runtime._checks import passed, warn
@@ -39,6 +42,45 @@ def _collected(data: Any) -> Any:
     return data.collect() if _is_polars(data) and hasattr(data, "collect") else data
 
 
+def without_views(schema: pa.Schema) -> pa.Schema:
+    """Return an Arrow schema with ordinary strings and bytes in place of views of them."""
+
+    def plain(kind: pa.DataType) -> pa.DataType:
+        if pa.types.is_dictionary(kind):
+            return pa.dictionary(kind.index_type, plain(kind.value_type), kind.ordered)
+        views = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
+        return views.get(kind, kind)
+
+    return pa.schema([each.with_type(plain(each.type)) for each in schema], schema.metadata)
+
+
+def _arrow_frame(table: pa.Table) -> pd.DataFrame:
+    """Convert an Arrow table, keeping integers exact where a column has gaps."""
+    return table.cast(without_views(table.schema)).to_pandas(integer_object_nulls=True)
+
+
+def _is_view(dtype: object) -> bool:
+    return isinstance(dtype, pd.ArrowDtype) and "_view" in str(dtype.pyarrow_dtype)
+
+
+def from_arrow(data: Any) -> Any:
+    """Return an Arrow table as a DataFrame, a column as a Series, and anything else as it is."""
+    if isinstance(data, pd.Series) and _is_view(data.dtype):
+        return from_arrow(pa.array(data.array)).set_axis(data.index).rename(data.name)
+    if isinstance(data, pd.DataFrame) and any(map(_is_view, data.dtypes)):
+        columns = [from_arrow(column) for _, column in data.items()]
+        return pd.concat(columns, axis=1).set_axis(data.columns, axis=1)
+    is_arrow = isinstance(data, pa.Array) or hasattr(data, "__arrow_c_stream__")
+    if not is_arrow or _is_polars(data) or isinstance(data, pd.Series | pd.DataFrame):
+        return data
+    stream = pa.chunked_array([data] if isinstance(data, pa.Array) else data)
+    if pa.types.is_struct(stream.type):
+        return _arrow_frame(
+            data if isinstance(data, pa.Table) else pa.Table.from_struct_array(stream)
+        )
+    return _arrow_frame(pa.table({"": stream}))[""].rename(None)
+
+
 def _check_dense_size(shape: tuple[int, ...]) -> None:
     """Warn of the memory that a sparse table will take once it is dense, or refuse it."""
     size = 8 * math.prod(shape)
@@ -54,7 +96,8 @@ def _check_dense_size(shape: tuple[int, ...]) -> None:
 
 
 def as_series(values: Any, name: str) -> pd.Series:
-    """Return one column of pandas, Polars, NumPy or plain values as a Series."""
+    """Return one column of pandas, Polars, Arrow, NumPy or plain values as a Series."""
+    values = from_arrow(values)
     if _is_polars(values) and not hasattr(values, "shape"):
         raise InputError(
             f"{name} is a Polars {type(values).__name__}, which holds no values yet. "
@@ -82,9 +125,22 @@ def as_series(values: Any, name: str) -> pd.Series:
     return pd.Series(values)
 
 
-def as_frame(table: Any) -> pd.DataFrame:
-    """Return a pandas, Polars, NumPy or plain table as a DataFrame."""
-    table = _collected(table)
+def _refuse_repeated(names: Iterable[Hashable]) -> NoReturn:
+    raise InputError(f"More than one column is named {listing(names)}. Rename or drop the copies.")
+
+
+def require_unrepeated(frame: pd.DataFrame, name: Hashable) -> None:
+    """Refuse a name that several columns had, before `as_frame` numbered them."""
+    if name not in frame.columns and {f"{name} (1)", f"{name} (2)"} <= set(frame.columns):
+        _refuse_repeated([name])
+
+
+def as_frame(table: Any, all_used: bool = False) -> pd.DataFrame:
+    """Return a pandas, Polars, Arrow, NumPy or plain table as a DataFrame.
+
+    Columns that share a name are numbered, or refused if they are `all_used`.
+    """
+    table = from_arrow(_collected(table))
     if _is_polars(table) and hasattr(table, "get_columns"):
         table = {column.name: as_series(column, column.name) for column in table.get_columns()}
     if sparse.issparse(table):
@@ -93,12 +149,13 @@ def as_frame(table: Any) -> pd.DataFrame:
     if not isinstance(table, dict | pd.DataFrame) and np.ndim(table) not in (1, 2):
         raise InputError("The table must have a row for each unit and a column for each covariate.")
     frame = table if isinstance(table, pd.DataFrame) else pd.DataFrame(table)
-    if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()].unique()
-        raise InputError(
-            f"More than one column is named {listing(twice)}. Rename or drop the copies."
-        )
-    return frame
+    if frame.columns.is_unique:
+        return frame
+    counts = {name: count(1) for name in frame.columns[frame.columns.duplicated()]}
+    names = [f"{name} ({next(counts[name])})" if name in counts else name for name in frame.columns]
+    if all_used or len(set(names)) < len(names):
+        _refuse_repeated(counts)
+    return frame.set_axis(names, axis=1)
 
 # %% ../../nbs/study/covariates.ipynb #9d59e2a6
 ColumnKind = Literal["number", "date", "category"]
@@ -415,6 +472,7 @@ def _match_columns(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
         return frame.iloc[:, [frame.columns.get_loc(name) for name in names]]
     if has_names(names) and has_names(frame.columns):
         absent = [name for name in names if name not in frame.columns]
+        require_unrepeated(frame, absent[0])
         raise InputError(
             f"The model was fitted with the column {listing(absent)}, which this table lacks."
             + (suggestion(absent[0], set(frame.columns) - set(names)) or " Add it.")

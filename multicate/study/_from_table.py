@@ -21,7 +21,7 @@ from ..runtime._checks import passed, warn
 from ..runtime._errors import InputError, Ints, as_builtin, listing, suggestion
 from ..runtime._text import counted
 from ._arms import read_arms
-from ._covariates import as_frame, as_series
+from ._covariates import as_frame, as_series, from_arrow, require_unrepeated
 from ._known_propensities import indexed_columns
 from ._outcome import finite_numbers
 from ._spec import StudySpec
@@ -39,6 +39,7 @@ def require_column(frame: pd.DataFrame, name: object, role: str) -> None:
             f"{role} must be the name of a column{several.get(role, '')}. "
             "Add any values to the table first."
         )
+    require_unrepeated(frame, name)
     if name not in frame.columns:
         raise InputError(
             f"The table has no column {name!r} (given as {role})."
@@ -208,8 +209,10 @@ def _on_kept_rows(propensity: Any, frame: pd.DataFrame, kept: Ints) -> Any:
         require_same_index(len(frame), {"frame": frame, **columns})
         by_row = (k for k, v in propensity.items() if np.shape(v) == (len(frame),))
         return dict(propensity) | {k: np.asarray(propensity[k])[kept] for k in by_row}
+    given, propensity = propensity, from_arrow(propensity)
     if np.ndim(propensity) == 2:
-        require_same_index(len(frame), {"frame": frame, "propensity": propensity})
+        indexed = propensity if propensity is given else propensity.to_numpy()  # Arrow has no index
+        require_same_index(len(frame), {"frame": frame, "propensity": indexed})
         labelled = hasattr(propensity, "columns")
         table = as_frame(propensity).set_axis(frame.index) if labelled else np.asarray(propensity)
         return table.take(kept, axis=0)

@@ -19,7 +19,7 @@ from ..runtime._checks import Check, record_checks, warn
 from ..runtime._errors import Floats, InputError, Ints, as_builtin, listing
 from ..runtime._partition_sums import MinMax, unit_sums
 from ._arms import Arms
-from ._covariates import as_frame, has_names
+from ._covariates import as_frame, from_arrow, has_names
 
 # %% ../../nbs/study/known_propensities.ipynb #87dbb1f4
 def indexed_columns(table: Any, name: str) -> dict[str, Any]:
@@ -45,6 +45,7 @@ def _from_mapping(table: Mapping[Any, Any], rows: int, needs: str) -> pd.DataFra
 
 def columns_by_arm(table: Any, arms: Arms, rows: int, name: str) -> Floats:
     """Return a mapping, frame or array as a matrix with the arms in sorted order."""
+    table = from_arrow(table)
     if isinstance(table, pd.Series) and len(table) == len(arms) != rows:
         table = table.to_dict()
     needs = (

@@ -230,7 +230,7 @@ def make_study(
     check: bool = True,
 ) -> Study:
     """Check raw input and return it as a `Study`; `check=False` lets it be too small to fit."""
-    frame = as_frame(X)
+    frame = as_frame(X, all_used=True)
     index = frame.index
     if not len(frame):
         raise InputError("The data has no rows. Check any filter that was applied to it.")
@@ -238,7 +238,8 @@ def make_study(
     optional = {"sample_weight": sample_weight, "groups": groups, "strata": strata}
     given |= {name: values for name, values in optional.items() if values is not None}
     for name, values in given.items():
-        as_series(values, name)
+        series = as_series(values, name)  # once, since a stream cannot be read again
+        given[name] = values if isinstance(values, pd.Series | pd.DataFrame) else series.array
     tables = indexed_columns(propensity, "propensity")
     indexed = {"X": X} if hasattr(X, "iloc") else indexed_columns(X, "X")
     require_same_index(len(frame), indexed | given | tables)

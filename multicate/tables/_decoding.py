@@ -39,10 +39,10 @@ def parser_errors(kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(
-            f"The {kind} cannot be read ({error}). If it is cut short or damaged, copy or save it "
-            "again, with no password."
-        ) from error
+        remedy = "If it is cut short or damaged, copy or save it again, with no password."
+        if re.search("codec|encoding|character set", str(error)):
+            remedy = "Name the encoding of its text with --encoding, such as cp1252 or cp1251."
+        raise InputError(f"The {kind} cannot be read ({error}). {remedy}") from error
 
 
 def _content(file: BufferedReader, stack: ExitStack) -> IO[bytes]:

@@ -7,6 +7,7 @@ __all__ = ['CHUNK_CELLS', 'Files', 'Groups', 'Metadata', 'PackageReader', 'PACKA
            'open_parquet', 'open_package', 'open_json_lines']
 
 # %% ../../nbs/tables/typed_files.ipynb #cac1e105
+import codecs
 import json
 import re
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -26,6 +28,8 @@ from pyarrow import parquet
 
 from ..runtime._errors import InputError
 from ..runtime._limits import MB, check_expansion, check_shape
+from ..study._covariates import without_views
+from ..study._times import DAY
 from ._cells import TEXT, check_lengths
 from ._decoding import head, parser_errors, text_lines
 from ._layout import ColumnFormat, RawTable, ReadContext
@@ -130,7 +134,7 @@ def parquet_layout(source: Path) -> tuple[Files, pa.Schema, int]:
             with _parquet_file(part) as file:
                 groups = map(file.metadata.row_group, range(file.num_row_groups))
                 check_expansion(sum(group.total_byte_size for group in groups), part.stat().st_size)
-                schemas.append(file.schema_arrow)
+                schemas.append(without_views(file.schema_arrow))
                 rows += file.metadata.num_rows
         schema = _common_schema(schemas)
     for name in dict.fromkeys(name for keys in parts.values() for name in keys):
@@ -162,7 +166,7 @@ def open_parquet(source: Path, context: ReadContext) -> RawTable:
 
 # %% ../../nbs/tables/typed_files.ipynb #2e0772d9
 Metadata = pyreadstat.metadata_container
-PackageReader = Callable[..., tuple[Any, Metadata]]
+PackageReader = Callable[..., tuple[pd.DataFrame, Metadata]]
 PACKAGES: dict[bytes, tuple[str, PackageReader]] = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": ("Stata", pyreadstat.read_dta),
     rb"\$FL[23]@": ("SPSS", partial(pyreadstat.read_sav, user_missing=True)),
@@ -170,6 +174,22 @@ PACKAGES: dict[bytes, tuple[str, PackageReader]] = {
     rb"\0{12}\xc2\xea\x81\x60": ("SAS", pyreadstat.read_sas7bdat),
     rb"HEADER RECORD\*{7}LIB": ("SAS", pyreadstat.read_xport),
 }
+_SAS_DAYS = (
+    "DATE|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|MONYY|YYMON|W(EEK|ORD)DAT[EX]|JULIAN|"
+    "JULDAY|DAY|DOWNAME|WEEKDAY|(YY)?WEEK[UVW]|MONTH|MONNAME|QTRR?|YEAR|NENGO|MINGUO|H(EB)?DATE|"
+    "(B|E|IS)8601DA|EURDF(DD|DE|DN|DWN|MN|MY|WDX|WKX)|NLDATE[A-Z]*"
+)
+_SAS_SECONDS = (
+    "DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC)|(B|E|IS)8601(D[NTXZ]|LX)|EURDFDT|"
+    "NLDATM[A-Z]*"
+)
+# A package's formats of dates, each with the day from which it counts and its unit in seconds.
+_DATE_FORMATS = {
+    "Stata": [("%-?t?d.*", "1960-01-01", DAY), ("%-?tc.*", "1960-01-01", 0.001)],
+    "SPSS": [("[AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR", "1582-10-14", 1)],
+    "SAS": [(_SAS_DAYS, "1960-01-01", DAY), (_SAS_SECONDS, "1960-01-01", 1)],
+}
+_DURATIONS = "[DM]?TIME|TIMEAMPM|HHMM|HOUR|MMSS|TOD|(B|E|IS)8601(T[MXZ]|LZ)|NLTIM(E|AP)"
 _STEPS_A_YEAR = {"%ty": 1, "%th": 2, "%tq": 4, "%tm": 12, "%tw": 52}
 
 
@@ -181,36 +201,70 @@ def _stata_periods(steps: pd.Series, style: str) -> pd.Series:
     return pd.to_datetime(pd.DataFrame(parts)) + pd.to_timedelta(day, "D")
 
 
-def _package_frames(read: PackageReader, meta: Metadata) -> Iterator[pd.DataFrame]:
-    styles = {name: style or "" for name, style in meta.original_variable_types.items()}
-    clocks = [name for name, style in styles.items() if re.match("D?TIME|HHMM|TOD", style)]
-    days = [style for style in styles.values() if re.match("%-?t?d", style)]
-    times = [style for style in styles.values() if re.match("%-?t[cC]", style)]
-    dates = {"extra_date_formats": days, "extra_datetime_formats": times}
+def _dates(numbers: pd.Series, origin: str, unit: float) -> pd.Series:
+    microseconds = (numbers.to_numpy(float) * (unit * 1e6)).round().astype("m8[us]")
+    return pd.Series(np.datetime64(origin) + microseconds, numbers.index)
+
+
+def _time_converter(package: str, style: str | None) -> Callable[[pd.Series], pd.Series] | None:
+    """Return what turns numbers of a display format into dates or durations, if it is either."""
+    name = (style or "").rstrip("0123456789.")
+    if name[:3] in _STEPS_A_YEAR:
+        return partial(_stata_periods, style=name[:3])
+    if re.fullmatch(_DURATIONS, name.upper()):
+        return lambda seconds: seconds.map(duration_text, na_action="ignore").astype(TEXT)
+    for names, origin, unit in _DATE_FORMATS[package]:
+        if re.fullmatch(names, name, re.IGNORECASE):
+            return partial(_dates, origin=origin, unit=unit)
+    return None
+
+
+def _package_frames(
+    read: PackageReader, package: str, meta: Metadata, formats: dict[int, ColumnFormat]
+) -> Iterator[pd.DataFrame]:
     rows = CHUNK_CELLS // max(len(meta.column_names), 1)
     for start in count(0, rows):
-        some = partial(read, row_offset=start, row_limit=rows)
-        frame = some(dates_as_pandas_datetime=True, **dates)[0]
-        seconds = some(usecols=clocks, disable_datetime_conversion=True)[0] if clocks else {}
-        for name, stored in meta.readstat_variable_types.items():
-            if name in seconds:
-                frame[name] = seconds[name].map(duration_text, na_action="ignore").astype(TEXT)
-            elif styles[name][:3] in _STEPS_A_YEAR:
-                frame[name] = _stata_periods(frame[name], styles[name][:3])
-            elif stored == "string" or (stored == "float" and frame[name].dtype.kind == "f"):
-                frame[name] = frame[name].astype(TEXT if stored == "string" else "float32")
+        frame = read(row_offset=start, row_limit=rows)[0]
+        for k, (name, stored) in enumerate(meta.readstat_variable_types.items()):
+            if stored == "string":
+                frame[name] = frame[name].astype(TEXT)
+            elif as_times := _time_converter(package, meta.original_variable_types[name]):
+                frame[name] = as_times(formats[k].without_missing(frame[name]))
+            elif stored == "float" and frame[name].dtype.kind == "f":
+                frame[name] = frame[name].astype("float32")
         if len(frame) or not start:
             yield frame
         if len(frame) < rows:
             return
 
+# %% ../../nbs/tables/typed_files.ipynb #6f49b5c6
+_UNICODE_STATA = rb"<stata_dta><header><release>(11[89]|12)"  # Stata 14 and later
 
-def _package_formats(meta: Metadata, source: Path) -> dict[int, ColumnFormat]:
+
+def _encoding_option(reader: PackageReader, encoding: str | None) -> dict[str, str]:
+    """Return pyreadstat's keyword for the encoding that the user named, if they did."""
+    if encoding is None:
+        return {}
+    if reader is pyreadstat.read_por:
+        raise InputError("An SPSS portable file lists its own characters. Leave out --encoding.")
+    return {"encoding": codecs.lookup(encoding).name.replace("_", "-")}
+
+
+def _assumed_encoding(path: Path, package: str, meta: Metadata) -> str:
+    """Return the encoding in which ReadStat reads a file when none is named."""
+    if package == "Stata" and not re.match(_UNICODE_STATA, head(path)):
+        return "WINDOWS-1252"
+    return (meta.file_encoding or "UTF-8").upper()
+
+
+def _package_formats(
+    meta: Metadata, source: Path, encoding: dict[str, str]
+) -> dict[int, ColumnFormat]:
     """Return the columns' labels and missing codes, with those of any SAS catalog beside."""
     sets = dict(meta.value_labels)
     for name in ("formats", source.stem) if source.suffix.lower() == ".sas7bdat" else ():
         if (catalog := source.with_name(f"{name}.sas7bcat")).exists():
-            sets |= pyreadstat.read_sas7bcat(catalog)[1].value_labels
+            sets |= pyreadstat.read_sas7bcat(catalog, encoding.get("encoding"))[1].value_labels
     ranges: dict[str, Any] = meta.missing_ranges
     return {
         k: ColumnFormat(
@@ -223,24 +277,34 @@ def _package_formats(meta: Metadata, source: Path) -> dict[int, ColumnFormat]:
 
 def open_package(path: Path, source: Path, magic: bytes, context: ReadContext) -> RawTable:
     """Open a file of one of the `PACKAGES`. `source` is where it was before any unpacking."""
-    kind, read = PACKAGES[magic][0], partial(PACKAGES[magic][1], path)
+    kind, reader = PACKAGES[magic]
     with parser_errors(f"{kind} data"):
+        encoding = _encoding_option(reader, context.options.encoding)
+        read = partial(reader, path, disable_datetime_conversion=True, **encoding)
         meta = read(metadataonly=True)[1]
-        formats = _package_formats(meta, source)
+        formats = _package_formats(meta, source, encoding)
     context.check_shape(len(meta.column_names), meta.number_rows or 0)
+    frames = partial(_package_frames, read, kind, meta, formats)
+    styles = enumerate(meta.original_variable_types.values())
+    formats = formats | {k: ColumnFormat() for k, style in styles if _time_converter(kind, style)}
     whole, labelled = set(formats), {k for k in formats if formats[k].labels}
-    for chunk in _with_row_numbers(_package_frames(read, meta), kind):
+    accented = not f"{meta.column_names}{meta.value_labels}".isascii()
+    for chunk in _with_row_numbers(frames(), kind):
         context.check_shape(len(meta.column_names), len(chunk) and chunk.index[-1])
-        numbers = chunk.infer_objects().select_dtypes("number", exclude="timedelta").astype(float)
+        numbers = chunk.infer_objects().select_dtypes("number").astype(float)
         fractional = (numbers % 1 > 0) | (numbers.abs() > 2**53)
         empty = (chunk.dtypes == "object") & chunk.isna().all()
         whole &= {*numbers.columns[~fractional.any()], *chunk.columns[empty]}
+        texts = chunk.select_dtypes(TEXT)
+        accented = accented or any(texts[k].str.contains(r"[^\x00-\x7f]").any() for k in texts)
         coded = {k: set(formats[k].without_missing(chunk[k]).dropna().unique()) for k in labelled}
         labelled = {k for k in labelled if coded[k] <= {"", *formats[k].labels}}
     formats |= {k: replace(formats[k], all_labelled=True) for k in labelled}
+    if accented and not encoding and (assumed := _assumed_encoding(path, kind, meta)) != "UTF-8":
+        context.note(f"The text is read as {assumed}. If letters look wrong, give --encoding.")
 
     def chunks() -> Iterator[pd.DataFrame]:
-        for chunk in _with_row_numbers(_package_frames(read, meta), kind):
+        for chunk in _with_row_numbers(frames(), kind):
             yield chunk.astype(dict.fromkeys(whole, "Int64")) if whole else chunk
 
     return RawTable(meta.column_names, chunks, "", formats)

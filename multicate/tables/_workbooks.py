@@ -8,6 +8,7 @@ __all__ = ['OFFSET_BYTES', 'Cell', 'XML_CELL_BYTES', 'Sheet', 'list_sheets', 'op
 # %% ../../nbs/tables/workbooks.ipynb #079e8981
 import fnmatch
 import re
+import shutil
 import struct
 import warnings
 import zipfile
@@ -17,10 +18,10 @@ from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from functools import lru_cache, partial
-from io import BufferedReader, StringIO
+from io import BufferedReader, BytesIO, StringIO
 from itertools import chain, takewhile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 from xml.etree.ElementTree import Element, iterparse
 
 import numpy as np
@@ -44,6 +45,9 @@ from ._numbers import duration_text
 from ._options import matches
 from ._totals import SEPARATOR
 
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
 OFFSET_BYTES = 8  # what an empty cell takes in memory
 
 # %% ../../nbs/tables/workbooks.ipynb #1d21b245
@@ -61,8 +65,23 @@ class Sheet(NamedTuple):
 # %% ../../nbs/tables/workbooks.ipynb #96e57190
 _XLSB_EXTENT = rb"(?s)\x94\x01\x10(.{16})"  # the record of a sheet's first and last row and column
 
+_STRICT_NAMESPACE = rb"""(=["'])http://purl\.oclc\.org/ooxml/(\w+)/"""
 
-def _xlsx_cells(archive: zipfile.ZipFile, parts: dict[str, str], sheet: Any) -> Iterator[Cell]:
+
+def _without_strict_namespaces(archive: zipfile.ZipFile) -> BytesIO:
+    """Copy a workbook under the usual namespaces, which each part declares at its start."""
+    usual = rb"\1http://schemas.openxmlformats.org/\2/2006/"
+    with zipfile.ZipFile(copy := BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
+        for name in archive.namelist():
+            with archive.open(name) as part, target.open(name, "w") as renamed:
+                renamed.write(re.sub(_STRICT_NAMESPACE, usual, part.read(MB)))
+                shutil.copyfileobj(part, renamed)
+    return copy
+
+
+def _xlsx_cells(
+    archive: zipfile.ZipFile, parts: dict[str, str], sheet: "ReadOnlyWorksheet"
+) -> Iterator[Cell]:
     merged, rest = {}, b""
     with archive.open(parts[sheet.title]) as xml:
         while text := xml.read(MB):
@@ -76,7 +95,7 @@ def _xlsx_cells(archive: zipfile.ZipFile, parts: dict[str, str], sheet: Any) -> 
             yield cell.row - 1, cell.column - 1, cell.value, cell.number_format or "", rows
 
 
-def _xlsx_sheets(file: BufferedReader) -> list[Sheet]:
+def _xlsx_sheets(file: IO[bytes]) -> list[Sheet]:
     from openpyxl.reader.excel import ExcelReader
 
     reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
@@ -87,17 +106,21 @@ def _xlsx_sheets(file: BufferedReader) -> list[Sheet]:
     return [Sheet(s.title, s.sheet_state == "visible", partial(cells, s)) for s in sheets]
 
 
-def _xls_sheets(file: BufferedReader) -> list[Sheet]:
+def _xls_sheets(file: BufferedReader, encoding: str | None) -> list[Sheet]:
     import xlrd
     from openpyxl.styles.numbers import is_timedelta_format
     from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 
     book = xlrd.open_workbook(
-        file_contents=file.read(), formatting_info=True, ragged_rows=True, logfile=StringIO()
+        file_contents=file.read(),
+        formatting_info=True,
+        ragged_rows=True,
+        logfile=StringIO(),
+        encoding_override=encoding,
     )
     epoch = MAC_EPOCH if book.datemode else WINDOWS_EPOCH
 
-    def cells(sheet: Any) -> Iterator[Cell]:
+    def cells(sheet: xlrd.sheet.Sheet) -> Iterator[Cell]:
         merged = {(r, c): end - r for r, end, c, right in sheet.merged_cells if right == c + 1}
         for r, c, cell in ((r, *pair) for r, row in enumerate(sheet) for pair in enumerate(row)):
             style = book.format_map[book.xf_list[cell.xf_index].format_key].format_str or ""
@@ -185,10 +208,13 @@ def _ods_sheets(archive: zipfile.ZipFile, size: int) -> list[Sheet]:
     return sheets
 
 # %% ../../nbs/tables/workbooks.ipynb #80be1d9c
-def list_sheets(file: BufferedReader, size: int) -> list[Sheet]:
-    """Return the sheets of an open workbook of any kind, whose size in bytes is given."""
+def list_sheets(file: BufferedReader, size: int, encoding: str | None = None) -> list[Sheet]:
+    """Return the sheets of an open workbook of any kind, whose size in bytes is given.
+
+    `encoding` is that of a workbook from before Excel 97; later ones are in Unicode.
+    """
     if file.peek().startswith(b"\xd0\xcf"):
-        return _xls_sheets(file)
+        return _xls_sheets(file, encoding)
     archive = zipfile.ZipFile(file)
     names, unpacked = archive.namelist(), sum(part.file_size for part in archive.infolist())
     if not {"[Content_Types].xml", "content.xml"} & set(names):
@@ -201,7 +227,10 @@ def list_sheets(file: BufferedReader, size: int) -> list[Sheet]:
         )
     if "content.xml" in names:
         return _ods_sheets(archive, size)
-    return _xlsb_sheets(file, archive, size) if "xl/workbook.bin" in names else _xlsx_sheets(file)
+    if "xl/workbook.bin" in names:
+        return _xlsb_sheets(file, archive, size)
+    strict = "_rels/.rels" in names and re.search(_STRICT_NAMESPACE, archive.read("_rels/.rels"))
+    return _xlsx_sheets(_without_strict_namespaces(archive) if strict else file)
 
 # %% ../../nbs/tables/workbooks.ipynb #fb528de0
 @lru_cache(maxsize=256)
@@ -294,7 +323,8 @@ def open_workbook(path: Path, context: ReadContext) -> RawTable:
     size, mark = path.stat().st_size, context.options.decimal or "point"
     quietly = warnings.catch_warnings(action="ignore")  # of features that openpyxl would not save
     with parser_errors("workbook"), quietly, path.open("rb") as file:
-        grid, formats = _grid(_choose_sheet(list_sheets(file, size), context).cells(), mark, size)
+        sheet = _choose_sheet(list_sheets(file, size, context.options.encoding), context)
+        grid, formats = _grid(sheet.cells(), mark, size)
     last = min(TOP_ROWS + (context.options.header_row or 0), max(grid.index, default=0))
     top = range(1, last + 1)
     start = find_header(grid.reindex(top, fill_value="").to_numpy().tolist(), context) + 1

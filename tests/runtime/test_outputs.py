@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -109,6 +110,33 @@ def test_no_hidden_folder_outlasts_the_next_run(tmp_path, ending):
     assert len(list(tmp_path.glob(".writing-*"))) == 1 + (ending == "SIGKILL")
     write([tmp_path / "b"])
     assert set(tmp_path.iterdir()) == {mine, tmp_path / "b"}
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_mount_without_locks_is_written_to(tmp_path, monkeypatch, code):
+    def refuse(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with staged([tmp_path / "a"]) as (draft,):
+        draft.write_text("first")
+        write([tmp_path / "b"])  # which must not take the first run's folder for abandoned
+        monkeypatch.undo()
+        write([tmp_path / "c"])  # nor must a machine on which locks work
+    assert contents(tmp_path) == {"a": "first", "b": "b", "c": "c"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="reads POSIX modes")
+@pytest.mark.parametrize(("platform", "private"), [("linux", True), ("win32", False)])
+def test_drafts_are_private_except_where_files_would_stay_so(
+    tmp_path, monkeypatch, platform, private
+):
+    (tmp_path / "ordinary").mkdir()
+    ordinary = (tmp_path / "ordinary").stat().st_mode & 0o777
+    monkeypatch.setattr("multicate.runtime._staging.sys", SimpleNamespace(platform=platform))
+    with staged([tmp_path / "a"]) as (draft,):
+        draft.touch()
+        assert draft.parent.stat().st_mode & 0o777 == (0o700 if private else ordinary)
 
 
 def test_a_full_disk_is_named(tmp_path, outputs):

@@ -485,3 +485,66 @@ def test_limits_hold_in_every_format(read, form):
 def test_a_rules_stored_keys_are_fixed():
     released = "name kind decimal date_order unit fractions missing labels exact value_labels"
     assert set(vars(ColumnRule("x"))) == {*released.split(), "stored_percent"}
+
+
+def test_parquet_whose_text_is_stored_as_views(read):
+    table = pa.table({"arm": pa.array(["007", None, "mail"], pa.string_view())})
+    assert read(lambda file: parquet.write_table(table, file)) == {"arm": ["007", None, "mail"]}
+
+
+def test_a_strict_workbook_keeps_its_formats(read, save):
+    usual = save(formatted("00000", 2134, 90210))
+    with zipfile.ZipFile(usual) as book, zipfile.ZipFile(strict := io.BytesIO(), "w") as copy:
+        for name in book.namelist():
+            xml = book.read(name).decode()
+            for space in ("spreadsheetml", "officeDocument"):
+                old = f"schemas.openxmlformats.org/{space}/2006"
+                xml = xml.replace(old, f"purl.oclc.org/ooxml/{space}")
+            xml = xml.replace("<workbook ", '<workbook conformance="strict" ')
+            copy.writestr(name, xml.replace('t="n"><v>1<', 't="d"><v>2024-02-13<'))
+    assert read(strict.getvalue()) == {"id": ["0", "2024-02-13"], "x": ["02134", "90210"]}
+
+
+APRIL, NOON = pd.Timestamp("2024-04-01"), pd.Timestamp("2024-04-01 12:00")
+SAS_DAY, SPSS_DAY = 23467, 161242
+DATE_FORMATS = [
+    *[("xport", style, SAS_DAY, APRIL) for style in ("MONYY7.", "WORDDATE18.", "YYQ6.", "DATE9.")],
+    *[("xport", style, (SAS_DAY + 0.5) * 86400, NOON) for style in ("DTDATE9.", "E8601DZ20.")],
+    *[("sav", style, SPSS_DAY * 86400, APRIL) for style in ("MOYR8", "QYR8", "WKYR10", "EDATE10")],
+    ("sav", "DATETIME20", (SPSS_DAY + 0.5) * 86400, NOON),
+    ("xport", "MMSS8.", 95400, 26.5),
+    ("xport", "TIMEPT8.", 3, 3),  # a user's own format
+    ("sav", "MONTH3", 4, 4),
+]
+
+
+@pytest.mark.parametrize(("package", "style", "number", "meant"), DATE_FORMATS)
+def test_a_number_with_the_format_of_a_date(read, tmp_path, package, style, number, meant):
+    frame, path = pd.DataFrame({"x": [number, np.nan], "id": [1, 2]}), tmp_path / "dates"
+    getattr(pyreadstat, f"write_{package}")(frame, path, variable_format={"x": style})
+    assert read(path.read_bytes(), "x") == {"x": [meant, None]}
+
+
+def test_a_date_that_is_declared_missing(read, tmp_path):
+    frame, path = pd.DataFrame({"x": [SPSS_DAY * 86400.0, 86400]}), tmp_path / "dates"
+    pyreadstat.write_sav(frame, path, variable_format={"x": "QYR8"}, missing_ranges={"x": [86400]})
+    assert read(path.read_bytes()) == {"x": [APRIL, None]}
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("cp1251", "Москва"), ("latin-1", "Zürich")])
+@pytest.mark.parametrize("package", ["dta", "sav", "xport"])
+def test_the_encoding_of_a_statistical_package(read, tmp_path, package, encoding, word):
+    version = {"version": 13} if package == "dta" else {}
+    write, path = getattr(pyreadstat, f"write_{package}"), tmp_path / "cities"
+    write(pd.DataFrame({"x": ["QQQQQQ", "Leeds"]}), path, **version)
+    content = path.read_bytes().replace(b"QQQQQQ", word.encode(encoding))
+    assert read(content, encoding=encoding) == {"x": [word, "Leeds"]}
+    assert not read.notes
+    if package == "dta":
+        read(content)
+        assert "give --encoding" in read.notes[0]
+    else:
+        with pytest.raises(InputError, match="--encoding"):
+            read(content)
+    with pytest.raises(InputError, match="--encoding"):
+        read(content, encoding="cyrillic-ish")
