@@ -249,7 +249,6 @@ parts:
               - file: nbs/analysis/report_request
               - file: nbs/analysis/reporting
               - file: nbs/analysis/asked_sections
-              - file: nbs/analysis/summaries
               - file: nbs/analysis/repeat_call
               - file: nbs/analysis/fit_summary
               - file: nbs/analysis/keeping

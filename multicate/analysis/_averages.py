@@ -7,7 +7,6 @@ __all__ = ['Known', 'AverageEffects']
 
 # %% ../../nbs/analysis/averages.ipynb #f98af685
 import os
-from abc import abstractmethod
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -39,9 +38,8 @@ class AverageEffects(StructuredContrasts, Result[Known]):
         self._overlap, self._checks = evidence.overlap, list(evidence.checks)
         self._call = evidence.call
 
-    @abstractmethod
-    def _require_own(self, policy: Any) -> None:
-        """Require a policy that was learnt from this study, whose figures the page may show."""
+    def _require_own(self, policy: Policy) -> None:
+        """Require a policy of this study, if the evidence holds no rows by which to tell."""
 
     def __repr__(self) -> str:
         tables = (table.to_string(index=False) for table in (self.counts, self.ate()))
@@ -138,4 +136,6 @@ class AverageEffects(StructuredContrasts, Result[Known]):
         Path
             The file that was written.
         """
+        if policy is not None:
+            self._require_own(policy)
         return write_report(path, self, policy, ReportRequest.of(by, contrasts, quantiles, title))

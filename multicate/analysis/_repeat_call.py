@@ -11,8 +11,8 @@ from typing import Any
 
 from ._evidence import evidence_of
 from ._report_request import ReportRequest
-from ._summaries import policy_arguments
-from ..policy._policy import Policy
+from ..policy._policy import Policy, rule_of
+from ..policy._policy_terms import PolicyTerms
 
 
 def _keywords(arguments: Mapping[str, Any]) -> list[str]:
@@ -23,11 +23,7 @@ def repeat_call(found: Any, main: Hashable, policy: Policy | None, request: Repo
     """Return Python that repeats the report of an analysis, or of a scorecard's `main` outcome."""
     evidence = evidence_of(found[main] if isinstance(found, Mapping) else found)
     function, arguments = evidence.call.function, dict(evidence.call.arguments)
-    terms = {} if policy is None else policy_arguments(policy)
-    if evidence.spec.minimize:
-        terms = {"minimize": False} | terms
-    others = [*terms.get("at_most", ()), *terms.get("at_least", ())]
-    others += [terms["cost_outcome"]] if "cost_outcome" in terms else []
+    terms = PolicyTerms() if policy is None else rule_of(policy).terms
     variable = reported = "result"
     pursued = []
     if isinstance(found, Mapping):
@@ -39,17 +35,18 @@ def repeat_call(found: Any, main: Hashable, policy: Policy | None, request: Repo
             k: v for k, v in arguments.items() if k not in ("outcome", "minimize", "repeats")
         }
         function, pursued = "scorecard", [repr(main)]
-    elif others:
+    elif terms.other_outcomes:
         name = evidence.spec.outcome.name
         listed = [
             arguments.pop("outcome"),
-            *(repr(each) for each in dict.fromkeys(others) if each != name),
+            *(repr(each) for each in dict.fromkeys(terms.other_outcomes) if each != name),
         ]
         arguments = {"outcomes": f"[{', '.join(listed)}]"} | arguments
         function, variable, reported, pursued = "scorecard", "card", f"card[{name!r}]", [repr(name)]
     asked = ["'report.html'"]
     if policy is not None:
-        asked.append(f"{variable}.policy({', '.join([*pursued, *_keywords(terms)])})")
+        given = ({"minimize": False} if evidence.spec.minimize else {}) | terms.arguments()
+        asked.append(f"{variable}.policy({', '.join([*pursued, *_keywords(given)])})")
     asked += _keywords(request.arguments())
     lines = "".join(f"    {name}={value},\n" for name, value in arguments.items())
     return f"{variable} = {function}(\n    frame,\n{lines})\n{reported}.report({', '.join(asked)})"

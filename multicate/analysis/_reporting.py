@@ -9,7 +9,6 @@ __all__ = ['Result', 'NO_COVARIATES', 'NOT_ON_CLUSTER', 'report_averages', 'buil
 # %% ../../nbs/analysis/reporting.ipynb #f4e188b8
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -25,16 +24,12 @@ from multicate.analysis._asked_sections import (
 from ._evidence import Evidence, evidence_of
 from ._repeat_call import repeat_call
 from ._report_request import NO_REQUEST, ReportRequest
-from multicate.analysis._summaries import (
-    policy_arguments,
-    summarise_policy,
-    summarise_rows,
-)
 from ..inference._checklist import checks_table
 from ..inference._drivers import strongest
 from ..inference._factorial import read_contrasts
+from ..nuisances._nuisances import Fingerprint
 from ..policy._later import LaterStudy
-from ..policy._policy import Policy
+from ..policy._policy import Policy, rule_of
 from multicate.report._checks import (
     checks_section,
     overlap_section,
@@ -61,8 +56,7 @@ from ..report._model import Absent, Paragraph, Report, Section, sentences
 from ..report._numbers import ALPHA
 from ..report._overview import findings_section, settings_section, study_line
 from multicate.report._policy import (
-    PolicySummary,
-    new_policy_section,
+    no_policy_section,
     plan_section,
     policy_finding,
     policy_section,
@@ -99,7 +93,7 @@ def report_averages(
     summary, trim, means = evidence_of(result).summary, request.trim, result.arm_means()
     if request.event is not None:  # without it, "raises the outcome" has no meaning
         summary = replace(summary, outcome=f"{summary.outcome} = {request.event}")
-    minimize = summary.minimize if policy is None else "minimize" in policy_arguments(policy)
+    minimize = summary.minimize if policy is None else bool(rule_of(policy).terms.minimize)
     ate, scored_rows = _adjusted_ate(result, trim=trim), int(result.overlap()["n"].sum())
     averages = Averages(summary, ate, means, minimize, scored_rows, trim, request.population)
     if len(means) == 2 or means["estimate"].isna().all():
@@ -143,16 +137,24 @@ def _variation(result: Result, request: ReportRequest) -> Variation:
     return Variation(tests, groups, drivers, curves, alpha)
 
 
-def _policy_summary(
-    result: Result, policy: Policy | Absent | None, variation: Variation, request: ReportRequest
-) -> PolicySummary | Absent:
-    """Return the summary of the given policy, or else of one that takes every arm as free."""
-    if policy is None:
-        untested = variation.tests is NO_COVARIATES or "policy" not in request.skipped
-        if isinstance(variation.tests, Absent) and untested:
-            return variation.tests
-        policy = _ask(result, "policy", request)
-    return summarise_policy(policy, result) if isinstance(policy, Policy) else policy
+def _default_policy(
+    result: Result, variation: Variation, request: ReportRequest
+) -> Policy | Absent:
+    """Return the policy that takes every arm as free, if the rows can be told apart."""
+    is_skipped = "policy" in request.skipped and variation.tests is not NO_COVARIATES
+    if isinstance(variation.tests, Absent) and not is_skipped:
+        return variation.tests
+    return _ask(result, "policy", request)
+
+
+def _budget_curve(result: Result, policy: Policy) -> pd.DataFrame | Absent:
+    """Return a policy's budget curve or, if it has no costs, that of the share treated."""
+    if (rule := rule_of(policy)).curve is not None:
+        return rule.curve
+    if rule.guardrails is not None:
+        return Absent("The policy has no costs, and the guardrails' trade-off takes its place.")
+    terms = {"minimize": False} | rule.terms_by_share_treated.arguments()
+    return attempt(lambda: result.policy(**terms).curve())
 
 
 def _sensitivity_section(
@@ -270,13 +272,13 @@ def _assemble(
     alpha, warnings = request.options.get("alpha", ALPHA), warning_messages(checks)
     with ignore_checks():
         averages, variation = report_averages(result, policy, request), _variation(result, request)
-        summary, rule = averages.summary, _policy_summary(result, policy, variation, request)
+        summary, shown = averages.summary, policy or _default_policy(result, variation, request)
         observational = summary.design == "observational"
         sensitivity = _ask(result, "sensitivity", request) if observational else None
         findings = [
             effects_finding(averages),
             heterogeneity_finding(averages, variation),
-            policy_finding(summary, rule),
+            policy_finding(summary, shown if isinstance(shown, Absent) else rule_of(shown)),
             trust_finding(averages, checks, sensitivity),
         ]
         heading = f"Findings on {quoted(summary.outcome)}" if additions.opening else "Findings"
@@ -292,13 +294,12 @@ def _assemble(
             _with_unmet(drivers_section(averages, variation), request),
         ]
         if result.model.intervals and not isinstance(variation.tests, Absent):
-            rows = summarise_rows(evidence.fitted, averages.minimize)
-            sections.append(_with_unmet(rows_section(averages, rows), request))
-        if policy_is_new and isinstance(rule, PolicySummary):
-            sections = [section.for_page_only("warnings") for section in sections]
-            sections.append(new_policy_section(summary, rule))
+            sections.append(_with_unmet(rows_section(averages, evidence.fitted), request))
+        if isinstance(shown, Absent):
+            sections.append(no_policy_section(shown))
         else:
-            sections.append(_with_unmet(policy_section(summary, rule), request))
+            section = policy_section(summary, shown, _budget_curve(result, shown), policy_is_new)
+            sections.append(_with_unmet(section, request))
         if sensitivity is not None:
             sections.append(_sensitivity_section(_maker(result, request), averages, sensitivity))
         plans = [
@@ -306,22 +307,22 @@ def _assemble(
         ]
         if not any(isinstance(plan, Absent) for plan in plans):
             sections.append(_with_unmet(plan_section(averages, plans, alpha), request, "alpha"))
-    closing = [
-        checks_section(checks_table(checks, evidence.summary), warnings),
-        settings_section(summary, request.notes, request.command or ""),
-    ]
-    sections += [section.for_page_only() for section in closing] if policy_is_new else closing
+    sections.append(checks_section(checks_table(checks, evidence.summary), warnings))
+    sections.append(settings_section(summary, request.notes, request.command or ""))
     title = f"The effect of {quoted(summary.treatment)} on {quoted(summary.outcome)}"
     return Report(request.title or title, study_line(summary), sections)
 
 
-def _main_outcome(card: Result, policy: Policy | None) -> Hashable:
-    """Return the outcome of a scorecard that a policy pursues, or else the first."""
-    for name, result in card._analyses.items() if policy is not None else ():
-        with suppress(InputError):
-            result._require_own(policy)
+def _pursued(outcomes: Mapping[Hashable, Evidence], policy: Policy) -> Hashable:
+    """Return the name of the outcome from which a policy was learnt."""
+    rule = rule_of(policy)
+    for name, evidence in outcomes.items():
+        study = evidence.scores.study
+        if rule.origin == Fingerprint.of(study).rows and rule.arms == study.arms:
             return name
-    return next(iter(card))
+    raise InputError(
+        "The policy was learnt from another study. Make one with this analysis's policy()."
+    )
 
 
 def build_report(
@@ -332,18 +333,19 @@ def build_report(
 ) -> Report:
     """Return the report of an analysis, or that of a scorecard and its main outcome.
 
-    With `policy_is_new`, only the policy and the warnings are printed and exported.
+    With `policy_is_new`, the policy's section is printed and exported in full.
     """
-    main = _main_outcome(found, policy) if isinstance(found, Mapping) else None
-    result = found[main] if isinstance(found, Mapping) else found
-    if policy is not None:
-        result._require_own(policy)
+    main, result = None, found
     if isinstance(found, Mapping):
+        main = next(iter(found)) if policy is None else _pursued(evidence_of(found), policy)
+        result = found[main]
         additions = _scorecard_additions(found, main, request)
         treatment = quoted(evidence_of(result).summary.treatment)
         title = request.title or f"The effect of {treatment} on {joined(map(quoted, found))}"
         request = replace(request, title=title, checks=[*request.checks, *additions.checks])
     else:
+        if policy is not None and isinstance(evidence := evidence_of(found), Evidence):
+            _pursued({None: evidence}, policy)
         additions = _outcome_additions(result, request)
     command = request.command or repeat_call(found, main, policy, request)
     return _assemble(result, policy, replace(request, command=command), additions, policy_is_new)
@@ -352,12 +354,13 @@ def build_report(
 def policy_report(found: Result, policy: Policy, request: ReportRequest) -> Report:
     """Return the report of a new policy for an analysis that already has a report."""
     skipped = dict.fromkeys(["sorted_groups", "drivers"], "See the analysis's own report.")
-    return build_report(found, policy, replace(request, skipped=skipped), policy_is_new=True)
+    report = build_report(found, policy, replace(request, skipped=skipped), policy_is_new=True)
+    return report.exporting_only([report["policy"]])
 
 
 def evaluation_report(result: Result, later: LaterStudy, request: ReportRequest) -> Report:
     """Return a saved policy's value on a later study, above that study's averages and checks."""
-    evidence, terms = evidence_of(result), policy_arguments(later.policy)
+    evidence, terms = evidence_of(result), rule_of(later.policy).terms
     opening = [
         value_section(later.evaluation(), later.outcome, evidence.summary.binary, terms),
         *(side_effect_section(table, terms) for table in later.side_effects()),
@@ -370,8 +373,7 @@ def evaluation_report(result: Result, later: LaterStudy, request: ReportRequest)
     }
     additions = _Additions(result._all_checks(request.trim), opening)
     report = _assemble(result, None, replace(request, skipped=skipped), additions)
-    rest = (section.for_page_only("warnings") for section in report.sections[len(opening) :])
-    return replace(report, sections=[*opening, *rest])
+    return report.exporting_only(opening)
 
 # %% ../../nbs/analysis/reporting.ipynb #f9f67ff1
 def write_report(

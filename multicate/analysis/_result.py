@@ -29,10 +29,9 @@ from ..inference._subgroups import projection, regressors, sparse_terms
 from ..learners._candidates import has_own_nuisances
 from ..learners._fitted import clip_effects
 from ..learners._interface import Learner, fit_without
-from ..nuisances._nuisances import Fingerprint, Nuisances
-from ..policy._policy import Policy
+from ..nuisances._nuisances import Nuisances
 from ..runtime._checks import Check, listening, warn, warning_messages
-from ..runtime._errors import Floats, InputError, listing
+from ..runtime._errors import Floats, listing
 from ..study._covariates import check_categories
 from ..study._folds import make_folds
 from ..study._from_table import SourceTable, warn_of_counts
@@ -243,12 +242,3 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
             estimates the fall in the effects' mean squared error, averaged over all pairs of arms.
         """
         return compare(self._fitted, learners, baseline)
-
-    def _require_own(self, policy: Any) -> None:
-        study = self._scores.study
-        if not isinstance(policy, Policy):
-            raise InputError(f"policy is {policy!r}. Give what this analysis's policy() returned.")
-        if policy._origin != Fingerprint.of(study).rows or policy._arms != study.arms:
-            raise InputError(
-                "The policy was learnt from another study. Make one with this analysis's policy()."
-            )

@@ -6,12 +6,12 @@
 __all__ = ['RIVALS', 'value_section', 'side_effect_section', 'drift_section']
 
 # %% ../../nbs/report/later.ipynb #52a4adb8
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable
 
 import pandas as pd
 
 from ..policy._drift import drift_messages
+from ..policy._policy_terms import PolicyTerms
 from ._estimates import Estimates, estimates_section, forest_figures
 from ._maker import Row, with_first_column
 from ._model import Absent, Section
@@ -34,15 +34,15 @@ def _rival_label(row: Row) -> str:
 
 
 def value_section(
-    gains: pd.DataFrame, outcome: Hashable, binary: bool, terms: Mapping[str, Any]
+    gains: pd.DataFrame, outcome: Hashable, binary: bool, terms: PolicyTerms
 ) -> Section:
-    """Return a policy's gains over each simpler choice. `terms` are the arguments that made it."""
-    in_money, title = "value" in terms, "The saved policy's value"
+    """Return a policy's gains over each simpler choice."""
+    in_money, title = terms.value is not None, "The saved policy's value"
     text = (
         f"On this study the policy is {_verdict(gains, 'best')}, and "
         f"{_verdict(gains, 'observed')}. Its mean gains are in "
         f"{'money, net of costs' if in_money else quoted(outcome)}"
-        f"{', where a fall counts as a gain' if terms.get('minimize') else ''}."
+        f"{', where a fall counts as a gain' if terms.minimize else ''}."
     )
     labels = [_rival_label(row) for row in gains.to_dict("records")]
     estimates = Estimates(gains.set_axis(labels), points=binary and not in_money)
@@ -52,16 +52,15 @@ def value_section(
     return estimates_section("evaluation", title, text, shown, tables, link=False)
 
 
-def side_effect_section(table: pd.DataFrame, terms: Mapping[str, Any]) -> Section:
+def side_effect_section(table: pd.DataFrame, terms: PolicyTerms) -> Section:
     """Return the spend, or a guarded outcome's change, beside its limits."""
     row = next(table.itertuples())
-    quantity, limits = "Mean spend", {"at most": terms.get("budget")}
+    quantity, limits = "Mean spend", [] if terms.budget is None else [("at_most", terms.budget)]
     if row.kind == "guardrail":
         quantity = f"Change in {quoted(row.outcome)} (guarded)"
-        sides = {"at most": terms.get("at_most", {}), "at least": terms.get("at_least", {})}
-        limits = {side: guarded.get(row.outcome) for side, guarded in sides.items()}
+        limits = [(side, limit) for name, side, limit in terms.guardrails if name == row.outcome]
     text = f"{quantity}: {row.estimate:.3g} (95% interval {row.lower:.3g} to {row.upper:.3g})."
-    if bounds := [f"{side} {limit:g}" for side, limit in limits.items() if limit is not None]:
+    if bounds := [f"{side.replace('_', ' ')} {limit:g}" for side, limit in limits]:
         text += f" It was to be {' and '.join(bounds)}."
     title = f"Its effect on {quoted(row.outcome)}"
     return estimates_section("side", title, text, tables={"evaluation": table}, link=False)

@@ -8,7 +8,7 @@ __all__ = ['Text', 'Block', 'Span', 'sentences', 'Paragraph', 'Absent', 'Bullets
 
 # %% ../../nbs/report/model.ipynb #288d4913
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import pandas as pd
@@ -165,10 +165,10 @@ class Section:
     data: Mapping[str, Any] = field(default_factory=dict)
     files: Mapping[str, pd.DataFrame | str] = field(default_factory=dict)
 
-    def for_page_only(self, *kept: str) -> "Section":
-        """Return the section without its short form, its files, or any data but the `kept` keys."""
-        data = {key: value for key, value in self.data.items() if key in kept}
-        return Section(self.name, self.title, self.blocks, self.link, data=data)
+    def for_page_only(self) -> "Section":
+        """Return the section without its short form, its files, or any data but warnings."""
+        data = {key: value for key, value in self.data.items() if key == "warnings"}
+        return replace(self, brief=(), data=data, files={})
 
 
 def _merged(mappings: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
@@ -192,6 +192,11 @@ class Report:
 
     def __getitem__(self, name: str) -> Section:
         return {section.name: section for section in reversed(self.sections)}[name]
+
+    def exporting_only(self, kept: Sequence[Section]) -> Self:
+        """Return the same page, of which only some sections are printed and exported."""
+        sections = [each if each in kept else each.for_page_only() for each in self.sections]
+        return replace(self, sections=sections)
 
     @property
     def in_print_order(self) -> list[Section]:

@@ -22,8 +22,7 @@ from multicate import InputError, LinearRLearner, MLearner, report
 from multicate.analysis._report_request import ReportRequest
 from multicate.analysis._reporting import build_report, report_averages
 from multicate.inference._diagnostics import check_lost_rows, check_size
-from multicate.policy._objective import PolicyObjective
-from multicate.policy._value import unbeaten_arms, verdict
+from multicate.policy._policy import rule_of
 from multicate.report._checks import trust_finding
 from multicate.report._effects import Averages, effects_finding, effects_section
 from multicate.report._heterogeneity import Variation, heterogeneity_finding
@@ -31,7 +30,7 @@ from multicate.report._html import page
 from multicate.report._model import Absent
 from multicate.report._numbers import holm
 from multicate.report._overview import Finding
-from multicate.report._policy import PolicySummary, policy_finding
+from multicate.report._policy import policy_finding
 from multicate.study._summary import StudySummary
 
 
@@ -66,14 +65,18 @@ def findings(report):
     return [Finding(**finding) for finding in report.data["findings"]]
 
 
-def with_policy(best, over_arms, **terms):
-    kinds = {"kind": ["arm", "arm", "best", "observed"], "versus": ["a0", "a1", "a1", None]}
-    arms = pd.DataFrame({"arm": ["a0", "a1"], "share": 0.5, "cost": [0, 2.0], "capacity": 1.0})
-    evaluation = estimated([*over_arms, best, 9], 1.0).assign(**kinds)
-    objective = PolicyObjective(arms["cost"].to_numpy(), np.ones(2), budget=terms.get("budget"))
-    unbeaten = unbeaten_arms(evaluation, objective)
-    told = {"verdict": verdict(evaluation, unbeaten, False), "unbeaten": unbeaten}
-    return PolicySummary(evaluation, arms, Absent("Not asked."), **terms, **told)
+def with_gains(result, best, over_arms, **terms):
+    """Return a rule for the arms "none" and "a", with made-up held-out gains."""
+    rule = rule_of(result.policy({"a": 2.0}, **{"value": 1} | terms))
+    arms, gains = rule.arms.labels, dict(zip(["none", "a"], over_arms, strict=True))
+    kinds = {"kind": ["arm", "arm", "best", "observed"], "versus": [*arms, "a", None]}
+    evaluation = estimated([*map(gains.get, arms), best, 9], 1.0).assign(**kinds)
+    return replace(rule, evaluation=evaluation)
+
+
+@pytest.fixture(scope="module")
+def two_arms():
+    return quick(frame().query("arm != 'b'"))
 
 
 def words(finding):
@@ -87,8 +90,11 @@ def test_one_result_is_clear_alone_but_not_among_forty():
     assert "“a1”, but among 39 comparisons that could be luck" in words(crowded)
 
 
-def test_a_harm_has_a_cost_and_a_tie_names_no_arm():
-    summary, policy = averages([0.5]).summary, with_policy(0, [1, 0], value=100, minimize=True)
+def test_a_harm_has_a_cost_and_a_tie_names_no_arm(two_arms):
+    summary, policy = (
+        averages([0.5]).summary,
+        with_gains(two_arms, 0, [1, 0], value=100, minimize=True),
+    )
     assert "each unit of it as costing 100" in words(policy_finding(summary, policy))
     policy.evaluation["se"] = 0.0
     assert "no different from the best single arm" in words(policy_finding(summary, policy))
@@ -136,8 +142,8 @@ def test_a_doubt_reaches_the_headline(facts, doubt):
         (-3, [9, -3], {}, "did worse"),
     ],
 )
-def test_personalising_must_beat_the_best_single_arm(best, over_arms, terms, verdict):
-    finding = policy_finding(averages([6]).summary, with_policy(best, over_arms, **terms))
+def test_personalising_must_beat_the_best_single_arm(two_arms, best, over_arms, terms, verdict):
+    finding = policy_finding(averages([6]).summary, with_gains(two_arms, best, over_arms, **terms))
     assert verdict in finding.headline
     assert finding.clear == (verdict == "Personalising pays")
 
@@ -274,7 +280,7 @@ def test_the_printed_call_repeats_the_analysis_and_the_policy(result):
 
 def test_a_policy_of_another_study_is_refused(result, tmp_path):
     other = quick(frame().assign(y=lambda rows: -rows["y"])).policy()
-    for policy, message in ((other, "another study"), ("b", "policy is 'b'")):
+    for policy, message in ((other, "another study"), ("b", "policy is a str")):
         with pytest.raises(InputError, match=message):
             result.report(tmp_path / "page.html", policy)
     with pytest.raises(InputError, match="folder"):
