@@ -222,10 +222,13 @@ parts:
               - file: nbs/storage/policy_records
               - file: nbs/storage/packing
               - file: nbs/storage/rows
+              - file: nbs/storage/analysis_parts
               - file: nbs/storage/estimators
               - file: nbs/storage/prediction_check
               - file: nbs/storage/predicting
+              - file: nbs/storage/pickling
               - file: nbs/storage/pickles
+              - file: nbs/storage/old_pickles
           - file: nbs/source/kinds
             sections:
               - file: nbs/kinds/survival
@@ -251,7 +254,8 @@ parts:
               - file: nbs/analysis/asked_sections
               - file: nbs/analysis/repeat_call
               - file: nbs/analysis/fit_summary
-              - file: nbs/analysis/keeping
+              - file: nbs/analysis/record
+              - file: nbs/analysis/pickling
               - file: nbs/analysis/saving
           - file: nbs/source/paper
             sections:

@@ -10,9 +10,9 @@ from importlib import import_module
 
 import lazy_loader
 
-from .storage._pickles import find_moved_modules as _find_moved_modules
+from .storage._pickles import find_old_modules as _find_old_modules
 
-_find_moved_modules()
+_find_old_modules()
 
 _listed, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

@@ -1,17 +1,19 @@
 """Write the sample model files that every later release must open.
 
-    python scripts/saved_samples.py                       # those that the current version lacks
-    python scripts/saved_samples.py --replace [NAME ...]  # only while that version is unreleased
+    python scripts/saved_samples.py            # those that the current format lacks
+    python scripts/saved_samples.py --replace  # all of that format's, while it is unreleased
 
-Each file goes in tests/saved/v<version>/, beside its predictions for tests/saved/rows.csv.
-A whole analysis goes in tests/saved/analyses/.
+Each model goes in tests/saved/v<version>/, beside its predictions for tests/saved/rows.csv.
+A scorecard goes in tests/saved/analyses/, and study_samples.py fills tests/saved/studies/.
 """
 
 import argparse
 import io
 import json
+import runpy
 import shutil
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -25,6 +27,7 @@ from multicate.cli import main
 from multicate.storage._archive import VERSION
 
 SAVED = Path(__file__).parent.parent / "tests" / "saved"
+RELEASED = 3  # the newest format that users have; its samples are never replaced
 ARMS = ["none", "call", "letter"]
 COMMAND_LINE = "command_line"
 SEEDED = {"control": "none", "random_state": 0}
@@ -192,12 +195,12 @@ def write_analysis(path):
     path.with_suffix(".json").write_text(json.dumps(seen) + "\n")
 
 
-def write_samples(folder, replace=()):
-    """Write the samples that a folder lacks, and those named in `replace`."""
+def write_samples(folder):
+    """Write the samples that a folder lacks."""
     folder.mkdir(parents=True, exist_ok=True)
     for name in [*samples(), COMMAND_LINE]:
         path = folder / f"{name}.multicate"
-        if path.exists() and name not in replace:
+        if path.exists():
             print(f"Kept {path.name}, which exists; --replace would write it again.")
             continue
         if name == COMMAND_LINE:
@@ -209,9 +212,23 @@ def write_samples(folder, replace=()):
         print(f"Wrote {path.name}, {path.stat().st_size / 1000:.0f} kB.")
 
 
+def remove_samples(version):
+    """Delete the samples of a format that has not been released."""
+    if version <= RELEASED:
+        raise SystemExit(f"Format {version} is released, so its samples stay. Raise VERSION first.")
+    for folder in (SAVED / f"v{version}", SAVED / "studies" / f"v{version}"):
+        shutil.rmtree(folder, ignore_errors=True)
+    for path in SAVED.glob(f"analyses/v{version}.*"):
+        path.unlink()
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replace", nargs="*", metavar="NAME", help="write these again, or all")
-    named, every = parser.parse_args().replace, [*samples(), COMMAND_LINE]
-    write_samples(SAVED / f"v{VERSION}", () if named is None else named or every)
+    parser.add_argument("--replace", action="store_true", help="write them all again")
+    if parser.parse_args().replace:
+        remove_samples(VERSION)
+    warnings.simplefilter("ignore", mc.MulticateWarning)
+    write_samples(SAVED / f"v{VERSION}")
     write_analysis(SAVED / "analyses" / f"v{VERSION}.multicate")
+    if not (studies := SAVED / "studies" / f"v{VERSION}").exists():
+        runpy.run_path(str(Path(__file__).with_name("study_samples.py")))["write_studies"](studies)

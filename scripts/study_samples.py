@@ -1,8 +1,6 @@
 """Write what a release saves of each kind of study, for every later release to open.
 
-    python scripts/study_samples.py
-
-The files go in tests/saved/studies/v<version>/, unless that folder exists. Each study has a file
+saved_samples.py runs this. The files go in tests/saved/studies/v<version>/. Each study has a file
 for its analysis, its learner and its policy, a pickle of the last two, and their answers as JSON.
 """
 
@@ -12,7 +10,6 @@ import pickle
 import runpy
 import shutil
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +17,6 @@ import pandas as pd
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import multicate as mc
-from multicate.storage._archive import VERSION
 
 MODELS = runpy.run_path(str(Path(__file__).with_name("saved_samples.py")))
 STUDIES = MODELS["SAVED"] / "studies"
@@ -185,8 +181,3 @@ def write_studies(folder):
     seen = {name: MODELS["observe"](model, MODELS["read_rows"]()) for name, model in models.items()}
     write_pickle(folder / "models.pickle.xz", models)
     (folder / "models.json").write_text(json.dumps(seen) + "\n")
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", mc.MulticateWarning)
-    write_studies(STUDIES / f"v{VERSION}")

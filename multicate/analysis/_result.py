@@ -6,8 +6,8 @@
 __all__ = ['Analysis']
 
 # %% ../../nbs/analysis/result.ipynb #2a1f83e3
-import re
 from functools import cached_property, partial
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -19,10 +19,8 @@ from ._decisions import Decisions
 from ._evidence import Evidence
 from ._outcomes import RowContrasts
 from ..inference._calibration import level_shift
-from ..inference._checklist import check_cross_fitting
 from ..inference._comparison import compare
 from ..inference._drivers import drivers, effect_curves
-from ..inference._held_out import FittedStudy
 from ..inference._heterogeneity import HeldOutPredictions, calibration, qini, sorted_groups
 from ..inference._sensitivity import sensitivity
 from ..inference._subgroups import projection, regressors, sparse_terms
@@ -30,13 +28,9 @@ from ..learners._candidates import has_own_nuisances
 from ..learners._fitted import clip_effects
 from ..learners._interface import Learner, fit_without
 from ..nuisances._nuisances import Nuisances
-from ..runtime._checks import Check, listening, warn, warning_messages
+from ..runtime._checks import warn
 from ..runtime._errors import Floats, listing
-from ..study._covariates import check_categories
 from ..study._folds import make_folds
-from ..study._from_table import SourceTable, warn_of_counts
-from ..study._known_propensities import warn_of_zero_propensity
-from ..study._leakage import warn_of_leakage
 from ..study._study import MIN_UNITS, Study
 
 # %% ../../nbs/analysis/result.ipynb #30175bed
@@ -44,24 +38,7 @@ def _fold_values(model: Learner, study: Study, shared: Nuisances | None, held: A
     """Return some rows' values from a copy of the learner that is fitted to the others."""
     return fit_without(model, study, shared, held).values(study.X.take(held))
 
-# %% ../../nbs/analysis/result.ipynb #bb624bd1
-def _released_checks(messages: list[str], fitted: FittedStudy, source: SourceTable) -> list[Check]:
-    """Return the checks of an analysis that release 0.1.0 pickled."""
-    fitter, study = fitted.fitter, fitted.fitter.study
-    checks = [*fitter.assignment.overlap.checks, check_cross_fitting(fitter)]
-    with listening(checks.append):
-        warn_of_leakage(study)
-        check_categories(study.X)
-        if source.spec.design.weights is not None:
-            warn_of_counts(source.rows[source.spec.design.weights], study)
-        if study.known is not None:
-            never = (study.known == 0)[study.weight > 0]
-            warn_of_zero_propensity(never.sum(axis=0), len(never), study.arms)
-    told, reworded = warning_messages(checks), r"Poor overlap|[\d,]+ of [\d,]+ rows had no chance"
-    others = (text for text in messages if text not in told and not re.match(reworded, text))
-    return [*checks, *(Check("earlier", "warning", text) for text in others)]
-
-# %% ../../nbs/analysis/result.ipynb #05f7a7d3
+# %% ../../nbs/analysis/result.ipynb #a148ae70
 class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
     """What `analyze` found.
 
@@ -82,16 +59,13 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
         self._fitted, self._scores = evidence.fitted, evidence.scores
         self._held_out, self.nuisances = evidence.held_out, evidence.fitted.nuisances
 
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(resolve_name("multicate.analysis._pickling:analysis_state")(self))
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_evidence" not in state:  # pickled by a release numbered 0.1.0
-            fitted, source = state.get("_grounds") or state["_fitted"], state["_source"]
-            first = "_doubts" in state
-            checks = (
-                _released_checks(state["_doubts"], fitted, source) if first else state["_checks"]
-            )
-            cached = {name: state[name] for name in state.keys() & {"effects"}}
-            state = vars(Analysis(Evidence.of(fitted, source, checks, state["_held_out"]))) | cached
-        vars(self).update(state)
+        vars(self).update(
+            vars(resolve_name("multicate.analysis._pickling:analysis_from_state")(state))
+        )
 
     @cached_property
     def effects(self) -> pd.DataFrame:

@@ -8,19 +8,32 @@ __all__ = ['first_analysis', 'saved_analysis', 'restored_analysis', 'save', 'loa
 # %% ../../nbs/analysis/saving.ipynb #a0fc28cb
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ._keeping import put_together, take_apart
+import numpy as np
+
+from ._evidence import Result, evidence_of
+from ._record import evidence_from_record, outcome_record
 from ._result import Analysis
 from ._scorecard import Scorecard
 from ..learners._interface import Learner
 from ..policy._policy import Policy
 from ..runtime._checks import warn
 from ..runtime._errors import InputError
+from ..storage._analysis_parts import Fields
 from ..storage._archive import damaged
 from ..storage._packing import is_fitted
-from ..storage._saving import Saved, as_path, read_with_recipe, write_model
+from ..storage._rows import restore_index, restore_table, store_index, store_table
+from multicate.storage._saving import (
+    Recipe,
+    Saved,
+    as_path,
+    read_with_recipe,
+    recipe_in,
+    write_model,
+)
 
 # %% ../../nbs/analysis/saving.ipynb #46a21f7f
 def first_analysis(found: Analysis | Scorecard) -> Analysis:
@@ -28,17 +41,43 @@ def first_analysis(found: Analysis | Scorecard) -> Analysis:
     return next(iter(found.values())) if isinstance(found, Scorecard) else found
 
 
-def saved_analysis(found: Analysis | Scorecard, recipe: Any = None) -> Saved:
+def _analysis_record(found: Analysis | Scorecard) -> Fields:
+    """Return each outcome's record, and a table for each set of rows that outcomes use."""
+    analyses = found if isinstance(found, Scorecard) else {None: found}
+    evidence = {name: evidence_of(result) for name, result in analyses.items()}
+    needed = {name for each in evidence.values() for _, name in each.spec.columns}
+    needed |= {column.name for each in evidence.values() for column in each.study.X.columns}
+    tables: dict[bytes, Fields] = {}
+    outcomes = {}
+    for name, each in evidence.items():
+        source = each.source
+        index = source.rows.index if source.index is None else source.index
+        kept = np.arange(len(index)) if source.kept is None else source.kept
+        if kept.tobytes() not in tables:
+            columns = store_table(source.rows, needed, len(np.unique(kept)))
+            tables[kept.tobytes()] = {"columns": columns, "index": store_index(index), "kept": kept}
+        with suppress(InputError):  # the study is too small for them
+            _ = each.fitted.steps  # fitted now, so that a loaded analysis fits nothing
+        outcomes[name] = outcome_record(each) | {"table": list(tables).index(kept.tobytes())}
+    is_scorecard = isinstance(found, Scorecard)
+    return {"scorecard": is_scorecard, "tables": tuple(tables.values()), "outcomes": outcomes}
+
+
+def saved_analysis(found: Analysis | Scorecard, recipe: Recipe | None = None) -> Saved:
     """Return what the file of an analysis holds. Its learner is the first outcome's."""
-    if not hasattr(result := first_analysis(found), "_fitted"):
-        raise InputError("An analysis on a cluster cannot be saved. Save its model or a policy.")
-    return Saved(result.model, None, recipe, take_apart(found))
+    return Saved(first_analysis(found).model, None, recipe, _analysis_record(found))
 
 
 def restored_analysis(saved: Saved, path: Path) -> Analysis | Scorecard:
     """Return the analysis in a file that has one."""
+    analyses = {}
     try:
-        return put_together(saved.analysis)
+        for name, record in saved.analysis["outcomes"].items():
+            table = saved.analysis["tables"][record["table"]]
+            index, kept = restore_index(table["index"]), table["kept"]
+            rows = restore_table(table["columns"], index[kept])
+            analyses[name] = Analysis(evidence_from_record(record, rows, index, kept))
+        return Scorecard(analyses) if saved.analysis["scorecard"] else analyses[None]
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(path, f"its analysis cannot be rebuilt: {error}") from error
 
@@ -53,10 +92,12 @@ def save(obj: Learner | Policy | Analysis | Scorecard, path: str | os.PathLike[s
     ----------
     obj : Learner, Policy, Analysis or Scorecard
         An analysis or a scorecard can be asked again with no refit. Unlike the other two it holds
-        the study's rows, with every column of the table, and a warning says so.
+        the study's rows, and a warning says so. Unused columns of ids or names are left out.
     path : str or path
         By convention it ends in ``.multicate``. A file of that name is replaced.
     """
+    if isinstance(obj, Result) and not isinstance(obj, Analysis | Scorecard):
+        raise InputError("An analysis on a cluster cannot be saved. Save its model or a policy.")
     if not isinstance(obj, Learner | Policy | Analysis | Scorecard):
         raise InputError(
             f"Cannot save a {type(obj).__name__}. Give a fitted learner, a policy or an analysis, "
@@ -64,18 +105,17 @@ def save(obj: Learner | Policy | Analysis | Scorecard, path: str | os.PathLike[s
         )
     file = as_path(path)
     if isinstance(obj, Analysis | Scorecard):
-        retype = first_analysis(obj).model._retype
-        write_model(file, saved_analysis(obj, retype and retype.recipe))
+        write_model(file, saved_analysis(obj, recipe_in(first_analysis(obj).model)))
         warn(
             "saved rows",
-            f"{file} holds the study's rows, with all their columns. Share it only with those who "
+            f"{file} holds the study's rows. Share it only with those who "
             "may see the data; result.model and a policy hold none.",
         )
         return
     if isinstance(obj, Learner) and not is_fitted(obj):
         raise InputError(f"This {type(obj).__name__} is not fitted. Call fit before saving it.")
     learner, policy = (obj, None) if isinstance(obj, Learner) else (None, obj)
-    write_model(file, Saved(learner, policy, obj._retype and obj._retype.recipe))
+    write_model(file, Saved(learner, policy, recipe_in(obj)))
 
 
 def load(path: str | os.PathLike[str], trusted: Iterable[Any] | None = None) -> Any:

@@ -10,6 +10,7 @@ import os
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,14 @@ class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
     @property
     def _evidence(self) -> Mapping[Hashable, Evidence]:  # type: ignore[override]
         return {name: evidence_of(result) for name, result in self._analyses.items()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(resolve_name("multicate.analysis._pickling:scorecard_state")(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(
+            vars(resolve_name("multicate.analysis._pickling:scorecard_from_state")(state))
+        )
 
     def __contains__(self, outcome: object) -> bool:
         return outcome in self._analyses

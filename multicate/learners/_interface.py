@@ -9,6 +9,7 @@ __all__ = ['baseline_model', 'Learner', 'fit_of', 'set_fit', 'fit_study', 'fit_w
 import inspect
 from dataclasses import replace
 from functools import partial
+from pkgutil import resolve_name
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -120,10 +121,15 @@ class Learner(BaseEstimator):
             if name in arguments:
                 setattr(self, name, arguments[name])
 
+    # A pickle holds the saved format's record, and storage is a layer above this one.
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(resolve_name("multicate.storage._pickling:learner_state")(self))
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A setting that is newer than the pickle takes its default.
         known = inspect.signature(type(self)).parameters.values()
-        super().__setstate__({p.name: p.default for p in known if p.default is not p.empty} | state)
+        vars(self).update({p.name: p.default for p in known if p.default is not p.empty})
+        resolve_name("multicate.storage._pickling:set_learner_state")(self, state)
 
     def _settings(self) -> NuisanceSettings:
         return NuisanceSettings.among(self.get_params(deep=False))

@@ -10,6 +10,7 @@ __all__ = ['NuisanceSettings', 'Fingerprint', 'NuisanceModels', 'mean_outcome', 
 import hashlib
 from dataclasses import dataclass, field, fields, replace
 from pickle import PicklingError
+from pkgutil import resolve_name
 from typing import Any
 
 import joblib
@@ -140,6 +141,14 @@ class Nuisances:
     def __post_init__(self) -> None:
         for values in (self.r, self.mu, self.m, self.folds):
             values.flags.writeable = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(resolve_name("multicate.storage._pickling:nuisances_state")(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(
+            vars(resolve_name("multicate.storage._pickling:nuisances_from_state")(state))
+        )
 
     def __repr__(self) -> str:
         return f"Nuisances({len(self.m):,} rows, arms={self.arms}, folds={self.folds.max() + 1})"

@@ -7,6 +7,7 @@ __all__ = ['Policy', 'rule_of']
 
 # %% ../../nbs/policy/policy.ipynb #7076f09e
 import html
+from pkgutil import resolve_name
 from typing import Any
 
 import pandas as pd
@@ -51,6 +52,14 @@ class Policy:
         self._rule = rule
         self.evaluation, self.guardrails = rule.evaluation, rule.guardrails
         self.shares, self.spend = rule.shares, rule.spend
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(resolve_name("multicate.storage._pickling:policy_state")(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(
+            vars(resolve_name("multicate.storage._pickling:policy_from_state")(state))
+        )
 
     def __repr__(self) -> str:
         return describe(self._rule)

@@ -24,14 +24,13 @@ from multicate.storage._archive import (
     check_size,
     damaged,
     listed_sizes,
-    running_versions,
-    written_by,
+    versions_to_install,
 )
 
 ESTIMATORS = "estimators.skops"
 
 
-def _full_name(cls: Any) -> str:
+def _full_name(cls: type) -> str:
     return f"{cls.__module__}.{cls.__name__}"
 
 
@@ -42,7 +41,7 @@ def _trusted_by_default() -> set[str]:
     return {"numpy.dtype", *map(_full_name, splitters)}
 
 
-def trusted_names(trusted: Any) -> set[str]:
+def trusted_names(trusted: object) -> set[str]:
     """Read the types that the user trusts, given by name or as themselves."""
     several = isinstance(trusted, Iterable) and not isinstance(trusted, str | type)
     given = list(trusted) if several else [] if trusted is None else [trusted]
@@ -96,7 +95,7 @@ def _save_error(estimators: list[Any], error: Exception) -> InputError:
 ROW_ATTRIBUTES = {"_fit_X", "X_fit_", "X_train_", "support_vectors_", "component_indices_"}
 
 
-def _classes_with_rows(node: Any) -> Iterator[str]:
+def _classes_with_rows(node: object) -> Iterator[str]:
     """Yield the classes in a skops schema that have an attribute known to hold training rows."""
     if isinstance(node, dict) and node.get("__loader__") == "ObjectNode":
         state = node.get("content", {}).get("content")
@@ -168,13 +167,14 @@ def _untrusted_types(archive: Archive, path: Path) -> list[str]:
 
 
 def _build_error(archive: Archive, path: Path, error: Exception) -> InputError:
-    names = ("scikit-learn", "skops")
-    then = " and ".join(written_by(archive.manifest, name) for name in names)
-    now = " and ".join(f"{name} {running_versions()[name]}" for name in names)
+    """Return the error for estimators that skops cannot build, with the likeliest remedy."""
+    remedy = versions_to_install(archive.manifest, ["scikit-learn"]) or (
+        "Install or define any of their classes that are missing. "
+        + versions_to_install(archive.manifest, ["skops", "numpy"])
+    )
     return InputError(
         f"The base models in {path} cannot be built here ({type(error).__name__}: {error}). "
-        "Install or define any of their classes that are missing. "
-        f"They were saved with {then}, and this is {now}."
+        + remedy.strip()
     )
 
 

@@ -19,11 +19,13 @@ from zipfile import ZipFile
 import numpy as np
 
 from ..learners._interface import Learner
+from ..policy._fitted_rule import Rule
 from ..policy._policy import Policy
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError
-from ._archive import Archive, running_versions, written_by
+from ._archive import Archive, running_versions, versions_to_install, written_by
 from ._estimators import ESTIMATORS
+from ._packing import fitted_state
 from ..study._covariates import Column, Covariates
 
 CHECKED_ROWS = 16
@@ -43,18 +45,21 @@ def made_up_rows(columns: Sequence[Column]) -> Floats:
     return rows
 
 
+def _part_outputs(part: Learner | Policy, rows: Floats) -> list[Floats]:
+    """Return the values for the arms, any level or support, and any other outcomes."""
+    fit = fitted_state(part)
+    X = Covariates(rows.copy(), fit.columns)
+    if isinstance(fit, Rule):
+        second, others = fit.support.model, [each.values(X) for each in fit.row_terms.outcomes]
+    else:
+        second, others = fit.effects.level, []
+    return [fit.values(X), *([] if second is None else [second.predict(X)]), *others]
+
+
 def _outputs(parts: Sequence[Learner | Policy], rows: Floats) -> tuple[Floats, ...]:
-    """Return each part's values for the arms, its level or its support, and other outcomes."""
-    outputs = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the user gave none of these rows
-        for part in parts:
-            X = Covariates(rows.copy(), part._columns)
-            second = part._support.model if isinstance(part, Policy) else part._effects.level
-            outputs += [part._values(X)] + ([] if second is None else [second.predict(X)])
-            if isinstance(part, Policy) and part._terms is not None:
-                outputs += [outcome.values(X) for outcome in part._terms.outcomes]
-    return tuple(np.array(output, dtype=float) for output in outputs)
+        return tuple(np.array(each, float) for part in parts for each in _part_outputs(part, rows))
 
 # %% ../../nbs/storage/prediction_check.ipynb #bf3aefdb
 RELATIVE_TOLERANCE, RANGE_TOLERANCE = 1e-6, 1e-4
@@ -69,9 +74,11 @@ def _agree(stored: Sequence[Floats], found: Sequence[Floats]) -> bool:
     )
 
 
-def record_predictions(parts: Sequence[Learner | Policy]) -> tuple[Floats, Any] | None:
+def record_predictions(
+    parts: Sequence[Learner | Policy],
+) -> tuple[Floats, tuple[Floats, ...]] | None:
     """Return some made-up rows and the outputs for them, if those can be repeated."""
-    every = made_up_rows(parts[0]._columns)
+    every = made_up_rows(fitted_state(parts[0]).columns)
     for rows in (every, every[:1]):
         with suppress(Exception):  # a user's estimator may raise anything
             outputs = _outputs(parts, rows)
@@ -87,14 +94,9 @@ def record_predictions(parts: Sequence[Learner | Policy]) -> tuple[Floats, Any] 
 
 
 def _misread(archive: Archive, path: Path, evidence: str) -> InputError:
-    then = {name: written_by(archive.manifest, name) for name in running_versions()}
-    now = {name: f"{name} {release}" for name, release in running_versions().items()}
-    changed = [name for name in now if then[name] != now[name]]
     remedy = (
-        f"It was saved with {', '.join(then[name] for name in changed)}, and this is "
-        f"{', '.join(now[name] for name in changed)}. Install those versions, or fit it again."
-        if changed
-        else "The file or the code of a base model has changed. Restore it, or fit it again."
+        versions_to_install(archive.manifest, running_versions())
+        or "The file or the code of a base model has changed. Restore it, or fit it again."
     )
     return InputError(f"{path} would not predict as it did when it was saved: {evidence}. {remedy}")
 

@@ -79,16 +79,29 @@ def restore_index(stored: tuple[Any, ...]) -> pd.Index:
     return levels[0] if len(levels) == 1 else pd.MultiIndex.from_arrays(levels)
 
 
-def store_table(table: pd.DataFrame, needed: Collection[Hashable]) -> tuple[Any, ...]:
-    """Take a table's columns apart, as a name and a column for each."""
+def _identifies_rows(values: pd.Series, n_rows: int) -> bool:
+    """Say whether a column is text, and not numbers, whose values average under two rows each."""
+    distinct = pd.Series(values.dropna().unique(), dtype=object)
+    is_text = pd.api.types.infer_dtype(distinct) == "string"
+    many = len(distinct) > n_rows * values.notna().mean() / 2
+    return bool(is_text and many and pd.to_numeric(distinct, errors="coerce").isna().any())
+
+
+def store_table(table: pd.DataFrame, needed: Collection[Hashable], n_rows: int) -> tuple[Any, ...]:
+    """Take a table apart, as a name and a column for each that is needed or can be of use.
+
+    `n_rows` counts its rows before any were repeated for their frequency.
+    """
     kept = {
-        name: values for name, values in table.items() if name in needed or _is_storable(values)
+        name: values
+        for name, values in table.items()
+        if name in needed or (_is_storable(values) and not _identifies_rows(values, n_rows))
     }
     if left_out := [name for name in table if name not in kept]:
         warn(
             "unsaved columns",
-            f"The saved analysis lacks {listing(left_out)}, which it never read and whose values "
-            "cannot be stored. To keep such a column, make it text or numbers.",
+            f"The saved analysis lacks {listing(left_out)}, which it never read. An unread column "
+            "is kept only if it holds numbers, dates, or labels that many rows share.",
         )
     return tuple((name, store_column(values)) for name, values in kept.items())
 
