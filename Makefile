@@ -10,7 +10,11 @@ LOWEST ?= .venv-lowest
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive
 # glibc would otherwise hand each large array's pages back to the system, and fault them in again.
 KEEP_PAGES := GLIBC_TUNABLES=glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=268435456:glibc.malloc.hugetlb=1
-PYTEST := $(ONE_THREAD) $(KEEP_PAGES) $(BIN)/pytest -q -n $(WORKERS)
+# An idle Dask cluster would otherwise spend a tenth of a core on profiling and timing itself.
+QUIET_DASK := DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False \
+	DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL=500ms DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL=5s
+TEST_ENV := $(ONE_THREAD) $(KEEP_PAGES) $(QUIET_DASK)
+PYTEST := $(TEST_ENV) $(BIN)/pytest -q -n $(WORKERS)
 NBVAL := --nbval-lax --nbval-current-env
 export PATH := $(abspath $(BIN)):$(PATH)
 # Without cached bytecode, every chapter would spend seconds on its imports.
@@ -35,7 +39,7 @@ code: setup
 	$(MAKE) unit
 
 affected: setup
-	$(ONE_THREAD) $(KEEP_PAGES) $(BIN)/python scripts/quick.py $(SINCE:%=--since %) \
+	$(TEST_ENV) $(BIN)/python scripts/quick.py $(SINCE:%=--since %) \
 		$(CHAPTER:%=nbs/%.ipynb) $(TESTS)
 
 setup: $(VENV)/.dev ## Install the library and the development tools

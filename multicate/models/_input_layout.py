@@ -67,11 +67,10 @@ class InputLayout:
                 return np.column_stack(values)
             return pd.DataFrame(dict(enumerate(values))).set_axis(list(names), axis=1)
         numbers = X.dense()
-        return (
-            pd.DataFrame(numbers, columns=[*map(_feature_name, X.columns)])
-            if self.named
-            else numbers
-        )
+        if not self.named:
+            return numbers
+        # pandas builds an index of objects, and scikit-learn reads it, faster than one of strings.
+        return pd.DataFrame(numbers, columns=pd.Index(map(_feature_name, X.columns), dtype=object))
 
 # %% ../../nbs/models/input_layout.ipynb #7ab7b341
 def _first_steps(estimator: Any, past_scalers: bool = False) -> Iterator[Any]:

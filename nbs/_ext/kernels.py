@@ -4,7 +4,6 @@ A fresh kernel spends longer on its imports than most chapters do on their cells
 a process of its own, so that chapters share no state. The library itself is not loaded beforehand.
 """
 
-import gc
 import json
 import os
 import select
@@ -28,6 +27,7 @@ PRELOADED = [
     "sklearn.ensemble",
     "sklearn.linear_model",
     "sklearn.pipeline",
+    "skops.io",
     "xgboost",
 ]
 
@@ -102,6 +102,8 @@ def serve():
 
 def main():
     """Load the imports, and become a kernel in each fork."""
+    from garbage import collect_rarely  # beside this file, which runs as a script
+
     del sys.path[0]  # this folder; the kernel adds the chapter's
     # A kernel sets this before matplotlib reads it.
     os.environ.setdefault("MPLBACKEND", "module://matplotlib_inline.backend_inline")
@@ -111,7 +113,7 @@ def main():
         import_module(name)
     # pandas chose a terminal's default when it was imported. This is a notebook's.
     sys.modules["pandas"].set_option("display.max_columns", 20)
-    gc.freeze()
+    collect_rarely()
     if request := serve():
         nowhere = os.open(os.devnull, os.O_RDWR)
         for descriptor in range(3):

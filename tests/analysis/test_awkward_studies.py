@@ -27,7 +27,10 @@ from multicate.policy._objective import PolicyObjective
 from multicate.runtime._partition_sums import LocalParts
 from multicate.study._study import make_study
 
-pytestmark = pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::multicate.MulticateWarning"),
+    pytest.mark.usefixtures("short_curves"),
+]
 
 
 def quick(frame, control="none", **settings):

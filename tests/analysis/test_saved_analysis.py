@@ -17,7 +17,10 @@ from multicate.learners._interface import Learner
 from multicate.nuisances._assignment import Assignment
 from multicate.storage._archive import Archive, read_archive, write_archive
 
-pytestmark = pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::multicate.MulticateWarning"),
+    pytest.mark.usefixtures("short_curves"),
+]
 SAMPLES = sorted((Path(__file__).parents[1] / "saved/analyses").glob("*.multicate"))
 
 

@@ -18,6 +18,7 @@ import multicate
 from multicate.cli import _run, main
 from multicate.cli._analyze import LEARNERS as NAMES
 
+pytestmark = pytest.mark.usefixtures("short_curves")
 X, y, t = trial(300)
 FRAME = X.assign(y=y, arm=t)
 
@@ -249,7 +250,7 @@ def test_the_demo(tmp_path):
 
 
 def test_hillstrom(reference, tmp_path):
-    options = "--outcome visit --treatment segment --exclude conversion,spend --learner constant"
+    options = "--outcome visit --treatment segment --covariates zip_code,womens --learner constant"
     command = ["analyze", str(reference("data/hillstrom.csv")), "--control", "No E-Mail", "--json"]
     result = CliRunner().invoke(
         main, [*command, *options.split(), "--randomized", "--out", tmp_path]

@@ -11,6 +11,7 @@ from click.testing import CliRunner
 import multicate as mc
 from multicate.cli import main
 
+pytestmark = pytest.mark.usefixtures("short_curves")
 rng = np.random.default_rng(0)
 N = 360
 ROWS = pd.DataFrame(

@@ -25,6 +25,7 @@ from multicate.storage import _predicting
 from multicate.storage._saving import Saved, write_model
 from multicate.tables import _delimited, _reading
 
+pytestmark = pytest.mark.usefixtures("short_curves")
 X, y, t = trial(300)
 X = X.assign(
     code=np.resize(["007", "7", "NA"], 300),

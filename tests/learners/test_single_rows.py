@@ -23,6 +23,7 @@ from multicate.models._merging import MergedModel
 from multicate.report import plot_effect_curves, plot_explanation
 from multicate.study._covariates import Covariates
 
+pytestmark = pytest.mark.usefixtures("short_curves")
 LEARNERS = [
     getattr(mc, name) for name in mc.__all__ if name.endswith("Learner") and name != "Learner"
 ]

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from surface import surface
 
+pytestmark = pytest.mark.usefixtures("short_curves")
 RELEASED = json.loads((Path(__file__).parent / "surface.json").read_text())
 
 

@@ -18,7 +18,10 @@ from multicate.tables._new_rows import RecipeReader
 from multicate.tables._options import ReadOptions
 from multicate.tables._reading import FileTable
 
-pytestmark = pytest.mark.filterwarnings("error::multicate.MulticateWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::multicate.MulticateWarning"),
+    pytest.mark.usefixtures("short_curves"),
+]
 
 rng, N = np.random.default_rng(0), 200
 CLEAN = pd.DataFrame(

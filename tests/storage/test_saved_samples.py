@@ -30,6 +30,7 @@ from multicate.storage._schema import STORED_TYPES, StoredType
 from multicate.study._covariates import Column, Covariates
 from multicate.tables._rules import ColumnRule
 
+pytestmark = pytest.mark.usefixtures("short_curves")
 ROOT = Path(__file__).parents[2]
 SCRIPT = runpy.run_path(str(ROOT / "scripts/saved_samples.py"))
 FILES = sorted(ROOT.glob("tests/saved/v*/*.multicate"))
