@@ -10,13 +10,13 @@ __all__ = ['ZERO', 'FIRST_RELEASE_VIEWS', 'Classes', 'Model', 'Constant', 'PerAr
 # %% ../../nbs/models/estimators.ipynb #e267b006
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn import config_context
-from sklearn.base import clone, is_classifier
+from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -110,7 +110,7 @@ def fold_model(model: Model, k: int) -> Model:
 ZERO = Constant(np.zeros(()))
 
 # %% ../../nbs/models/estimators.ipynb #8b173582
-def _weight_argument(estimator: Any) -> str:
+def _weight_argument(estimator: BaseEstimator) -> str:
     """Return the name under which an estimator's `fit` takes weights."""
     if isinstance(estimator, Pipeline):
         name, last = estimator.steps[-1]
@@ -136,12 +136,12 @@ Classes = int | tuple[int, ...] | None  # those whose probabilities are wanted; 
 _LAYOUT_ERRORS = (ValueError, TypeError, LookupError, AttributeError, pd.errors.InvalidIndexError)
 
 
-def covariate_view(X: Covariates, view: InputLayout | str) -> Any:
+def covariate_view(X: Covariates, view: InputLayout | str) -> pd.DataFrame | Floats:
     """Return the covariates as the DataFrame or array that an estimator was fitted on."""
     return FIRST_RELEASE_VIEWS[view](X) if isinstance(view, str) else view.table(X)
 
 
-def _check_prediction(fitted: Any, layout: InputLayout, X: Covariates) -> None:
+def _check_prediction(fitted: BaseEstimator, layout: InputLayout, X: Covariates) -> None:
     """Raise unless a fitted estimator or transformer gives numbers for a row with gaps."""
     row = X.values[:1].copy()
     row[:, list(layout.with_gaps)] = np.nan
@@ -153,8 +153,8 @@ def _check_prediction(fitted: Any, layout: InputLayout, X: Covariates) -> None:
 
 
 def fit_copy(
-    estimator: Any, X: Covariates, seed: int, *target: Floats | Ints, **extra: Floats
-) -> tuple[Any, InputLayout]:
+    estimator: BaseEstimator, X: Covariates, seed: int, *target: Floats | Ints, **extra: Floats
+) -> tuple[BaseEstimator, InputLayout]:
     """Fit a seeded copy of an estimator; return it, and the layout that it reads."""
     settings, errors = estimator.get_params(), []
     unset = [k for k, v in settings.items() if k.endswith("random_state") and v is None]
@@ -182,7 +182,7 @@ def fit_copy(
 class FittedEstimator:
     """The user's fitted estimator. A classifier gives the probabilities of `classes`."""
 
-    estimator: Any
+    estimator: BaseEstimator
     view: InputLayout | str
     classes: Classes
 
@@ -197,7 +197,9 @@ class FittedEstimator:
         return np.asarray(self.estimator.predict_proba(table) @ chosen)
 
 
-def _fit(estimator: Any, study: Study, target: Floats | Ints, seed: int, classes: Classes) -> Model:
+def _fit(
+    estimator: BaseEstimator, study: Study, target: Floats | Ints, seed: int, classes: Classes
+) -> Model:
     """Fit the user's estimator, or the constant if there is nothing to learn."""
     if np.ptp(target) == 0 or not study.X.columns:
         values = target if classes is None else np.equal.outer(target, classes)
@@ -206,7 +208,7 @@ def _fit(estimator: Any, study: Study, target: Floats | Ints, seed: int, classes
     return FittedEstimator(*fit_copy(estimator, study.X, seed, target, **extra), classes)
 
 # %% ../../nbs/models/estimators.ipynb #48071bd1
-def check_estimator(estimator: Any, role: str, study: Study) -> None:
+def check_estimator(estimator: BaseEstimator | None, role: str, study: Study) -> None:
     """Raise unless an estimator suits its role, such as "outcome_model", in this study."""
     if estimator is None:
         return
@@ -224,7 +226,7 @@ def check_estimator(estimator: Any, role: str, study: Study) -> None:
     _warn_of_pooled_categories(estimator, role, study.X)
 
 
-def _warn_of_pooled_categories(estimator: Any, role: str, X: Covariates) -> None:
+def _warn_of_pooled_categories(estimator: BaseEstimator, role: str, X: Covariates) -> None:
     many = [j for j, column in enumerate(X.columns) if len(column.categories) > MAX_INDICATORS]
     layout = input_layouts(estimator, X)[0] if many else InputLayout()
     if wide := [X.columns[j].name for j in many if j not in layout.as_category + layout.as_text]:
@@ -241,7 +243,7 @@ def _positive_weight(study: Study) -> Rows:
     return slice(None) if study.weight.all() else study.weight > 0
 
 
-def fit_mean(estimator: Any, study: Study, target: Floats, seed: int) -> Model:
+def fit_mean(estimator: BaseEstimator | None, study: Study, target: Floats, seed: int) -> Model:
     """Regress `target` on the covariates, with the estimator or the default trees if it is None."""
     study, target = study.take(_positive_weight(study)), target[_positive_weight(study)]
     if estimator is None:
@@ -249,7 +251,7 @@ def fit_mean(estimator: Any, study: Study, target: Floats, seed: int) -> Model:
     return _fit(estimator, study, target, seed, classes=None)
 
 
-def fit_outcome(estimator: Any, study: Study, seed: int) -> Model:
+def fit_outcome(estimator: BaseEstimator | None, study: Study, seed: int) -> Model:
     """Regress the outcome on the covariates; for a binary one, the result is a probability."""
     study = study.take(_positive_weight(study))
     if estimator is None and study.outcome.family.loss == "log_loss":
@@ -259,7 +261,7 @@ def fit_outcome(estimator: Any, study: Study, seed: int) -> Model:
     return fit_mean(estimator, study, study.outcome.values, seed)
 
 
-def fit_propensity(estimator: Any, study: Study, seed: int) -> Model:
+def fit_propensity(estimator: BaseEstimator | None, study: Study, seed: int) -> Model:
     """Fit the propensity scores, with the classifier or the default trees if it is None."""
     study = study.take(_positive_weight(study))
     if estimator is None:

@@ -10,7 +10,6 @@ __all__ = ['MAX_VALIDATION_ROWS', 'MIN_NOISE', 'LINE_SEARCH_FACTORS', 'Derivativ
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xgboost as xgb
@@ -18,6 +17,7 @@ from scipy.special import expit, log_softmax
 
 from multicate.models._boosting import (
     SHARED_SETTINGS,
+    Settings,
     StoppingRule,
     Trees,
     boost_until_stalled,
@@ -103,7 +103,7 @@ class Objective:
     """
 
     loss: Callable[[Ints, Floats, Floats], Loss]
-    settings: dict[str, Any]
+    settings: Settings
     scale: float = 1.0
     rival: Floats | None = None
 

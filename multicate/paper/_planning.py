@@ -138,7 +138,7 @@ def best_shares(
     Series of length n_arms
         Each arm's share, under its label.
     """
-    labels: Any = range(int(arms)) if isinstance(arms, Integral) else arms
+    labels = range(int(arms)) if isinstance(arms, Integral) else arms
     index = pd.Index(list(labels) if pd.api.types.is_list_like(labels) else [])
     if len(index) < 2 or not index.is_unique:
         raise InputError(f"`arms` is {arms!r}. Give two or more distinct labels, or their number.")

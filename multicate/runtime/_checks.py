@@ -7,7 +7,7 @@ __all__ = ['Status', 'Check', 'warning_messages', 'record_checks', 'warn', 'pass
            'collect_checks']
 
 # %% ../../nbs/runtime/checks.ipynb #f92905eb
-import sys
+import inspect
 import traceback
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -58,7 +58,7 @@ def record_checks(checks: Iterable[Check]) -> None:
         for check in checks:
             listener(check)
         return
-    stack = traceback.walk_stack(sys._getframe())
+    stack = traceback.walk_stack(inspect.currentframe())
     modules = [frame.f_globals.get("__name__", "") for frame, _ in stack]
     inside = [depth for depth, name in enumerate(modules) if name.startswith("multicate.")]
     for message in warning_messages(checks):

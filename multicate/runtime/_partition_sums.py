@@ -37,7 +37,7 @@ def add_summaries(a: Any, b: Any) -> Any:
 class MinMax:
     """The least and the greatest of some values."""
 
-    low: Any
+    low: Any  # one number, or one for each column
     high: Any
 
     @classmethod
