@@ -153,7 +153,7 @@ class DrawNuisances:
     def wrap(self, r: Floats, mu: Floats, m: Floats | None = None) -> Nuisances:
         """Return propensities, surfaces and a mean outcome as `Nuisances`, with nothing to fit."""
         models = NuisanceModels(FixedPredictions(r), FixedPredictions(mu))
-        return replace(wrap_nuisances(self.study, r, mu, m), _fitted=models)
+        return replace(wrap_nuisances(self.study, r, mu, m), models=models)
 
 # %% ../../nbs/paper/draw.ipynb #cdd0a061
 def _fit(learner: Learner, shared: DrawNuisances, nuisances: Nuisances) -> Floats:

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like, is_numeric_dtype
 
 from ._plugin_bounds import checked_positive
 from ..runtime._checks import warn
@@ -36,7 +37,7 @@ def _by_arm(name: str, values: float | ByArm) -> pd.Series:
 def _weights(arms: pd.Index, control: Hashable, noise: float | ByArm) -> pd.Series:
     """Return each arm's noise, divided by √K for the K arms that are not the control."""
     if control is None:
-        if not pd.api.types.is_numeric_dtype(arms):
+        if not is_numeric_dtype(arms):
             raise InputError(f"Say which arm is the control, with `control=`: {listing(arms)}.")
         control = arms.min()
     if control not in list(arms):
@@ -139,7 +140,7 @@ def best_shares(
         Each arm's share, under its label.
     """
     labels = range(int(arms)) if isinstance(arms, Integral) else arms
-    index = pd.Index(list(labels) if pd.api.types.is_list_like(labels) else [])
+    index = pd.Index([*labels] if isinstance(labels, Iterable) and is_list_like(labels) else [])
     if len(index) < 2 or not index.is_unique:
         raise InputError(f"`arms` is {arms!r}. Give two or more distinct labels, or their number.")
     weights = _weights(index, control, noise)

@@ -10,7 +10,7 @@ __all__ = ['CHUNK_CELLS', 'Files', 'Groups', 'Metadata', 'PackageReader', 'PACKA
 import codecs
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
@@ -184,7 +184,7 @@ _SAS_SECONDS = (
     "NLDATM[A-Z]*"
 )
 # A package's formats of dates, each with the day from which it counts and its unit in seconds.
-_DATE_FORMATS = {
+_DATE_FORMATS: dict[str, list[tuple[str, str, float]]] = {
     "Stata": [("%-?t?d.*", "1960-01-01", DAY), ("%-?tc.*", "1960-01-01", 0.001)],
     "SPSS": [("[AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR", "1582-10-14", 1)],
     "SAS": [(_SAS_DAYS, "1960-01-01", DAY), (_SAS_SECONDS, "1960-01-01", 1)],
@@ -261,7 +261,7 @@ def _package_formats(
     meta: Metadata, source: Path, encoding: dict[str, str]
 ) -> dict[int, ColumnFormat]:
     """Return the columns' labels and missing codes, with those of any SAS catalog beside."""
-    sets = dict(meta.value_labels)
+    sets: dict[str, Mapping[Any, str]] = dict(meta.value_labels)  # SPSS labels text too
     for name in ("formats", source.stem) if source.suffix.lower() == ".sas7bdat" else ():
         if (catalog := source.with_name(f"{name}.sas7bcat")).exists():
             sets |= pyreadstat.read_sas7bcat(catalog, encoding.get("encoding"))[1].value_labels
