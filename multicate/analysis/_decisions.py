@@ -110,8 +110,7 @@ class Decisions:
                 "from load_policy."
             )
         rows = self._source.rows.iloc[self._fitted.scores.rows]
-        outcome = self._source.spec.outcome.name
-        return LaterStudy(policy, self._fitted, outcome, rows, others or {})
+        return LaterStudy(policy, self._fitted, self._source.spec, rows, others or {})
 
     @_in_the_studys_direction
     def evaluate(

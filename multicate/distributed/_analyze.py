@@ -44,7 +44,7 @@ from ..nuisances._nuisances import NuisanceSettings
 from ..nuisances._overlap import Overlap
 from ..nuisances._sites import check_sites
 from ..nuisances._unseen import unseen_regions
-from ..runtime._checks import Check, collect_checks, record_checks
+from ..runtime._checks import Check, collect_checks, passed, record_checks
 from ..runtime._errors import Floats, InputError
 from ..runtime._parallel import with_progress
 from ..study._folds import fold_count
@@ -145,6 +145,7 @@ def _fit(
     overlap = _overlap(table, rows, floor)
     with collect_checks(checks):
         record_checks(overlap.checks)
+        passed("in-sample nuisances", "The nuisances were predicted out of fold.")
         if r is not None:
             record_checks(table.sample.collect(_sites, folds, r, table.schema.spec.design.groups))
     effects = fitted("Effects", lambda k, s: trainer.effects(k, rows, mu[k], s.scale, control))

@@ -22,7 +22,7 @@ from ..analysis._fit_summary import Call
 from ._fitting import predict_by_fold, require_same_rows
 from ._from_table import DaskStudy
 from ._hashing import HashFolds
-from ._held_out import ClusterFit, cluster_calibration
+from ._held_out import ClusterFit
 from ._partitions import DaskParts
 from ._policy import PolicyRows
 from ._quantiles import ColumnBins, column_bins
@@ -175,7 +175,7 @@ class Analysis(AverageEffects[StudyEvidence]):
             effects on predicted ones, with its ``se``, ``lower`` and ``upper``, and ``spread`` the
             predictions' standard deviation. A small one-sided ``p`` shows that effects differ.
         """
-        return cluster_calibration(self._fit, alpha)
+        return self._fit.calibration(alpha)
 
     @cached_property
     def _policy_rows(self) -> PolicyRows:

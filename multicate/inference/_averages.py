@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['MAX_SMALL_STRATUM', 'MIN_SMALL_STRATA', 'score_covariance', 'stratum_sums', 'stratum_shares', 'adjust_for_strata',
-           'arm_squares', 'welch_df', 't_table', 'Estimates', 'SumsOfSquares', 'Scores']
+           'arm_squares', 'welch_df', 't_table', 'Estimates', 'SumsOfSquares', 'Scores', 'ScoreColumns',
+           'estimate_means']
 
 # %% ../../nbs/inference/averages.ipynb #42e984b9
 from dataclasses import dataclass, replace
@@ -21,7 +22,7 @@ from ..learners._robinson import centred_arms
 from ..nuisances._nuisances import Nuisances, completed_response
 from ..nuisances._surfaces import at_received_arm
 from ..runtime._errors import Bools, Floats, InputError, Ints
-from ..runtime._partition_sums import LocalParts, Parts, unit_sums
+from ..runtime._partition_sums import LocalParts, MinMax, Parts, unit_sums
 from ..study._study import Study
 
 # %% ../../nbs/inference/averages.ipynb #a551dad2
@@ -309,3 +310,24 @@ class Scores:
         """Estimate the means of any columns of scores; others may stand in for their variance."""
         noisy = columns if for_variance is None else for_variance
         return self.squares(noisy, self.mean(noisy)).around(self.mean(columns), self.n_strata)
+
+# %% ../../nbs/inference/averages.ipynb #dff622b8
+class ScoreColumns(NamedTuple):
+    """A part's scores, some columns made from them, and the columns that give their variance."""
+
+    scores: Scores
+    values: Floats
+    for_variance: Floats
+
+
+def _column_sums(part: ScoreColumns) -> tuple[Floats, Floats, float, MinMax]:
+    weight, strata = part.scores.study.weight, part.scores.n_strata
+    return weight @ part.values, weight @ part.for_variance, weight.sum(), MinMax(strata, strata)
+
+
+def estimate_means(parts: Parts[ScoreColumns]) -> Estimates:
+    """Estimate the columns' means over all the parts."""
+    sums, variance_sums, weight, strata = parts.total(_column_sums)
+    centre = variance_sums / weight
+    squares = parts.total(lambda part: part.scores.squares(part.for_variance, centre))
+    return squares.around(sums / weight, strata.high)

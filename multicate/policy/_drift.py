@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..inference._averages import Scores, score_covariance
+from ..inference._averages import ScoreColumns, Scores, estimate_means, score_covariance
 from ._objective import PolicyObjective
 from ..runtime._checks import warn
-from ..runtime._errors import Floats, listing
+from ..runtime._errors import Bools, Floats, listing
+from ..runtime._partition_sums import Parts
 from ..study._covariates import MAX_INDICATORS, Column, Covariates
 from ..study._study import Study
 
@@ -27,7 +28,7 @@ MAX_P = 0.01  # for each of the two questions, allowing for the number of its te
 MIN_SHIFT = 0.1  # standard deviations: the usual line for a standardised difference
 
 # %% ../../nbs/policy/drift.ipynb #558db9a1
-def _measures(values: Floats, column: Column) -> Iterator[tuple[str, Any]]:
+def _measures(values: Floats, column: Column) -> Iterator[tuple[str, Floats | Bools]]:
     gaps = np.isnan(values)
     if column.kind == "category":
         for code, label in enumerate(column.categories[:MAX_INDICATORS]):
@@ -64,7 +65,7 @@ def rows_digest(X: Covariates, scores: Scores) -> str:
 # %% ../../nbs/policy/drift.ipynb #155322cd
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """What a policy remembers of its study.
+    """The summary of a policy's study against which a later one is tested for drift.
 
     `effects` has a row for each arm and a last one for the rule's gain, all against the control,
     with the columns estimate, se and predicted.
@@ -77,11 +78,14 @@ class Baseline:
     effects: pd.DataFrame
 
 
-def effects_table(scores: Scores, control: int, gain: pd.Series) -> pd.DataFrame:
+def _effect_columns(scores: Scores, control: int) -> ScoreColumns:
+    values, for_variance = (s - s[:, [control]] for s in (scores.values, scores.variance_scores))
+    return ScoreColumns(scores, values, for_variance)
+
+
+def effects_table(scores: Parts[Scores], control: int, gain: pd.Series) -> pd.DataFrame:
     """Return each arm's average effect against the control, and then a gain, with their se."""
-    found = scores.estimates(
-        *(s - s[:, [control]] for s in (scores.values, scores.variance_scores))
-    )
+    found = estimate_means(scores.each(_effect_columns, control))
     return pd.DataFrame(
         {"estimate": [*found.value, gain["estimate"]], "se": [*found.se, gain["se"]]}
     )
@@ -96,7 +100,9 @@ def predicted_effects(
     return scores.mean(np.c_[values - values[:, [control]], gain])
 
 
-def _compared(kind: str, keys: pd.DataFrame, before: Any, after: Any, se: Any) -> pd.DataFrame:
+def _change_tests(
+    kind: str, keys: pd.DataFrame, before: pd.Series, after: pd.Series, se: Any
+) -> pd.DataFrame:
     rounding = 1e-9 * (abs(before) + abs(after)) + 1e-300
     p = 2 * stats.norm.sf(abs(after - before) / np.maximum(se, rounding)) * max((se > 0).sum(), 1)
     table = keys.assign(before=before, after=after, se=se, p=np.minimum(p, 1))
@@ -105,9 +111,9 @@ def _compared(kind: str, keys: pd.DataFrame, before: Any, after: Any, se: Any) -
 
 
 def covariate_drift(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
-    """Compare two profiles."""
+    """Test each measure of the covariates for a change between two `covariate_profile` tables."""
     se, sd = (np.hypot(before[name], after[name]) for name in ("se", "sd"))
-    table = _compared(
+    table = _change_tests(
         "covariate", before[["subject", "measure"]], before["mean"], after["mean"], se
     )
     table["drifted"] &= abs(after["mean"] - before["mean"]) > MIN_SHIFT * sd / np.sqrt(2)
@@ -115,7 +121,7 @@ def covariate_drift(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
 
 
 def effect_drift(
-    before: pd.DataFrame, after: pd.DataFrame, labels: tuple[Any, ...]
+    before: pd.DataFrame, after: pd.DataFrame, labels: tuple[Hashable, ...]
 ) -> pd.DataFrame:
     """Compare two tables like `Baseline.effects`, where the later has an estimate."""
     measures = ["average effect"] * len(labels) + ["gain over the control"]
@@ -124,7 +130,7 @@ def effect_drift(
     before, after = before[kept], after[kept]
     expected = before["estimate"] + after["predicted"] - before["predicted"]
     se = np.hypot(before["se"], after["se"])
-    return _compared("effect", keys[kept], expected, after["estimate"], se)
+    return _change_tests("effect", keys[kept], expected, after["estimate"], se)
 
 
 def drift_messages(table: pd.DataFrame) -> dict[str, str]:

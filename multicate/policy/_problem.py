@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['BUDGETS', 'MAX_REGROWN_DEPTH', 'LEAST_VALUE', 'open_arms', 'allowed_gains', 'Choice', 'PricedRule', 'fit_rule',
-           'fixed_outcomes', 'Solution', 'Problem', 'measured_terms', 'amounts_paid', 'stand_in', 'budget_curve']
+           'fixed_outcomes', 'FittedRows', 'Solution', 'Problem', 'measured_terms', 'amounts_paid', 'held_out_arms',
+           'budget_curve']
 
 # %% ../../nbs/policy/problem.ipynb #90e49d1e
 from collections.abc import Iterator
@@ -17,16 +18,23 @@ import numpy as np
 import pandas as pd
 
 from ..inference._averages import Scores
-from ..inference._held_out import FittedStudy, SequentialFit
+from ..inference._held_out import FIRST_TESTED, FittedStudy, SequentialFit
+from ..learners._interface import Learner
 from ..nuisances._surfaces import at_received_arm
 from ._caution import Shrinkage
-from ._evaluation import COLUMNS, gain_over
+from ._evaluation import COLUMNS, Assigned, gains_over
 from ._objective import PolicyObjective, group_means
 from ._policy_tree import Tree, grow_tree
 from ._prices import Prices, find_prices, regrets
 from ._row_terms import RowTerms
-from ._value import HeldOutAssignment, best_blind_lottery, held_out_assignment
+from multicate.policy._value import (
+    HeldOutArms,
+    SharePrices,
+    best_blind_lottery,
+    held_out_assignment,
+)
 from ..runtime._errors import Bools, Floats
+from ..runtime._partition_sums import LocalParts, Parts
 from ..study._covariates import Covariates
 from ..study._study import Study
 
@@ -62,7 +70,7 @@ class Choice(NamedTuple):
         objective: PolicyObjective,
         leaves: Floats | None = None,
     ) -> "Choice":
-        """Return the rows' own terms or, given their `leaves`' means, those."""
+        """Return the rows' own gains and uses or, if `leaves` has them, their leaves' means."""
         if leaves is None:
             return cls(allowed_gains(values, supported, objective), objective.uses)
         gains, *uses = np.hsplit(leaves, leaves.shape[1] // values.shape[1])
@@ -82,7 +90,7 @@ class PricedRule(NamedTuple):
     def choice(
         self, X: Covariates, values: Floats, supported: Bools, objective: PolicyObjective
     ) -> Choice:
-        """Return what some rows face, given the learner's values for them."""
+        """Return some rows' gains and uses under this rule, given the learner's values for them."""
         values = values if self.tree is None else self.tree.predict(X)
         leaves = None if self.leaves is None else self.leaves.predict(X)
         return Choice.of(values, supported, objective, leaves)
@@ -146,9 +154,19 @@ def fixed_outcomes(scores: Scores) -> Floats:
     return np.asarray(received.min().where(received.min() == received.max()), float)
 
 
+class FittedRows(NamedTuple):
+    """The fields of a `FittedStudy` that a rule is learnt from, for a sample of a larger study."""
+
+    scores: Scores
+    modified: Study
+    model: Learner
+    control: int
+    steps: list[SequentialFit]
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A rule, the scored rows' chances under it, and its held-out stand-in.
+    """A rule, the problem's rows' chances under it, its mean spend, and its held-out stand-in.
 
     `shares` has a row for each group of rows that are eligible for the same arms.
     """
@@ -156,23 +174,29 @@ class Solution:
     rule: PricedRule
     mixture: Floats
     shares: Floats
-    held_out: HeldOutAssignment
+    spend: float
+    held_out: Parts[Assigned]
+
+    @property
+    def held_out_chances(self) -> Floats:
+        """Each row's weights on the arms under the stand-in, for a study that is in memory."""
+        return self.held_out.total(lambda part: part.chances)
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A study's scored rows: the learner's `values`, their support, and their `known` terms.
+    """A study's scored rows, with the learner's `values`, their support, and a policy's terms.
 
-    `others` and `predicted` have the fit and the values of each of the terms' other outcomes.
-    `held_out_support` is used for the tested rows, if their arms had a say in `support`. Copies
-    share `deep_trees`, which has the tree of the whole study and of each sequential fit.
+    `known` is the objective without the terms' other outcomes, whose fits and values are `others`
+    and `predicted`. `held_out_support` is used for the tested rows, if their arms had a say in
+    `support`. Copies share `deep_trees`: the tree of the whole study, and of each sequential fit.
     """
 
-    fitted: FittedStudy
+    fitted: FittedStudy | FittedRows
     values: Floats
     support: Bools
     known: PolicyObjective
-    terms: RowTerms
+    row_terms: RowTerms
     depth: int | None = None
     min_leaf: int | None = None
     caution: Shrinkage | None = None
@@ -183,14 +207,14 @@ class Problem:
 
     @cached_property
     def objective(self) -> PolicyObjective:
-        """The terms, with the other outcomes as they are predicted."""
-        return self.terms.predicted(self.known, list(self.predicted))
+        """The objective that makes the rule, with predictions of the other outcomes."""
+        return self.row_terms.predicted(self.known, list(self.predicted))
 
     @cached_property
     def measured(self) -> PolicyObjective:
-        """The terms, with the other outcomes' scores."""
+        """The objective that values the rule, with the other outcomes' scores."""
         scores = [other.scores for other in self.others]
-        return measured_terms(self.known, self.terms, scores, self.fitted.control)
+        return measured_terms(self.known, self.row_terms, scores, self.fitted.control)
 
     @property
     def control(self) -> Floats:
@@ -217,15 +241,34 @@ class Problem:
             self.deep_trees[step] = rule.tree
         return rule
 
+    @property
+    def rule_values(self) -> Floats:
+        """The values by which the rule chooses: the learner's, shrunk if it is cautious."""
+        return self.values if self.caution is None else self.caution(self.values)
+
+    @property
+    def all_scores(self) -> Parts[Scores]:
+        """The scores of the whole study."""
+        return LocalParts(self.fitted.scores)
+
+    @property
+    def barred(self) -> float:
+        """The share of the whole study that lacks support for some arm."""
+        return float(self.fitted.scores.mean(~self.support.all(axis=1)))
+
     def solve(self) -> Solution:
-        """Learn the rule, and value it."""
-        study, objective = self.fitted.modified, self.objective
-        values = self.values if self.caution is None else self.caution(self.values)
+        """Learn the rule, and its held-out stand-in."""
+        values, objective = self.rule_values, self.objective
         rule = self.fit(None, values, self.support, objective)
-        mixture = rule.prices.mixture(*rule.choice(study.X, values, self.support, objective))
-        group = objective.eligibility_groups(len(study))
-        shares = group_means(mixture, group, study.weight) if group.any() else rule.prices.shares
-        return Solution(rule, mixture, shares, stand_in(self, shares, rule.prices))
+        choice = rule.choice(self.fitted.modified.X, values, self.support, objective)
+        return self.solution(rule, rule.prices.mixture(*choice))
+
+    def solution(self, rule: PricedRule, mixture: Floats) -> Solution:
+        """Return a rule with its shares, its spend and its stand-in, over the whole study."""
+        weight, group = self.fitted.scores.study.weight, self.known.eligibility_groups(len(mixture))
+        shares = group_means(mixture, group, weight) if group.any() else rule.prices.shares
+        stand_in = held_out_assignment(LocalParts(held_out_arms(self, shares, rule.prices)), shares)
+        return Solution(rule, mixture, shares, self.mean(mixture, self.objective.costs), stand_in)
 
 
 def measured_terms(
@@ -248,7 +291,7 @@ def amounts_paid(known: PolicyObjective, terms: RowTerms, scores: list[Scores]) 
 
 # %% ../../nbs/policy/problem.ipynb #7a97b413
 def _at_step(problem: Problem, step: SequentialFit) -> tuple[Floats, PolicyObjective]:
-    """Return a sequential fit's values and terms, at the level of the whole study's."""
+    """Return a sequential fit's values and objective, shifted to the whole study's means."""
     mean, position = problem.fitted.scores.mean, problem.fitted.steps.index(step)
 
     def levelled(values: Floats, whole: Floats) -> Floats:
@@ -260,7 +303,7 @@ def _at_step(problem: Problem, step: SequentialFit) -> tuple[Floats, PolicyObjec
     if problem.caution is not None or problem.objective.by_row:
         values = levelled(values, problem.values)
     values = values if problem.caution is None else problem.caution(values)
-    return values, problem.terms.predicted(problem.known, others)
+    return values, problem.row_terms.predicted(problem.known, others)
 
 
 def _held_out_gains(problem: Problem, prices: Prices | None, step: SequentialFit) -> Floats:
@@ -283,11 +326,18 @@ def _held_out_gains(problem: Problem, prices: Prices | None, step: SequentialFit
     return net
 
 
-def stand_in(problem: Problem, shares: Floats, prices: Prices | None = None) -> HeldOutAssignment:
-    """Return the held-out stand-in for a rule that has some shares and prices."""
-    group = problem.known.eligibility_groups(len(problem.values))
-    gains_of = partial(_held_out_gains, problem, prices)
-    return held_out_assignment(problem.fitted, shares, gains_of, group)
+def held_out_arms(problem: Problem, shares: Floats, prices: Prices | None = None) -> HeldOutArms:
+    """Give the tested rows arms in a rule's shares, by each sequential fit's gains for them."""
+    scores, shares = problem.fitted.scores, np.atleast_2d(shares)
+    weight, group = scores.study.weight, problem.known.eligibility_groups(len(problem.values))
+    arm, fold = np.full(len(weight), -1), np.zeros(len(weight), np.intp)
+    for k, step in enumerate(problem.fitted.steps, FIRST_TESTED):
+        fold[step.test], gains = k, _held_out_gains(problem, prices, step)
+        for g in np.unique(group[step.test]):
+            within = group[step.test] == g
+            rows = step.test[within]
+            arm[rows] = SharePrices.of(gains[within], weight[rows], shares[g]).arms(gains[within])
+    return HeldOutArms(scores, arm, fold, group)
 
 # %% ../../nbs/policy/problem.ipynb #44b78f17
 def budget_curve(problem: Problem) -> pd.DataFrame:
@@ -295,8 +345,7 @@ def budget_curve(problem: Problem) -> pd.DataFrame:
     if problem.held_out_support is not None:
         problem = replace(problem, support=problem.held_out_support)
     scores, free = problem.fitted.scores, replace(problem.objective, budget=None)
-    values = problem.values if problem.caution is None else problem.caution(problem.values)
-    gains = allowed_gains(values, problem.support, free)
+    gains = allowed_gains(problem.rule_values, problem.support, free)
 
     def spend_for(worth: Floats) -> float:
         prices = find_prices(worth, scores.study.weight, free)
@@ -307,9 +356,9 @@ def budget_curve(problem: Problem) -> pd.DataFrame:
     for budget in np.linspace(least, most, BUDGETS if most - least > 1e-9 * abs(most) else 1):
         limited = replace(problem, known=replace(problem.known, budget=budget))
         solved, measured = limited.solve(), limited.measured
-        lottery = best_blind_lottery(scores, solved.shares, measured)
-        blind = problem.mean(lottery - problem.control, measured.gains(scores.values))
-        gain = gain_over(scores, measured, solved.held_out.chances, problem.control).table()
-        spend = problem.mean(solved.mixture, free.costs)
-        rows.append(gain.assign(budget=budget, spend=spend, blind=blind))
+        blind = best_blind_lottery(solved.held_out, solved.shares, measured)[1]
+        gain = gains_over(solved.held_out, measured, [problem.control]).table()
+        rows.append(
+            gain.assign(budget=budget, spend=solved.spend, blind=blind[problem.fitted.control])
+        )
     return pd.concat(rows, ignore_index=True)[["budget", "spend", *COLUMNS, "blind"]]

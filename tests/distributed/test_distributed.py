@@ -117,7 +117,9 @@ def held_out(homes):
     """The local twin, given the cluster's model and its held-out predictions for the same rows."""
     _, result, _, local, _ = homes
     parts = result._fit.table.rows.beside(result._fit.tested)
-    found = parts.collect(lambda p: (used_rows(p[0], positive_weight=True).index, *p[1][1:]))
+    found = parts.collect(
+        lambda p: (used_rows(p[0], positive_weight=True).index, p[1].fold, p[1].values)
+    )
     index, fold, values = (np.concatenate(each) for each in zip(*found, strict=True))
     order = pd.Index(index).get_indexer(local._scores.study.index)
     fold, values = fold[order], values[order]

@@ -135,7 +135,9 @@ def test_the_report_tells_of_a_guardrail_and_its_call_runs(card, guarded, tmp_pa
 
 def test_a_later_study_values_a_policy_on_its_own_terms(priced):
     frame = campaign(3000, 2)
-    later = quick(frame, minimize=True)
+    with pytest.raises(InputError, match="declares the other direction"):
+        quick(frame, minimize=True).evaluate(priced)
+    later = quick(frame)
     table = later.evaluate(priced)
     own = later.evaluate(priced.assign(frame), TERMS["costs"], "margin", minimize=False)
     pd.testing.assert_frame_equal(table.query("kind != 'best'"), own.query("kind != 'best'"))

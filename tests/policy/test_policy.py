@@ -14,15 +14,16 @@ from studies import trial
 from multicate import ConstantLearner, InputError, LinearRLearner, MulticateWarning, analyze
 from multicate.inference._averages import Scores
 from multicate.inference._held_out import FittedStudy, SequentialFit
-from multicate.policy._evaluation import evaluate_assignment
+from multicate.policy._evaluation import evaluate_assignment, evaluation_table
 from multicate.policy._learning import _problem, learn_policy
 from multicate.policy._policy import rule_of
 from multicate.policy._policy_terms import PolicyTerms
 from multicate.policy._policy_tree import grow_tree
-from multicate.policy._problem import Problem, fit_rule, stand_in
+from multicate.policy._problem import Problem, fit_rule, held_out_arms
 from multicate.policy._row_terms import read_terms
 from multicate.policy._tree_text import tree_rules
-from multicate.policy._value import value_table
+from multicate.policy._value import best_blind_lottery, held_out_assignment
+from multicate.runtime._partition_sums import LocalParts
 from multicate.study._covariates import learn_covariates
 from multicate.study._outcome import Outcome
 
@@ -123,8 +124,10 @@ def null_gains(base, effects, draws, costs=None, budget=None, capacity=None):
     rows = []
     for fitted, values in (null_draw(base, rng, effects) for _ in range(draws)):
         shares = fit_rule(fitted.scores.study, values, allowed, terms, None)[1].shares
-        chances = stand_in(Problem(fitted, values, allowed, terms, by_row), shares).chances
-        rows.append(row(value_table(fitted.scores, chances, shares, terms), "best"))
+        arms = held_out_arms(Problem(fitted, values, allowed, terms, by_row), shares)
+        parts = held_out_assignment(LocalParts(arms), shares)
+        lottery = best_blind_lottery(parts, shares, terms)[0]
+        rows.append(row(evaluation_table(parts, terms, fitted.scores.study.arms, lottery), "best"))
     return pd.DataFrame(rows)
 
 
@@ -145,8 +148,11 @@ def test_the_last_tested_outcomes_have_no_say_in_who_gets_which_arm(constant):
     terms = read_terms(constant.scores.study.arms, PolicyTerms(capacity={"b": 0.3}))
     frame.loc[constant.steps[-1].test, "y"] *= -5
     shares, both = np.array([0.5, 0.3, 0.2]), (constant, fitted_to(frame))
-    before, after = (stand_in(Problem(f, f.scores.mu, allowed, *terms, 2), shares) for f in both)
-    assert np.array_equal(before.arms, after.arms)
+    before, after = (
+        held_out_arms(Problem(f, f.scores.mu, allowed, *terms, 2), shares) for f in both
+    )
+    assert np.array_equal(before.arm, after.arm)
+    before, after = (held_out_assignment(LocalParts(arms), shares).part for arms in (before, after))
     assert np.array_equal(before.chances, after.chances)
     assert not np.allclose(both[0].scores.values, both[1].scores.values)
 
@@ -203,8 +209,8 @@ def test_no_row_is_sent_where_an_arm_was_never_tried(design):
         rule = policy_for(fitted, depth=depth)
         for given in (rule.assign(frame), rule.allocate(frame)):
             assert (given == "b").equals(frame["site"] != "west")
-        held_out = stand_in(replace(problem, depth=depth), rule.shares.to_numpy())
-        assert (held_out.arms[frame["site"].iloc[fitted.tested] == "west"] != 1).all()
+        held_out = held_out_arms(replace(problem, depth=depth), rule.shares.to_numpy())
+        assert (held_out.arm[frame["site"] == "west"] != 1).all()
     with pytest.warns(MulticateWarning, match="gives 'b' to 2.. rows"):
         evaluate_assignment(fitted, "b")
     with pytest.raises(InputError, match="cannot be met"):
