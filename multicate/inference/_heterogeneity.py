@@ -65,7 +65,7 @@ class HeldOutPredictions:
 
 # %% ../../nbs/inference/heterogeneity.ipynb #808ce7cf
 def _fold_sums(tested: HeldOutPredictions) -> tuple[Floats, Floats]:
-    """Return each fold's weighted sums of 1, y*, the values and the scores; and the arms' weights."""
+    """Return each fold's weighted sums of 1, y*, values and scores; and each arm's weight."""
     scores, study = tested.scores, tested.scores.study
     columns = np.c_[np.ones(len(study)), scores.response, tested.values, scores.values]
     by_fold = unit_sums(study.weight[:, None] * columns, tested.fold, SEQUENTIAL_FOLDS)

@@ -181,7 +181,7 @@ def solve_within_limits(problem: Problem) -> tuple[Problem, Solution]:
     """Return the problem with the least margins that meet its limits, and its solution."""
     if not _is_feasible(problem, solved := problem.solve()):
         raise InputError(_why_infeasible(problem))
-    if not (excess := _held_out_excess(problem, solved)).any():
+    if not problem.others or not (excess := _held_out_excess(problem, solved)).any():
         return problem, solved
     treated = max(1 - solved.rule.prices.shares[problem.fitted.control], 0.05)
     low, step = 0 * excess, excess / treated

@@ -14,10 +14,11 @@ import pandas as pd
 
 from ._allocation import best_assignment
 from ._describing import LeafChoices, describe
+from ._evaluation import ORIGIN
 from ._fitted_rule import Rule
 from ._objective import Tally, arm_labels, warn_of_overspend
 from ._reasons import explanation
-from ..runtime._errors import InputError
+from ..runtime._errors import InputError, Ints
 from ..study._covariates import as_frame
 
 # %% ../../nbs/policy/policy.ipynb #3380cfb7
@@ -83,6 +84,11 @@ class Policy:
         plain = "tex2jax_ignore mathjax_ignore"  # a label with two dollar signs is not maths
         return f'<div class="{plain}"><pre>{html.escape(repr(self))}</pre>{table}</div>'
 
+    def _labelled(self, arm: Ints, index: pd.Index) -> pd.Series:
+        labels = arm_labels(arm, self._rule.arms, index)
+        labels.attrs[ORIGIN] = self._rule.origin
+        return labels
+
     def assign(self, X: Any) -> pd.Series:
         """Return each row's arm at the fitted prices.
 
@@ -106,7 +112,7 @@ class Policy:
         batch = rule.read(table)[1]
         arm = batch.arms(rule.prices)
         warn_of_overspend(Tally.of(arm, batch.objective.costs), rule.objective, rule.arms)
-        return arm_labels(arm, rule.arms, table.index)
+        return self._labelled(arm, table.index)
 
     def allocate(self, X: Any) -> pd.Series:
         """Return each row's arm, solved for this batch so that the limits hold on it exactly.
@@ -127,7 +133,7 @@ class Policy:
         rule, table = self._rule, as_frame(X)
         batch = rule.read(table)[1]
         arm = best_assignment(batch.choice.gains, batch.objective)
-        return arm_labels(arm, rule.arms, table.index)
+        return self._labelled(arm, table.index)
 
     def explain(self, X: Any) -> pd.DataFrame:
         """Say what each row gains, which arm came second, and what barred a better one.

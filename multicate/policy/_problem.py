@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from math import ceil
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -180,7 +180,7 @@ class Solution:
     @property
     def held_out_chances(self) -> Floats:
         """Each row's weights on the arms under the stand-in, for a study that is in memory."""
-        return self.held_out.total(lambda part: part.chances)
+        return cast(LocalParts[Assigned], self.held_out).part.chances
 
 
 @dataclass(frozen=True, eq=False)

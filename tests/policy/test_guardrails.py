@@ -2,6 +2,7 @@
 
 import html
 import re
+import warnings
 from functools import partial
 
 import numpy as np
@@ -168,6 +169,37 @@ def test_a_broken_guardrail_is_found_later(guarded):
 def test_a_policys_own_rows_get_its_held_out_value(priced):
     with pytest.warns(MulticateWarning, match="these very rows"):
         assert quick(campaign(3000)[::-1]).evaluate(priced).equals(priced.evaluation)
+
+
+def test_a_loaded_policy_is_recognised_on_its_own_rows(priced, tmp_path):
+    multicate.save(priced, tmp_path / "policy")
+    frame, loaded = campaign(3000), multicate.load(tmp_path / "policy")
+    again = quick(frame)
+    for policy in (priced, loaded):
+        for given in (policy, policy.assign(frame), policy.allocate(frame)):
+            with pytest.warns(MulticateWarning, match="learnt from these very rows"):
+                again.evaluate(given)
+    later = campaign(3000, 2)
+    with warnings.catch_warnings(action="error", category=MulticateWarning):
+        quick(later).evaluate(loaded.assign(later))
+
+
+def test_a_later_study_of_another_quantity_is_refused(tmp_path):
+    def studied(seed, horizon=2, measure="mean"):
+        frame = campaign(600, seed).assign(died=1, days=lambda f: 0.1 + f["y"].abs())
+        return quick(
+            frame, ["y", multicate.Survival("days", "died", horizon, measure=measure)], scorecard
+        )
+
+    first = studied(0)
+    for policy in (first.policy("days"), first.policy("y", at_most={"days": 5})):
+        multicate.save(policy, tmp_path / "policy")
+        loaded = multicate.load(tmp_path / "policy")
+        with warnings.catch_warnings(action="ignore", category=MulticateWarning):
+            assert studied(1).evaluate(loaded).equals(studied(1).evaluate(policy))
+        for later in (studied(1, horizon=1), studied(1, measure="probability")):
+            with pytest.raises(InputError, match="same measure and horizon"):
+                later.evaluate(loaded)
 
 
 def test_a_later_studys_arms_are_matched_by_label(card, priced):
