@@ -21,6 +21,7 @@ from multicate.analysis._asked_sections import (
     complier_section,
     scorecard_section,
 )
+from ._contrasts import all_checks
 from ._evidence import Evidence, evidence_of
 from ._repeat_call import repeat_call
 from ._report_request import NO_REQUEST, ReportRequest
@@ -209,7 +210,7 @@ class _Additions:
 def _outcome_additions(result: Result, request: ReportRequest, name: Hashable = None) -> _Additions:
     """Return one outcome's further sections, and all of its checks."""
     maker, evidence = _maker(result, request, name), evidence_of(result)
-    spec, checks = evidence.spec, result._all_checks(request.trim)
+    spec, checks = evidence.spec, all_checks(evidence, request.trim)
     with listening(checks.append):
         further, of_treatment = [*spec.outcome.sections(maker)], [*spec.treatment.sections(maker)]
         further += of_treatment
@@ -371,7 +372,7 @@ def evaluation_report(result: Result, later: LaterStudy, request: ReportRequest)
         "heterogeneity": unfitted,
         "policy": "No new policy was learnt. The saved one's value is at the top of this page.",
     }
-    additions = _Additions(result._all_checks(request.trim), opening)
+    additions = _Additions(all_checks(evidence, request.trim), opening)
     report = _assemble(result, None, replace(request, skipped=skipped), additions)
     return report.exporting_only(opening)
 

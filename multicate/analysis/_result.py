@@ -6,6 +6,7 @@
 __all__ = ['Analysis']
 
 # %% ../../nbs/analysis/result.ipynb #2a1f83e3
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property, partial
 from pkgutil import resolve_name
 from typing import Any
@@ -14,24 +15,40 @@ import numpy as np
 import pandas as pd
 
 from ._averages import AverageEffects
-from ._contrasts import with_keys_first
-from ._decisions import Decisions
+from multicate.analysis._contrasts import (
+    Costs,
+    Names,
+    among_position,
+    arm_pairs,
+    complier_effects,
+    estimate,
+    row_groups,
+    with_keys_first,
+)
 from ._evidence import Evidence
-from ._outcomes import RowContrasts
+from ..inference._bounds import bounds
 from ..inference._calibration import level_shift
 from ..inference._comparison import compare
+from ..inference._contrasts import Estimand
 from ..inference._drivers import drivers, effect_curves
+from ..inference._factorial import factorial_contrasts
 from ..inference._heterogeneity import HeldOutPredictions, calibration, qini, sorted_groups
+from ..inference._quantiles import quantile_contrasts, read_levels
 from ..inference._sensitivity import sensitivity
-from ..inference._subgroups import projection, regressors, sparse_terms
+from ..inference._subgroups import projection, regressors
+from ..inference._survival_curves import survival_curves
 from ..learners._candidates import has_own_nuisances
 from ..learners._fitted import clip_effects
 from ..learners._interface import Learner, fit_without
 from ..nuisances._nuisances import Nuisances
-from ..runtime._checks import warn
-from ..runtime._errors import Floats, listing
+from ..policy._evaluation import evaluate_assignment
+from ..policy._learning import learn_policy
+from ..policy._next_trial import plan_trial
+from ..policy._policy import Policy, rule_of
+from ..policy._policy_terms import PolicyTerms
+from ..runtime._errors import Floats, InputError
 from ..study._folds import make_folds
-from ..study._study import MIN_UNITS, Study
+from ..study._study import Study
 
 # %% ../../nbs/analysis/result.ipynb #30175bed
 def _fold_values(model: Learner, study: Study, shared: Nuisances | None, held: Any) -> Floats:
@@ -39,7 +56,7 @@ def _fold_values(model: Learner, study: Study, shared: Nuisances | None, held: A
     return fit_without(model, study, shared, held).values(study.X.take(held))
 
 # %% ../../nbs/analysis/result.ipynb #a148ae70
-class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
+class Analysis(AverageEffects[Evidence]):
     """What `analyze` found.
 
     Attributes
@@ -56,8 +73,8 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
 
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
-        self._fitted, self._scores = evidence.fitted, evidence.scores
-        self._held_out, self.nuisances = evidence.held_out, evidence.fitted.nuisances
+        self._fitted, self._held_out = evidence.fitted, evidence.held_out
+        self.nuisances = evidence.fitted.nuisances
 
     def __getstate__(self) -> dict[str, Any]:
         return dict(resolve_name("multicate.analysis._pickling:analysis_state")(self))
@@ -70,40 +87,246 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
     @cached_property
     def effects(self) -> pd.DataFrame:
         """Each used row's effects against the control, from a fit that left the row's fold out."""
-        study, fold, values = self._study, self.nuisances.folds, self._held_out
+        study, fold, values = self._evidence.study, self.nuisances.folds, self._evidence.held_out
         if fold.min() < 0 or fold.max() == 0:
-            fold, values = make_folds(study, 5, self._fitted.fitter.seed).fold, None
+            fold, values = make_folds(study, 5, self._evidence.fitted.fitter.seed).fold, None
         if values is None:
             shared = None if has_own_nuisances(self.model) else self.nuisances
             refit = partial(_fold_values, self.model, study, shared)
             tasks = [partial(refit, fold == k) for k in np.unique(fold)]
-            stacked = np.vstack(self._fitted.fitter.workers.run(tasks, "Out-of-fold effects"))
+            stacked = np.vstack(
+                self._evidence.fitted.fitter.workers.run(tasks, "Out-of-fold effects")
+            )
             values = stacked[np.argsort(np.argsort(fold, kind="stable"))]
         values = clip_effects(values) if study.outcome.binary else values
-        scores, control = self._scores, self._fitted.control
-        values = values + level_shift(values[scores.rows], scores, control, self._overlap)
+        scores, control = self._evidence.scores, self._evidence.fitted.control
+        values = values + level_shift(values[scores.rows], scores, control, self._evidence.overlap)
         values = clip_effects(values) if study.outcome.binary else values
-        return study.arms.contrasts(values, self._fitted.control, study.index)
+        return study.arms.contrasts(values, self._evidence.fitted.control, study.index)
 
-    def projection(self, on: Any = None, versus: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+    @property
+    def scores(self) -> pd.DataFrame:
+        """Each row's AIPW score for each arm. A column's (weighted) mean estimates that arm's."""
+        scores = self._evidence.fitted.scores
+        return pd.DataFrame(scores.values, scores.study.index, self.model.arms_, copy=True)
+
+    def survival_curves(
+        self,
+        times: Sequence[float] | None = None,
+        *,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        by: Names = None,
+        among: Hashable = None,
+    ) -> pd.DataFrame:
+        """Return each arm's adjusted survival curve, for a `Survival` outcome.
+
+        Parameters
+        ----------
+        times : list of numbers, optional
+            From 0 to the horizon. By default, 21 that are evenly spaced.
+        alpha : float
+            Each interval misses the truth with this probability.
+        simultaneous : bool
+            Make that the chance that any of them misses, at any time in any arm.
+        by, among
+            The subgroups, and the arm whose recipients are averaged over, as `ate` takes them.
+
+        Returns
+        -------
+        DataFrame
+            For each ``arm`` and ``time``, the ``estimate`` of the chance of no event so far, had
+            everyone received that arm, with its ``se``, ``lower`` and ``upper``.
+        """
+        evidence = self._evidence
+        (groups, rows), recipients = row_groups(evidence, by), among_position(evidence, among)
+        keys, table = survival_curves(evidence.fitted, times, recipients, rows, alpha, simultaneous)
+        arms = pd.DataFrame({"arm": evidence.study.arms.labels})
+        return with_keys_first(table, *groups, arms, keys)
+
+    def bounds(
+        self,
+        method: str = "lee",
+        *,
+        versus: Hashable = None,
+        limits: Sequence[float] | None = None,
+        alpha: float = 0.05,
+        by: Names = None,
+        among: Hashable = None,
+    ) -> pd.DataFrame:
+        """Bound the effects on an `Incomplete` outcome whose gaps may not be at random.
+
+        Parameters
+        ----------
+        method : {"lee", "range"}
+            Lee's trimming bounds are about the rows that would be recorded under either arm, and
+            assume that an arm moves the gaps one way only. Worst-case bounds are about all rows,
+            and assume only that the missing outcomes lie within `limits`.
+        versus : label, optional
+            The arm to compare with; by default the control.
+        limits : pair of numbers, optional
+            For "range", the least and the most that an outcome can be. By default, those seen.
+        alpha : float
+            The interval fails to hold both bounds with at most this probability.
+        by, among
+            The subgroups, and the arm whose recipients are averaged over, as `ate` takes them.
+
+        Returns
+        -------
+        DataFrame
+            For each ``arm`` and ``versus``, the ``least`` and the ``most`` that the effect can be,
+            an interval around both from ``lower`` to ``upper``, the ``method``, and what it
+            ``assumes``.
+        """
+        keys, contrasts = arm_pairs(self._evidence, versus)
+        groups, effects = estimate(self._evidence, contrasts, by, among)
+        table = bounds(self._evidence.fitted, effects, method, limits, alpha)
+        return with_keys_first(table, *groups, keys)
+
+    def quantile_effects(
+        self,
+        quantiles: float | Sequence[float] = (0.25, 0.5, 0.75),
+        versus: Hashable = None,
+        pairwise: bool = False,
+        *,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        by: Names = None,
+        among: Hashable = None,
+    ) -> pd.DataFrame:
+        """Return the differences between the arms' quantiles, had everyone received each arm.
+
+        Parameters
+        ----------
+        quantiles : list of numbers
+            Shares between 0 and 1; 0.5 is the median. Each costs a fit of the outcome model.
+        versus, pairwise, alpha, simultaneous
+            Which arms are compared, and the intervals, as `ate` takes them.
+        by, among
+            The subgroups, and the arm whose recipients are averaged over, as `ate` takes them.
+
+        Returns
+        -------
+        DataFrame
+            The table of `ate`, after a column ``quantile``.
+        """
+        levels, (keys, contrasts) = (
+            read_levels(quantiles),
+            arm_pairs(self._evidence, versus, pairwise),
+        )
+        groups, rows = row_groups(self._evidence, by)
+        estimand = Estimand(contrasts, among_position(self._evidence, among))
+        found = quantile_contrasts(self._evidence.fitted, levels, estimand, rows)
+        table = found.table(alpha, simultaneous)
+        return with_keys_first(table, *groups, pd.DataFrame({"quantile": levels}), keys)
+
+    def factorial(
+        self,
+        by: Names = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        *,
+        among: Hashable = None,
+    ) -> pd.DataFrame:
+        """Return the main effects and the interactions of a treatment of `Factors`.
+
+        A main effect compares a level with the control's level of that factor, averaged over the
+        other factors' levels with equal weights. An interaction is a difference of such
+        differences. A term that needs an empty cell is blank, and is followed by its average over
+        the levels at which it can be estimated.
+
+        Parameters
+        ----------
+        by : column name or list of them, optional
+            Give the terms in each subgroup.
+        alpha : float
+            Intervals miss the truth with this probability.
+        simultaneous : bool
+            Make that the chance that any of the table's intervals misses, and adjust ``p`` alike.
+        among : label, optional
+            Give the terms among the rows that received this cell.
+
+        Returns
+        -------
+        DataFrame
+            Each ``term``, such as "price" or "price:message", with its ``level``, the level that it
+            is set ``versus``, the other factors' levels that it averages ``over``, and the
+            estimates' columns of `ate`.
+        """
+        arms = self._evidence.study.arms
+        keys, contrasts = factorial_contrasts(arms, arms.position(self.model.control_))
+        able = contrasts.any(axis=1)
+        if not able.any():
+            raise InputError("No two cells differ in one factor alone. Compare them with ate().")
+        groups, found = estimate(self._evidence, contrasts[able], by, among)
+        rows = np.tile(able, len(found.value) // able.sum())
+        table = found.table(alpha, simultaneous).set_axis(np.flatnonzero(rows))
+        table = table.reindex(range(len(rows))).fillna({"n": 0}).astype({"n": int})
+        return with_keys_first(table, *groups, keys)
+
+    def complier_effects(
+        self,
+        by: Names = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        *,
+        versus: Hashable = None,
+        among: Hashable = None,
+    ) -> pd.DataFrame:
+        """Return each arm's effect on the rows that take it only when it is offered (the LATE).
+
+        It needs ``received``. It assumes that an offer changes the outcome only by being taken,
+        puts nobody off its own arm, and moves nobody to another active arm.
+
+        Parameters
+        ----------
+        by : column name or list of them, optional
+            Give the effects in each subgroup.
+        alpha : float
+            Intervals miss the truth with this probability. They are Anderson and Rubin's, which
+            stay valid when few comply, and may then be infinite.
+        simultaneous : bool
+            Make that the chance that any of the table's intervals misses, and adjust ``p`` alike.
+        versus, among
+            Refused, unless `versus` is the control: compliers are defined against it, and which
+            rows they are is unknown.
+
+        Returns
+        -------
+        DataFrame
+            The table of `ate`, with ``uptake`` and ``uptake_se``: the share of rows that take the
+            arm because it is offered. ``p`` is that of the offer's own effect.
+        """
+        arms, control = self._evidence.study.arms, self._evidence.fitted.control
+        if among is not None or (versus is not None and arms.position(versus) != control):
+            raise InputError(
+                "Effects on compliers are against the control, and among the compliers themselves. "
+                "Leave out versus and among, or use ate() for the effects of the offer."
+            )
+        return complier_effects(self._evidence, by, alpha, simultaneous)
+
+    def projection(
+        self,
+        on: Names = None,
+        versus: Hashable = None,
+        alpha: float = 0.05,
+        *,
+        by: Names = None,
+        among: Hashable = None,
+    ) -> pd.DataFrame:
         """Return the best linear approximation to each effect, in the columns `on`.
 
         By default those are the covariates. The table is as for `ate`, with a row for each
         ``term``. A slope is per unit of its column, or per year of a date, and a category is set
-        against its most common value.
+        against its most common value. `versus`, `alpha`, `by` and `among` are as for `ate`. A term
+        that follows from those before it, in the rows of one comparison, is blank there.
         """
-        table = self._source.columns(self.covariates if on is None else on, "on")
-        z = regressors(table.iloc[self._scores.rows])
-        keys, contrasts = self._pairs(versus, False)
-        found = projection(self._scores, z, contrasts, alpha)
-        if thin := sparse_terms(self._scores, z):
-            warn(
-                "small arm",
-                f"Some arm has fewer than {MIN_UNITS} rows or clusters with, or without, "
-                f"{listing(thin)}, so their intervals are unreliable. Merge rare values, or leave "
-                "those columns out.",
-            )
-        return with_keys_first(found, keys, pd.DataFrame({"term": z.columns}))
+        table = self._evidence.source.columns(self.covariates if on is None else on, "on")
+        z = regressors(table.iloc[self._evidence.scores.rows])
+        keys, contrasts = arm_pairs(self._evidence, versus)
+        groups, effects = estimate(self._evidence, contrasts, by, among)
+        found = projection(self._evidence.scores, z, effects, alpha)
+        return with_keys_first(found, *groups, keys, pd.DataFrame({"term": z.columns}))
 
     def heterogeneity(self, alpha: float = 0.05) -> pd.DataFrame:
         """Test whether the effects differ between rows, on rows that the learner never saw.
@@ -115,7 +338,7 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
         counts the tested rows, about three in five. The first call of this, or of any other
         held-out method, refits the learner.
         """
-        return calibration(HeldOutPredictions.of(self._fitted), alpha)
+        return calibration(HeldOutPredictions.of(self._evidence.fitted), alpha)
 
     def sorted_groups(self, n_groups: int = 4, alpha: float = 0.05) -> pd.DataFrame:
         """Return each arm's real effect in equal groups of held-out rows.
@@ -123,7 +346,7 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
         ``group`` 1 has the lowest ``predicted`` effect. The other columns are as for `ate`, and
         the effects are against the control.
         """
-        return sorted_groups(HeldOutPredictions.of(self._fitted), n_groups, alpha)
+        return sorted_groups(HeldOutPredictions.of(self._evidence.fitted), n_groups, alpha)
 
     def qini(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each arm's Qini curve, on held-out rows.
@@ -132,7 +355,7 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
         predicted effect get the ``arm``, and the rest the control. ``estimate``, with its ``se``,
         ``lower`` and ``upper``, is how much of that a random share would not gain.
         """
-        return qini(HeldOutPredictions.of(self._fitted), alpha)
+        return qini(HeldOutPredictions.of(self._evidence.fitted), alpha)
 
     def drivers(self) -> pd.DataFrame:
         """Rank the covariates by how much they change each arm's predicted effect.
@@ -142,9 +365,9 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
         ``share`` its part of the summed variances. ``alike`` holds the covariates that are too
         closely correlated with it to be told apart. Check `heterogeneity` before reading it.
         """
-        return drivers(self._fitted)
+        return drivers(self._evidence.fitted)
 
-    def effect_curves(self, on: Any = None) -> pd.DataFrame:
+    def effect_curves(self, on: Names = None) -> pd.DataFrame:
         """Return how each arm's predicted effect changes along the covariates `on`.
 
         By default those are the four strongest `drivers`. There is a row for each ``covariate``,
@@ -152,17 +375,19 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
         row had that value. It describes the model. With ``intervals=True``, ``lower`` and ``upper``
         are the means of those rows' 95% limits, which is the band of a typical row.
         """
-        return effect_curves(self._fitted, on)
+        return effect_curves(self._evidence.fitted, on)
 
     def sensitivity(
         self,
-        versus: Any = None,
+        versus: Hashable = None,
         *,
         outcome_share: float = 0.03,
         treatment_share: float = 0.03,
-        benchmark: Any = None,
+        benchmark: Names = None,
         rho: float = 1.0,
         alpha: float = 0.05,
+        by: Names = None,
+        among: Hashable = None,
     ) -> pd.DataFrame:
         """Return how strong an unmeasured confounder must be to erase each average effect.
 
@@ -180,6 +405,8 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
             The correlation between its two influences; 1 is the worst case.
         alpha : float
             As for `ate`, whose interval is the one for shares of 0.
+        by, among
+            The subgroups, and the arm whose recipients are averaged over, as `ate` takes them.
 
         Returns
         -------
@@ -189,12 +416,13 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
             interval. The supposed one, with ``outcome_share`` and ``treatment_share``, moves the
             estimate by at most ``bias``, which widens the interval to ``lower`` and ``upper``.
         """
-        shares = {"outcome_share": outcome_share, "treatment_share": treatment_share}
-        return sensitivity(
-            self._fitted, versus, **shares, benchmark=benchmark, rho=rho, alpha=alpha
-        )
+        keys, contrasts = arm_pairs(self._evidence, versus)
+        groups, effects = estimate(self._evidence, contrasts, by, among)
+        shares = outcome_share, treatment_share
+        table = sensitivity(self._evidence.fitted, effects, shares, benchmark, rho, alpha)
+        return with_keys_first(table, *groups, keys)
 
-    def compare(self, learners: Any, baseline: Any = "constant") -> pd.DataFrame:
+    def compare(self, learners: Any, baseline: Hashable = "constant") -> pd.DataFrame:
         """Rank learners by their held-out losses, on shared folds and nuisances.
 
         Each learner, and the nuisances, are fitted again without each fold.
@@ -215,4 +443,155 @@ class Analysis(Decisions, RowContrasts, AverageEffects[Evidence]):
             ``dr_loss``, ``dr_gain`` and ``dr_se`` are the same for the DR-loss, whose gain
             estimates the fall in the effects' mean squared error, averaged over all pairs of arms.
         """
-        return compare(self._fitted, learners, baseline)
+        return compare(self._evidence.fitted, learners, baseline)
+
+    def policy(
+        self,
+        costs: Costs | None = None,
+        value: float | str | None = None,
+        budget: float | None = None,
+        capacity: Mapping[Any, float] | None = None,
+        minimize: bool | None = None,
+        depth: int | None = None,
+        *,
+        eligible: Mapping[Any, str] | None = None,
+        cautious: bool = False,
+        min_leaf: int | None = None,
+    ) -> Policy:
+        """Learn who should get which arm, and what that is worth.
+
+        A column that is named here must be known before the arm is given, and have no gaps. New
+        rows need it too.
+
+        Parameters
+        ----------
+        costs : mapping from arm to money or to a column's name, optional
+            What each arm costs for one row. Arms that are not named cost nothing. Costs need a
+            `value`, a `budget` or both.
+        value : float or column name, optional
+            The money that one unit of outcome is worth, or costs under `minimize`.
+        budget : float, optional
+            The most mean spend per row.
+        capacity : mapping from arm to share, optional
+            The largest share of the rows that an arm may take.
+        minimize : bool, optional
+            Whether a lower outcome is better. By default, what `analyze` was told.
+        depth : int, optional
+            Make the rule a tree that asks at most this many questions, from 1 to 6. A leaf's rows
+            are all given the same arm, by their mean costs.
+        eligible : mapping from arm to a column's name, optional
+            The column says, by yes or no, whether each row may be given the arm.
+        cautious : bool
+            Give the best single arm, except where held-out rows show that another does better.
+        min_leaf : int, optional
+            The fewest of the study's rows in a tree's leaf; by default a hundredth of them.
+
+        Returns
+        -------
+        Policy
+        """
+        terms = PolicyTerms(
+            costs, value, budget, capacity, minimize, depth, eligible, cautious, min_leaf
+        )
+        return learn_policy(self._evidence.fitted, terms, self._evidence.source)
+
+    def evaluate(
+        self,
+        arms: Any,
+        costs: Costs | None = None,
+        value: float | str | None = None,
+        minimize: bool | None = None,
+    ) -> pd.DataFrame:
+        """Value a policy from another study, or your own assignment, on all of this study's rows.
+
+        Parameters
+        ----------
+        arms : Policy, column of length n_rows, or label
+            Chosen without seeing these rows' outcomes. A Series is matched by its index, and a
+            label is one arm for all. A policy brings its own costs, value and direction, and draws
+            a warning if the covariates or the effects have drifted; `drift` has the details.
+        costs : mapping from arm to money or to a column's name, optional
+            What each arm costs for one row. Costs need a `value`.
+        value : float or column name, optional
+            The money that one unit of outcome is worth, or costs under `minimize`.
+        minimize : bool, optional
+            Whether a lower outcome is better. By default, what `analyze` was told.
+
+        Returns
+        -------
+        DataFrame
+            The mean gain over each alternative: ``kind``, ``versus``, ``estimate``, ``se``,
+            ``lower`` and ``upper``. Kind ``"arm"`` is one arm for everyone, and ``"observed"`` is
+            what was done. ``"best"`` is the single arm that does best here or, for a policy with
+            limits, the best lottery within them.
+        """
+        if not isinstance(arms, Policy):
+            own = self._evidence.source.on_used_rows(arms)
+            return evaluate_assignment(
+                self._evidence.fitted, own, costs, value, minimize, self._evidence.source
+            )
+        if (
+            costs is not None
+            or value is not None
+            or minimize not in (None, rule_of(arms).terms.minimize)
+        ):
+            raise InputError(
+                "A policy is valued on its own costs, value and direction. Leave those out or, to "
+                "value its choices on other terms, give policy.assign(frame) in its place."
+            )
+        return self._evidence.later_study(arms).evaluation()
+
+    def drift(self, policy: Policy) -> pd.DataFrame:
+        """Test whether the covariates, or the effects, differ from those of a policy's own study.
+
+        Parameters
+        ----------
+        policy : Policy
+            Learnt from an earlier study.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``measure`` of each ``subject``, whose ``kind`` is ``"covariate"`` or
+            ``"effect"``. ``after`` is this study's figure, and ``before`` the earlier one's; an
+            effect's is moved by what the policy's model expects from any change in the covariates.
+            ``se`` is their difference's, and ``p`` allows for the other tests of its kind.
+            ``drifted`` needs ``p`` below 0.01 and, for a covariate, a shift of a tenth of a
+            standard deviation.
+        """
+        return self._evidence.later_study(policy).drift
+
+    def plan(
+        self,
+        effect: float | None = None,
+        *,
+        n: int | None = None,
+        power: float = 0.8,
+        alpha: float = 0.05,
+        arms: Sequence[Hashable] | None = None,
+    ) -> pd.DataFrame:
+        """Size the next trial, from this study's adjusted variances and its clustering.
+
+        Parameters
+        ----------
+        effect : float, optional
+            The least difference from the control that is worth finding, in the outcome's units.
+            For a yes or no, 0.01 is a rise of one percentage point, and −0.01 a fall.
+        n : int, optional
+            Or the rows that there will be, in all the arms together.
+        power : float
+            The chance that an arm with that effect is found to differ from the control.
+        alpha : float
+            The chance of any false finding among the arms, as in ``ate(simultaneous=True)``.
+        arms : list of labels, optional
+            The arms to keep; by default all. The control always is.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``arm``, the control first, with its rows ``n``. Given `n`,
+            ``detectable`` is the size of the least effect in the better direction that each can
+            show. A clustered study adds the ``clusters`` that have rows in the arm.
+        """
+        fitted, sign = self._evidence.fitted, -1 if self._evidence.summary.minimize else 1
+        return plan_trial(fitted.scores, fitted.control, sign, effect, n, power, alpha, arms)

@@ -7,32 +7,41 @@ __all__ = ['Scorecard', 'UnknownOutcomeError']
 
 # %% ../../nbs/analysis/scorecard.ipynb #0f8f2df1
 import os
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._contrasts import read_hypothesis, with_keys_first
+from multicate.analysis._contrasts import (
+    Costs,
+    Margin,
+    Names,
+    Weights,
+    arm_pairs,
+    estimate,
+    read_hypothesis,
+    with_keys_first,
+)
 from ._evidence import Evidence, Result, evidence_of
 from ._report_request import ReportRequest
 from ._reporting import write_report
 from ._result import Analysis
-from ._scorecard_decisions import ScorecardDecisions
 from ..inference._contrasts import ContrastEstimates, tables_of
 from ..inference._populations import Subgroups
-from ..policy._policy import Policy
-from ..runtime._errors import InputError, Ints, listing, suggestion
+from ..policy._learning import learn_policy
+from ..policy._policy import Policy, rule_of
+from ..policy._policy_terms import PolicyTerms
+from ..runtime._errors import InputError, Ints, Rows, listing, suggestion
 
 
-def _shared_units(results: list[Analysis]) -> list[Ints]:
+def _shared_units(results: list[Evidence]) -> list[Ints]:
     """Return, for each analysis, its units' numbers among the units of all of them."""
     keys = []
     for result in results:
-        source, scores = result._source, result._scores
+        source, scores = result.source, result.scores
         place = pd.Series(source.kept)  # a row of counts stands there more than once
         key = place * 2**32 + place.groupby(place).cumcount()
         key = key if source.spec.design.groups is None else source.rows[source.spec.design.groups]
@@ -46,7 +55,7 @@ def _renumbered(found: ContrastEstimates, numbers: Ints) -> ContrastEstimates:
     return replace(found, parts=parts)
 
 
-class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
+class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
     """What `scorecard` found: a mapping from each outcome's name to its `Analysis`."""
 
     def __init__(
@@ -56,30 +65,23 @@ class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
     ) -> None:
         # An outcome that is waiting for its learner has an analysis with constant effects.
         self._analyses, self._waiting = dict(analyses), dict(waiting or {})
-
-    @property
-    def _evidence(self) -> Mapping[Hashable, Evidence]:  # type: ignore[override]
-        return {name: evidence_of(result) for name, result in self._analyses.items()}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return dict(resolve_name("multicate.analysis._pickling:scorecard_state")(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(
-            vars(resolve_name("multicate.analysis._pickling:scorecard_from_state")(state))
-        )
+        super().__init__({name: evidence_of(result) for name, result in analyses.items()})
 
     def __contains__(self, outcome: object) -> bool:
         return outcome in self._analyses
 
-    def __getitem__(self, outcome: Hashable) -> Analysis:
+    def _require_outcome(self, outcome: Hashable) -> None:
         if outcome not in self._analyses:
             raise UnknownOutcomeError(
                 f"{outcome!r} is not one of the outcomes {listing(self)}."
                 + suggestion(outcome, self)
             )
+
+    def __getitem__(self, outcome: Hashable) -> Analysis:
+        self._require_outcome(outcome)
         if outcome in self._waiting:
             self._analyses[outcome] = self._waiting[outcome]()
+            self._evidence[outcome] = evidence_of(self._analyses[outcome])
             del self._waiting[outcome]
         return self._analyses[outcome]
 
@@ -89,7 +91,7 @@ class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
     def __len__(self) -> int:
         return len(self._analyses)
 
-    def _stacked(self, tables: Any) -> pd.DataFrame:
+    def _stacked(self, tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
         """Join a table for each outcome, after a column that names it."""
         named = []
         for name, table in zip(self, tables, strict=True):
@@ -102,17 +104,17 @@ class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
 
     def ate(
         self,
-        versus: Any = None,
+        versus: Hashable = None,
         pairwise: bool = False,
-        by: Any = None,
-        among: Any = None,
+        by: Names = None,
+        among: Hashable = None,
         scale: str = "difference",
         alpha: float = 0.05,
         simultaneous: bool = False,
         *,
         trim: float | None = None,
-        target: Any = None,
-        margin: Any = None,
+        target: Rows | None = None,
+        margin: Margin = None,
         alternative: str = "two-sided",
     ) -> pd.DataFrame:
         """Return each outcome's average effects: `Analysis.ate`, after a column ``outcome``.
@@ -120,14 +122,127 @@ class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
         It takes the same arguments. With ``simultaneous=True``, the intervals hold together over
         all the outcomes and arms, and ``p`` allows for them all.
         """
-        results, found, keys = list(self._analyses.values()), [], []
+        results, found, keys = list(self._evidence.values()), [], []
         for result, numbers in zip(results, _shared_units(results), strict=True):
-            names, contrasts = result._pairs(versus, pairwise)
-            groups, estimates = result._estimate(contrasts, by, among, scale, trim, target)
+            names, contrasts = arm_pairs(result, versus, pairwise)
+            groups, estimates = estimate(result, contrasts, by, among, scale, trim, target)
             found.append(_renumbered(estimates, numbers))
             keys.append([*groups, names])
         tables = tables_of(found, alpha, simultaneous, read_hypothesis(margin, alternative, scale))
         return self._stacked(with_keys_first(t, *k) for t, k in zip(tables, keys, strict=True))
+
+    def _require_same_rows(self, outcome: Hashable, others: Iterable[Hashable]) -> None:
+        """Require that some other outcomes were analysed on the same rows as this one."""
+        kept = {name: np.asarray(each.source.kept) for name, each in self._evidence.items()}
+        for name in others:
+            if name in self and not np.array_equal(kept[name], kept[outcome]):
+                raise InputError(
+                    f"{name!r} and {outcome!r} are missing in different rows, and one policy needs "
+                    "them on the same rows. Declare the one with gaps as Incomplete "
+                    "(--incomplete), or keep to the rows that have both."
+                )
+
+    def policy(
+        self,
+        outcome: Hashable,
+        costs: Costs | None = None,
+        value: float | str | None = None,
+        budget: float | None = None,
+        capacity: Mapping[Any, float] | None = None,
+        minimize: bool | None = None,
+        depth: int | None = None,
+        *,
+        at_most: Mapping[Hashable, float] | None = None,
+        at_least: Mapping[Hashable, float] | None = None,
+        cost_outcome: Hashable = None,
+        eligible: Mapping[Any, str] | None = None,
+        cautious: bool = False,
+        min_leaf: int | None = None,
+    ) -> Policy:
+        """Learn who should get which arm, for the most of one outcome within limits on others.
+
+        Parameters
+        ----------
+        outcome : name
+            The outcome to make best.
+        costs : mapping from arm to money or to a column's name, optional
+            What each arm costs for one row, where that is known beforehand.
+        value : float or column name, optional
+            The money that one unit of `outcome` is worth, or costs under `minimize`.
+        budget : float, optional
+            The most mean spend per row.
+        capacity : mapping from arm to share, optional
+            The largest share of the rows that an arm may take.
+        minimize : bool, optional
+            Whether a lower `outcome` is better. By default, what `scorecard` was told.
+        depth : int, optional
+            Make the rule a tree that asks at most this many questions, from 1 to 6.
+        at_most, at_least : mapping from outcome to number, optional
+            Guardrails: limits on an outcome's estimated mean change, over all the rows, against
+            giving everyone the control. If no rule can meet them, the error says how near one
+            comes. `Policy.guardrails` has each one's held-out change, and what it cost.
+        cost_outcome : name, optional
+            An outcome that is a cost in money, such as a bonus paid. Its prediction under each arm
+            is added to any `costs`, and bears on the choice through a `value` or a `budget`.
+        eligible : mapping from arm to a column's name, optional
+            The column says, by yes or no, whether each row may be given the arm.
+        cautious : bool
+            Give the best single arm, except where held-out rows show that another does better.
+        min_leaf : int, optional
+            The fewest of the study's rows in a tree's leaf; by default a hundredth of them.
+
+        Returns
+        -------
+        Policy
+        """
+        evidence = evidence_of(self[outcome])
+        terms = PolicyTerms(
+            *(costs, value, budget, capacity, minimize, depth, eligible, cautious, min_leaf),
+            *(cost_outcome, at_most, at_least),
+        )
+        self._require_same_rows(outcome, terms.other_outcomes)
+        if cost_outcome is not None and cost_outcome == outcome:
+            raise InputError(f"{outcome!r} is both the outcome and its cost. Name two outcomes.")
+        fits = {  # asking for an outcome's analysis fits its learner, so ask only for those in use
+            name: (evidence_of(self[name]) if name in terms.other_outcomes else each).fitted
+            for name, each in self._evidence.items()
+        }
+        return learn_policy(evidence.fitted, terms, evidence.source, fits)
+
+    def evaluate(self, policy: Policy, outcome: Hashable = None) -> pd.DataFrame:
+        """Value a policy from another study on this one, with its guardrails and its real spend.
+
+        It warns if the covariates or the effects have drifted, or a guardrail is clearly broken.
+
+        Parameters
+        ----------
+        policy : Policy
+            It brings its own costs, value and direction.
+        outcome : name, optional
+            The outcome that it is for; by default the one that it was learnt for.
+
+        Returns
+        -------
+        DataFrame
+            ``outcome``, ``kind``, ``versus``, ``estimate``, ``se``, ``lower`` and ``upper``. First
+            come the gains over each ``"arm"``, the ``"best"`` and the ``"observed"`` assignment. A
+            row of kind ``"spend"`` is the mean spend, if a cost is an outcome, and one of kind
+            ``"guardrail"`` is a guarded outcome's change against the control.
+        """
+        rule, evidence = rule_of(policy), self._evidence
+        if outcome is None:
+            column = rule.baseline and rule.baseline.outcome
+            found = [name for name in self if evidence[name].spec.outcome.name == column]
+            if len(found) != 1 and len(self) > 1:
+                raise InputError(f"Say which of {listing(self)} the policy is for: give outcome.")
+            outcome = next(iter(found or self))
+        self._require_outcome(outcome)
+        self._require_same_rows(outcome, rule.terms.other_outcomes)
+        fits = {name: each.fitted for name, each in evidence.items()}
+        later = evidence[outcome].later_study(policy, fits)
+        gains = later.evaluation()
+        gains.insert(0, "outcome", [outcome] * len(gains))
+        return pd.concat([gains, *later.side_effects()], ignore_index=True)
 
     def report(
         self,
@@ -135,9 +250,9 @@ class Scorecard(ScorecardDecisions, Result[Mapping[Hashable, Evidence]]):
         policy: Policy | None = None,
         *,
         title: str | None = None,
-        by: Any = None,
-        contrasts: Any = None,
-        quantiles: Any = None,
+        by: Names = None,
+        contrasts: Weights | None = None,
+        quantiles: Sequence[float] | None = None,
     ) -> Path:
         """Write one HTML page: the scorecard, and then the main outcome's full report.
 

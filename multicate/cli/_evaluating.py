@@ -13,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..analysis._evidence import evidence_of
 from ..analysis._reporting import evaluation_report
 from ..analysis._scorecard import Scorecard
 from ._analyze import check_study_options, study_reading
@@ -84,7 +85,9 @@ def _later_study(
 ) -> LaterStudy:
     outcome = next(iter(card))
     fits = card._fits_beside(outcome, others.values())
-    later = card[outcome]._later(policy, {name: fits[spelt] for name, spelt in others.items()})
+    later = evidence_of(card[outcome]).later_study(
+        policy, {name: fits[spelt] for name, spelt in others.items()}
+    )
     both = pd.concat([rows.typed, rows.stored], axis=1)
     return replace(later, table=both.loc[later.table.index, ~both.columns.duplicated()], typed=True)
 

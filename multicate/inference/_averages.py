@@ -63,7 +63,7 @@ def _residual_sums(scores: "Scores") -> pd.DataFrame:
     return stratum_sums(study, **sums, **{f"inverse {k}": a for k, a in enumerate(inverse.T)})
 
 
-def _columns(table: pd.DataFrame, name: str) -> Floats:
+def _stratum_means(table: pd.DataFrame, name: str) -> Floats:
     """Return each stratum's weighted means of the columns that have one name, by arm."""
     return np.asarray(table.filter(like=f"{name} ").to_numpy() / table[["weight"]].to_numpy())
 
@@ -73,10 +73,10 @@ def _is_small(table: pd.DataFrame, study: Study) -> Bools:
     return np.asarray(table["units"].between(2, MAX_SMALL_STRATUM) & (study.group is None))
 
 
-def _design(part: tuple["Scores", pd.DataFrame]) -> tuple[int, Floats]:
-    """Say if any propensity is not its stratum's share, and count some kinds of strata.
+def _strata_counts(part: tuple["Scores", pd.DataFrame]) -> tuple[int, Floats]:
+    """Return 1 if any propensity is not its stratum's share, else 0; and three counts.
 
-    The counts are of those with several units, of the small ones, and of the units in those.
+    They count the strata with several units, the small strata, and the units in the small ones.
     """
     (scores, table), study = part, part[0].study
     shares, place = stratum_shares(study, table)
@@ -87,7 +87,7 @@ def _design(part: tuple["Scores", pd.DataFrame]) -> tuple[int, Floats]:
 
 # %% ../../nbs/inference/averages.ipynb #26f68be1
 def _arm_equations(part: tuple["Scores", pd.DataFrame]) -> tuple[Floats, Floats, Floats, Ints]:
-    """Return the normal equations of c, what the weights leave to c, and each arm's units."""
+    """Return the normal equations of the arms' shifts c, the weights' imbalance, and the units."""
     (scores, table), study = part, part[0].study
     shares, place = stratum_shares(study, table)
     centred = centred_arms(study.arm, shares[place])
@@ -97,8 +97,8 @@ def _arm_equations(part: tuple["Scores", pd.DataFrame]) -> tuple[Floats, Floats,
     return weighted @ centred, weighted @ scores.residual, left, study.units_by_arm
 
 
-def _correction(units: Any) -> Floats:
-    """Return the factor for the unit that a mean of so many uses up."""
+def _correction(units: Ints | int) -> Floats:
+    """Return √(n / (n − 1)), the small-sample correction of a standard error."""
     return np.asarray(np.sqrt(units / np.maximum(units - 1, 1)))
 
 
@@ -120,7 +120,7 @@ def _stratified_scores(
     if through_c is not None:
         h += (
             1
-            - _columns(table, "inverse")[place]
+            - _stratum_means(table, "inverse")[place]
             + centred_arms(study.arm, shares[place]) @ through_c
         )
     residual = factor * (scores.response - at_received_arm(shifted, study.arm))
@@ -139,7 +139,7 @@ def _small_strata_as_units(
 ) -> "Scores":
     (scores, table), study = part, part[0].study
     stretch = (table["weight"] / np.sqrt(table["squares"])).to_numpy() * _correction(count)
-    whole = mean + stretch[:, None] * (_columns(table, "score") - mean)
+    whole = mean + stretch[:, None] * (_stratum_means(table, "score") - mean)
     place = stratum_shares(study, table)[1]
     small = _is_small(table, study)[place, None]
     return replace(scores, variance_scores=np.where(small, whole[place], scores.variance_scores))
@@ -154,7 +154,7 @@ def adjust_for_strata(
 ) -> Parts["Scores"]:
     """Allow for strata whose propensities are exactly the arms' shares, or for fixed `sites`."""
     paired = parts.pooled(_residual_sums, few=not stratified)
-    inexact, counts = paired.total(_design)
+    inexact, counts = paired.total(_strata_counts)
     n_strata, small, small_units = (round(count) for count in counts)
     if sites or not inexact:
         gram, moment, left, arm_units = paired.total(_arm_equations)
@@ -228,7 +228,7 @@ class SumsOfSquares(NamedTuple):
     rows: int
 
     def around(self, means: Floats, n_strata: int) -> Estimates:
-        """Return the estimates whose errors these sums describe."""
+        """Return some means with the covariance and degrees of freedom that these sums give."""
         covariance = score_covariance(self.products, self.units, self.weight)
         df = welch_df(self.by_arm, self.units - 1 - n_strata)
         return Estimates(means, covariance, df, self.rows)
@@ -257,7 +257,7 @@ class Scores:
 
     @classmethod
     def unadjusted(cls, study: Study, rows: Ints, r: Floats, mu: Floats, y: Floats) -> "Scores":
-        """Score all of a study's rows, with no credit for strata."""
+        """Score all of a study's rows, with a variance that ignores any strata."""
         values = study.exposure.scores(study.assigned, r, mu, y - at_received_arm(mu, study.arm))
         return cls(study, rows, r, mu, y, values, values)
 
@@ -279,21 +279,25 @@ class Scores:
         """Each row's response, less its surface under the arm that it received."""
         return self.response - at_received_arm(self.mu, self.study.arm)
 
-    def take(self, rows: Any) -> "Scores":
-        """Return some of the rows. Their arms' shares are not exact, so strata earn no credit."""
+    def take(self, rows: Ints | Bools | slice) -> "Scores":
+        """Return some of the rows, with a variance that ignores strata, which they may split."""
         study, values = replace(self.study.take(rows), stratum=None), self.values[rows]
         nuisances = self.r[rows], self.mu[rows], self.response[rows]
         components = tuple(each.take(rows) for each in self.components)
         return Scores(study, self.rows[rows], *nuisances, values, values, components=components)
 
     def within(self, kept: Bools) -> "Scores":
-        """Return some whole strata, or rows chosen by their propensities, with their credit."""
+        """Return whole strata, or rows chosen by propensity, keeping the stratified variance."""
         return replace(
             self.take(kept),
             variance_scores=self.variance_scores[kept],
             n_strata=self.n_strata,
             components=tuple(each.within(kept) for each in self.components),
         )
+
+    def on_rows_of(self, other: "Scores") -> "Scores":
+        """Return the rows that some other scores of the same study have."""
+        return self.take(np.isin(self.rows, other.rows))
 
     def mean(self, columns: Floats) -> Floats:
         """Return the weighted mean of each column."""

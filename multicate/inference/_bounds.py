@@ -6,25 +6,31 @@
 __all__ = ['ROWS_PER_TERM', 'lee_scores', 'range_scores', 'bounds']
 
 # %% ../../nbs/inference/bounds.ipynb #e02cce97
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ._averages import Scores
+from ._contrasts import ContrastEstimates, PairScores
 from ._held_out import FittedStudy
-from ._quantiles import arm_distributions, comparable_rows
+from ._populations import among_recipients
+from ._quantiles import arm_distribution, require_arms
 from ..learners._pseudo_outcomes import doubly_robust
 from ..nuisances._missing import WithGaps
 from ..nuisances._surfaces import at_received_arm
 from ..runtime._errors import Floats, InputError
-from ..study._outcome import Outcome
+from ..study._outcome import YES_NO, Outcome
+from ..study._study import MIN_UNITS
 
 ROWS_PER_TERM = 30
 
 # %% ../../nbs/inference/bounds.ipynb #210ee916
-def _scores(z: Floats, scores: Scores, seen: Scores) -> Floats:
+def _scores(z: Floats, pair: PairScores, seen: Scores) -> Floats:
     """Return the doubly robust scores of a function of the outcome that is 0 in the gaps."""
+    scores = pair.scores
     study, surfaces = scores.study, np.zeros(scores.mu.shape)
     root = np.sqrt(study.weight / at_received_arm(scores.r, study.arm))
     standard = (scores.mu - scores.mu.mean(axis=0)) / np.maximum(scores.mu.std(axis=0), 1e-12)
@@ -33,35 +39,36 @@ def _scores(z: Floats, scores: Scores, seen: Scores) -> Floats:
         terms, own = terms[:, : 1 + units // ROWS_PER_TERM], study.arm == k
         fit = np.linalg.lstsq((root[:, None] * terms)[own], (root * z)[own], rcond=1e-6)[0]
         surfaces[:, k] = terms @ fit
-    return doubly_robust(z, study.arm, scores.r, surfaces)
+    values = doubly_robust(z, study.arm, scores.r, surfaces)
+    return among_recipients(replace(scores, mu=surfaces, values=values), pair.among).values
 
 # %% ../../nbs/inference/bounds.ipynb #669bad28
-def lee_scores(scores: Scores, seen: Scores, k: int, j: int) -> Floats:
-    """Return two columns whose means bound the effect of arm k against arm j."""
+def lee_scores(pair: PairScores, seen: Scores) -> Floats:
+    """Return two columns whose means are Lee's bounds on the effect of one arm against another."""
+    scores, k, j = among_recipients(pair.scores, pair.among), pair.arm, pair.versus
     y, share = scores.study.outcome.values, seen.mean(seen.values).clip(1e-9, 1)
     more, fewer = (k, j) if share[k] >= share[j] else (j, k)
-    outcomes, kept = (
-        arm_distributions(scores, y, ~np.isnan(y) * 1.0)[more],
-        share[fewer] / share[more],
-    )
+    outcomes = arm_distribution(scores, more, ~np.isnan(y) * 1.0)
+    kept = share[fewer] / share[more]
     columns = []
     for level, trim in ((kept, np.minimum), (1 - kept, np.maximum)):
         z = np.nan_to_num(y - outcomes.quantile(level))
         z[scores.study.arm == more] = trim(z[scores.study.arm == more], 0)
-        each = _scores(z, scores, seen)
+        each = _scores(z, pair, seen)
         top = each[:, k] - each[:, j]
         bound = scores.mean(top) / share[fewer]
         columns.append(bound + (top - bound * seen.values[:, fewer]) / share[fewer])
     return np.column_stack(columns)
 
 # %% ../../nbs/inference/bounds.ipynb #2a7b1fe6
-def range_scores(scores: Scores, seen: Scores, low: float, high: float) -> tuple[Floats, Floats]:
-    """Return the scores of each arm's mean with its gaps at the lower limit, and at the upper."""
-    least = low + _scores(np.nan_to_num(scores.study.outcome.values - low), scores, seen)
-    return least, least + (high - low) * (1 - seen.values)
+def range_scores(pair: PairScores, seen: Scores, low: float, high: float) -> Floats:
+    """Return two columns whose means are the worst-case bounds on one arm against another."""
+    least = low + _scores(np.nan_to_num(pair.scores.study.outcome.values - low), pair, seen)
+    most, k, j = least + (high - low) * (1 - seen.values), pair.arm, pair.versus
+    return np.column_stack([least[:, k] - most[:, j], most[:, k] - least[:, j]])
 
 
-def _limits(limits: Any, y: Floats) -> tuple[float, float]:
+def _limits(limits: Sequence[float] | None, y: Floats) -> tuple[float, float]:
     least, most = float(np.nanmin(y)), float(np.nanmax(y))
     ends = (least, most) if limits is None else pd.to_numeric(np.ravel(limits), errors="coerce")
     if not (len(ends) == 2 and np.isfinite(ends).all() and ends[0] <= least and most <= ends[1]):
@@ -72,11 +79,30 @@ def _limits(limits: Any, y: Floats) -> tuple[float, float]:
     return float(ends[0]), float(ends[1])
 
 
+def _ends(
+    pair: PairScores, seen: Scores, columns: Callable[[PairScores, Scores], Floats], alpha: float
+) -> list[float]:
+    """Return the two bounds on one effect, and the limits of the interval around them."""
+    scores, arms = pair.scores, [pair.arm, pair.versus]
+    if not (scores.r[:, arms] > 0).all():
+        raise InputError("Bounds need rows that had a chance of both arms. Keep fewer arms.")
+    recorded = scores.study.take(~np.isnan(scores.study.outcome.values))
+    if recorded.units_by_arm[arms].min() < MIN_UNITS:
+        return [np.nan] * 4
+    bounded = columns(pair, among_recipients(seen.on_rows_of(scores), pair.among))
+    ends = among_recipients(scores, pair.among).estimates(bounded).table(alpha)
+    return [*sorted(ends["estimate"]), ends["lower"].min(), ends["upper"].max()]
+
+
 def bounds(
-    fitted: FittedStudy, contrasts: Floats, method: str, limits: Any, alpha: float
+    fitted: FittedStudy,
+    effects: ContrastEstimates,
+    method: str,
+    limits: Sequence[float] | None,
+    alpha: float,
 ) -> pd.DataFrame:
-    """Return the bounds on each difference of two arms, and an interval around them."""
-    outcome, scores = fitted.fitter.study.outcome, fitted.scores
+    """Return the bounds on each of some average effects, and an interval around them."""
+    outcome = fitted.fitter.study.outcome
     if method not in ("lee", "range") or (method == "lee" and limits is not None):
         raise InputError(f"method is {method!r}. Use 'lee', or 'range' with any limits.")
     if not isinstance(outcome, WithGaps):
@@ -84,18 +110,16 @@ def bounds(
             "Bounds need the rows whose outcome is missing. Give analyze the outcome as "
             "Incomplete(name), or the command --incomplete."
         )
-    scores = scores.within(kept := comparable_rows(scores, "Bounds"))
-    seen = fitted.scores_of(Outcome.plain(1.0 * outcome.seen, binary=True)).within(kept)
-    pairs = list(zip(contrasts.argmax(axis=1), contrasts.argmin(axis=1), strict=True))
-    if method == "lee":
-        columns = (lee_scores(scores, seen, k, j) for k, j in pairs)
-        assumes = "the arm moves gaps one way only; for rows recorded under either arm"
-    else:
+    require_arms(fitted.scores, "Bounds")
+    columns, assumes = (
+        lee_scores,
+        "the arm moves gaps one way only; for rows recorded under either arm",
+    )
+    if method == "range":
         low, high = _limits(limits, outcome.values)
-        least, most = range_scores(scores, seen, low, high)
-        columns = (np.c_[least[:, k] - most[:, j], most[:, k] - least[:, j]] for k, j in pairs)
+        columns = partial(range_scores, low=low, high=high)
         assumes = f"each missing outcome is from {low:g} to {high:g}; for all rows"
-    ends = (scores.estimates(each).table(alpha) for each in columns)
-    rows = [(*sorted(end["estimate"]), end["lower"].min(), end["upper"].max()) for end in ends]
+    seen = fitted.scores_of(Outcome(1.0 * outcome.seen, YES_NO))
+    rows = [_ends(pair, seen, columns, alpha) if pair else [np.nan] * 4 for pair in effects.pairs()]
     table = pd.DataFrame(rows, columns=["least", "most", "lower", "upper"])
     return (table.clip(-1, 1) if outcome.binary else table).assign(method=method, assumes=assumes)

@@ -6,21 +6,22 @@
 __all__ = ['USUAL_TIMES', 'MAX_TIMES', 'survival_curves']
 
 # %% ../../nbs/inference/survival_curves.ipynb #403a8198
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ._averages import Scores
-from ._contrasts import Estimand, estimate_contrasts, tables_of
+from multicate.inference._contrasts import (
+    Estimand,
+    estimate_in_groups,
+    tables_of,
+)
 from ._held_out import FittedStudy
-from ._populations import Subgroups
 from ..nuisances._survival import Censored, SurvivalFit
-from ..runtime._checks import ignore_checks
-from ..runtime._errors import Floats, InputError
-from ..runtime._partition_sums import LocalParts
+from ..runtime._checks import Check, listening, record_checks
+from ..runtime._errors import Floats, InputError, Ints
 from ..study._outcome import Outcome, finite_numbers
 
 USUAL_TIMES, MAX_TIMES = 20, 200
@@ -46,7 +47,7 @@ def _scores_at(fitted: FittedStudy, outcome: Censored, times: Floats) -> Iterato
         yield Scores.of(study, replace(fitted.nuisances, mu=at_time, response=response))
 
 
-def _read_times(times: Any, horizon: float) -> Floats:
+def _read_times(times: Sequence[float] | None, horizon: float) -> Floats:
     if times is None:
         return np.linspace(0, horizon, USUAL_TIMES + 1)
     asked = np.unique(finite_numbers(pd.Series(np.ravel(times)), "times", "Give numbers."))
@@ -56,29 +57,32 @@ def _read_times(times: Any, horizon: float) -> Floats:
 
 
 def survival_curves(
-    fitted: FittedStudy, times: Any, alpha: float, simultaneous: bool
-) -> pd.DataFrame:
-    """Return each arm's curve at some times, with its band."""
+    fitted: FittedStudy,
+    times: Sequence[float] | None,
+    among: int | None,
+    groups: Mapping[str, Ints],
+    alpha: float,
+    simultaneous: bool,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the times, and a row of the curves' table for each subgroup, arm and time."""
     study = fitted.fitter.study
     if not isinstance(outcome := study.outcome, Censored):
         raise InputError(
             "Survival curves need times to an event. Give analyze the outcome as Survival(...), "
             "or the command --status and --horizon."
         )
-    times, means = _read_times(times, outcome.horizon), Estimand(np.eye(len(study.arms)))
-    with ignore_checks():  # early times have few events, and the study's own checks are known
-        found = (
-            estimate_contrasts(LocalParts(Subgroups.of(scores)), means, scores.study)
-            for scores in _scores_at(fitted, outcome, times)
-        )
+    times, means = _read_times(times, outcome.horizon), Estimand(np.eye(len(study.arms)), among)
+    checks: list[Check] = []
+    with listening(checks.append):
+        found = (estimate_in_groups(s, means, groups) for s in _scores_at(fitted, outcome, times))
         tables = (
             tables_of(list(found), alpha, True) if simultaneous else [f.table(alpha) for f in found]
         )
+    # Early times have few events, and the study's own checks are known.
+    record_checks(check for check in checks if check.name == "small subgroup")
     columns = ["estimate", "se", "lower", "upper"]
-    values = np.stack([table[columns] for table in tables], axis=1)  # by arm, time and column
+    values = np.stack([table[columns] for table in tables], axis=1)  # by curve, time and column
     lift = np.maximum.accumulate(values[:, ::-1, 0], axis=1)[:, ::-1] - values[..., 0]
     values = (values + lift[..., None] * [1, 0, 1, 1]).clip(0, 1)
     values[:, times < outcome.time[outcome.event].min().clip(max=1e-300)] = 1, 0, 1, 1
-    keys = {"arm": pd.Series(study.arms.labels).repeat(len(times)).array}
-    keys["time"] = np.tile(times, len(study.arms))
-    return pd.DataFrame(keys | dict(zip(columns, values.reshape(-1, 4).T, strict=True)))
+    return pd.DataFrame({"time": times}), pd.DataFrame(values.reshape(-1, 4), columns=columns)
