@@ -6,7 +6,7 @@
 __all__ = ['complier_section', 'asked_sections', 'asked_effects_section', 'scorecard_section']
 
 # %% ../../nbs/analysis/asked_sections.ipynb #6e021641
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, wraps
 from typing import Any
@@ -17,6 +17,7 @@ from ._report_request import ReportRequest
 from ..inference._quantiles import read_levels
 from ..report._estimates import Estimates, cells_table, estimates_section, forest_figures
 from multicate.report._maker import (
+    Options,
     Row,
     SectionMaker,
     arm_of,
@@ -98,19 +99,13 @@ def asked_sections(maker: SectionMaker, request: ReportRequest) -> Iterator[Sect
         yield from _subgroup_sections(replace(maker, by=()), column)
 
 # %% ../../nbs/analysis/asked_sections.ipynb #d044b4a3
-def asked_effects_section(table: pd.DataFrame, options: Mapping[str, Any], binary: bool) -> Section:
-    """Return the section of a table that `ate` gave with some options."""
-    title, points = "The effects as asked for", in_points(options, binary)
-    rows = table.set_axis(table["arm"].map(arm_label))
-    estimates = Estimates(rows, points, null_value(options), options.get("alpha", ALPHA))
-    text = comparison_sentences({**options, "versus": table["versus"].iloc[0]}, points)
-    shown = [*forest_figures([estimates.forest(title)]), estimates.table()]
-    return estimates_section("ate", title, text, shown)
+def asked_effects_section(maker: SectionMaker) -> Section:
+    """Return the effects with the options that were given. The main section exports them."""
+    section = replace(maker, by=()).section("ate", "The effects as asked for", "", maker.result.ate)
+    return replace(section, data={}, files={})
 
 
-def scorecard_section(
-    table: pd.DataFrame, options: Mapping[str, Any], binary: Sequence[Hashable]
-) -> Section:
+def scorecard_section(table: pd.DataFrame, options: Options, binary: Sequence[Hashable]) -> Section:
     """Return the section of a scorecard's simultaneous effects; `binary` are yes/no outcomes."""
     rates = [name for name in binary if in_points(options, True)]
     alpha, cells, plots = options.get("alpha", ALPHA), [], []

@@ -8,10 +8,10 @@ __all__ = ['seed_text', 'summarise_fit', 'Call']
 # %% ../../nbs/analysis/fit_summary.ipynb #929564c8
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Self
 
 from ..inference._held_out import FittedStudy
-from ..learners._interface import Learner
+from ..learners._interface import Learner, fit_of
 from ..nuisances._nuisances import Nuisances, NuisanceSettings
 from ..runtime._errors import as_builtin
 from ..study._from_table import SourceTable
@@ -19,7 +19,7 @@ from ..study._spec import StudySpec
 from ..study._summary import StudySummary, summarise_study
 
 # %% ../../nbs/analysis/fit_summary.ipynb #ea8d8a7e
-def seed_text(random_state: Any) -> str:
+def seed_text(random_state: object) -> str:
     """Say which seed was used."""
     fixed = isinstance(random_state, Integral)
     return str(random_state) if fixed else "not fixed, so another run will differ"
@@ -35,7 +35,7 @@ def summarise_fit(fitted: FittedStudy, source: SourceTable) -> StudySummary:
     folds = int(fitted.nuisances.folds.max()) + 1
     repeated = f", repeated {fitted.repeats} times" if fitted.repeats > 1 else ""
     sites = {"Sites": "fixed effects"} if fitted.nuisances.site is not None else {}
-    shaping = [str(column.name) for column in fitted.model._columns]
+    shaping = [str(column.name) for column in fit_of(fitted.model).columns]
     settings = {
         "Learner": type(fitted.model).__name__,
         **{role: default if model is None else repr(model) for role, model in models.items()},
@@ -65,7 +65,7 @@ class Call:
         learner: Learner | None = None,
         nuisances: Nuisances | None = None,
         repeats: int | None = None,
-    ) -> "Call":
+    ) -> Self:
         """Spell out the arguments that were not left at None."""
         given = spec.arguments()
         names = ("outcome_model", "propensity_model", "outcome_learner", "cv", "min_propensity")

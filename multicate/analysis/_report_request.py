@@ -26,8 +26,8 @@ class ReportRequest:
     """
 
     by: Sequence[Hashable] = ()
-    contrasts: Any = None
-    quantiles: Any = None
+    contrasts: Mapping[Hashable, Mapping[Hashable, float]] | None = None
+    quantiles: Sequence[float] | float | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     trim: float | None = None
     title: str | None = None
@@ -35,7 +35,7 @@ class ReportRequest:
     notes: Sequence[str] = ()
     checks: Sequence[Check] = ()
     population: Sequence[str] = ()
-    event: Any = None
+    event: Hashable = None
     skipped: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod

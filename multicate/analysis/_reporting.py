@@ -47,13 +47,12 @@ from multicate.report._heterogeneity import (
 )
 from ..report._later import drift_section, side_effect_section, value_section
 from multicate.report._maker import (
+    MethodTables,
     SectionMaker,
     attempt,
-    scope_sentence,
-    subgroup_table,
-    unmet_sentence,
+    unused_options_sentence,
 )
-from ..report._model import Absent, Paragraph, Report, Section, sentences
+from ..report._model import Absent, Paragraph, Report, Section
 from ..report._numbers import ALPHA
 from ..report._overview import findings_section, settings_section, study_line
 from multicate.report._policy import (
@@ -73,6 +72,7 @@ from multicate.runtime._checks import (
 from ..runtime._errors import InputError
 from ..runtime._text import joined, quoted
 
+# An analysis, in memory or on a cluster, or a scorecard. Their modules import this one.
 Result = Any
 NO_COVARIATES = Absent("There are no covariates, so nothing tells one row from another.")
 NOT_ON_CLUSTER = Absent("A run on a cluster does not offer this.")
@@ -111,7 +111,7 @@ def report_averages(
     )
 
 
-def _ask(result: Result, method: str, request: ReportRequest, **options: Any) -> Any:
+def _call_or_reason(result: Result, method: str, request: ReportRequest, **options: Any) -> Any:
     """Return what a method returns, or why not: it was skipped, is not offered, or refused."""
     if method in request.skipped:
         return Absent(request.skipped[method])
@@ -128,11 +128,11 @@ def _variation(result: Result, request: ReportRequest) -> Variation:
     elif not isinstance(evidence, Evidence) and "policy" in request.skipped:
         tests = Absent(request.skipped["policy"])  # on a cluster, this skips the held-out fits
     else:
-        tests = _ask(result, "heterogeneity", request, alpha=alpha)
+        tests = _call_or_reason(result, "heterogeneity", request, alpha=alpha)
     if isinstance(tests, Absent):
         return Variation(tests, tests, tests, tests)
-    groups = _ask(result, "sorted_groups", request, alpha=alpha)
-    curves = drivers = _ask(result, "drivers", request)
+    groups = _call_or_reason(result, "sorted_groups", request, alpha=alpha)
+    curves = drivers = _call_or_reason(result, "drivers", request)
     if not isinstance(drivers, Absent):
         curves = attempt(result.effect_curves, strongest(drivers))
     return Variation(tests, groups, drivers, curves, alpha)
@@ -145,7 +145,7 @@ def _default_policy(
     is_skipped = "policy" in request.skipped and variation.tests is not NO_COVARIATES
     if isinstance(variation.tests, Absent) and not is_skipped:
         return variation.tests
-    return _ask(result, "policy", request)
+    return _call_or_reason(result, "policy", request)
 
 
 def _budget_curve(result: Result, policy: Policy) -> pd.DataFrame | Absent:
@@ -158,26 +158,14 @@ def _budget_curve(result: Result, policy: Policy) -> pd.DataFrame | Absent:
     return attempt(lambda: result.policy(**terms).curve())
 
 
-def _sensitivity_section(
-    maker: SectionMaker, averages: Averages, plain: pd.DataFrame | Absent
-) -> Section:
-    """Return the sensitivity of the effects as asked for; `plain` is that with no options."""
-    if isinstance(plain, Absent):
-        return sensitivity_section(averages, plain, [], "", ALPHA)
-    method = maker.result.sensitivity
-    options, by, unmet = maker.options_for(method, without=("trim",))
-    table = attempt(method, **options) if options else plain
-    by_subgroup = [attempt(subgroup_table, method, column, **options) for column in by]
-    scope = sentences(scope_sentence(options), unmet_sentence(unmet))
-    return sensitivity_section(averages, table, by_subgroup, scope, options.get("alpha", ALPHA))
-
-
-def _with_unmet(section: Section, request: ReportRequest, *obeyed: str) -> Section:
+def _noting_unused(section: Section, request: ReportRequest, *obeyed: str) -> Section:
     """Return a section that names any options that were given, and that it does not obey."""
-    unmet = [name for name in request.options if name not in obeyed]
-    if not unmet or all(isinstance(block, Absent) for block in section.blocks):
+    unused = [name for name in request.options if name not in obeyed]
+    if not unused or all(isinstance(block, Absent) for block in section.blocks):
         return section
-    return replace(section, blocks=[*section.blocks, Paragraph(unmet_sentence(unmet), small=True)])
+    return replace(
+        section, blocks=[*section.blocks, Paragraph(unused_options_sentence(unused), small=True)]
+    )
 
 # %% ../../nbs/analysis/reporting.ipynb #cce18dfa
 def _maker(result: Result, request: ReportRequest, outcome: Hashable = None) -> SectionMaker:
@@ -212,14 +200,14 @@ def _outcome_additions(result: Result, request: ReportRequest, name: Hashable = 
     maker, evidence = _maker(result, request, name), evidence_of(result)
     spec, checks = evidence.spec, all_checks(evidence, request.trim)
     with listening(checks.append):
-        further, of_treatment = [*spec.outcome.sections(maker)], [*spec.treatment.sections(maker)]
-        further += of_treatment
-        if spec.received is not None:
-            further.append(complier_section(maker))
-        ate = None
+        further, ate = [], None
         if request.options and name is None:
             ate = _adjusted_ate(result, trim=request.trim, **request.options)
-            further.append(asked_effects_section(ate, request.options, evidence.summary.binary))
+            further.append(asked_effects_section(maker))
+        further += spec.outcome.sections(maker)
+        further += (of_treatment := list(spec.treatment.sections(maker)))
+        if spec.received is not None:
+            further.append(complier_section(maker))
         further += asked_sections(maker, request)
     return _Additions(checks, [], further, ate, has_curve=bool(of_treatment))
 
@@ -275,7 +263,7 @@ def _assemble(
         averages, variation = report_averages(result, policy, request), _variation(result, request)
         summary, shown = averages.summary, policy or _default_policy(result, variation, request)
         observational = summary.design == "observational"
-        sensitivity = _ask(result, "sensitivity", request) if observational else None
+        sensitivity = _call_or_reason(result, "sensitivity", request) if observational else None
         findings = [
             effects_finding(averages),
             heterogeneity_finding(averages, variation),
@@ -287,27 +275,31 @@ def _assemble(
         balance = attempt(result.balance) if summary.covariates else NO_COVARIATES
         sections = [
             *additions.opening,
-            _with_unmet(findings_section(findings, warnings, heading), request),
-            _with_unmet(effects_section(averages, ate, not additions.has_curve), request),
+            _noting_unused(findings_section(findings, warnings, heading), request),
+            _noting_unused(effects_section(averages, ate, not additions.has_curve), request),
             *additions.further,
             overlap_section(result.overlap(), balance),
-            _with_unmet(groups_section(averages, variation), request, "alpha"),
-            _with_unmet(drivers_section(averages, variation), request),
+            _noting_unused(groups_section(averages, variation), request, "alpha"),
+            _noting_unused(drivers_section(averages, variation), request),
         ]
         if result.model.intervals and not isinstance(variation.tests, Absent):
-            sections.append(_with_unmet(rows_section(averages, evidence.fitted), request))
+            sections.append(_noting_unused(rows_section(averages, evidence.fitted), request))
         if isinstance(shown, Absent):
             sections.append(no_policy_section(shown))
         else:
             section = policy_section(summary, shown, _budget_curve(result, shown), policy_is_new)
-            sections.append(_with_unmet(section, request))
+            sections.append(_noting_unused(section, request))
         if sensitivity is not None:
-            sections.append(_sensitivity_section(_maker(result, request), averages, sensitivity))
+            found = MethodTables(sensitivity, {}, {}, [])
+            if not isinstance(sensitivity, Absent):
+                found = _maker(result, request).tables(result.sensitivity, without=["trim"])
+            sections.append(sensitivity_section(averages, found))
         plans = [
-            _ask(result, "plan", request, n=k * averages.scored_rows, alpha=alpha) for k in (1, 4)
+            _call_or_reason(result, "plan", request, n=k * averages.scored_rows, alpha=alpha)
+            for k in (1, 4)
         ]
         if not any(isinstance(plan, Absent) for plan in plans):
-            sections.append(_with_unmet(plan_section(averages, plans, alpha), request, "alpha"))
+            sections.append(_noting_unused(plan_section(averages, plans, alpha), request, "alpha"))
     sections.append(checks_section(checks_table(checks, evidence.summary), warnings))
     sections.append(settings_section(summary, request.notes, request.command or ""))
     title = f"The effect of {quoted(summary.treatment)} on {quoted(summary.outcome)}"

@@ -9,7 +9,7 @@ __all__ = ['FONT_SIZE', 'LETTER_WIDTH', 'LINE_HEIGHT', 'COLOURS', 'DASHES', 'MAR
 
 # %% ../../nbs/report/axes.ipynb #df5e1282
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -85,7 +85,7 @@ def _characters_within(text: str, width: int) -> int:
     )
 
 
-def wrap_label(label: Any, width: int, max_lines: int = 3) -> str:
+def wrap_label(label: Hashable, width: int, max_lines: int = 3) -> str:
     """Break a label into at most so many lines of a width."""
     rest, lines = label_text(label).strip(), list[str]()
     while text_width(rest) > width:
@@ -100,7 +100,7 @@ def wrap_label(label: Any, width: int, max_lines: int = 3) -> str:
     return "\n".join([*lines, rest])
 
 
-def distinct_labels(labels: Iterable[Any], width: int, max_lines: int = 3) -> list[str]:
+def distinct_labels(labels: Iterable[Hashable], width: int, max_lines: int = 3) -> list[str]:
     """Wrap some labels. If shortening makes two alike, give them more lines, or else numbers."""
     labels = [label_text(label).strip() for label in labels]
     for lines in (max_lines, max_lines + 1, max_lines + 2):
@@ -110,7 +110,7 @@ def distinct_labels(labels: Iterable[Any], width: int, max_lines: int = 3) -> li
     return [wrap_label(f"{k + 1}. {label}", width, max_lines) for k, label in enumerate(labels)]
 
 # %% ../../nbs/report/axes.ipynb #a188e1e5
-def prepare_axes(ax: Axes | None, table: Any, columns: Sequence[str], source: str) -> Axes:
+def prepare_axes(ax: Axes | None, table: object, columns: Sequence[str], source: str) -> Axes:
     """Check that a table is what `source` returns, and return axes in the book's style."""
     if not (isinstance(table, pd.DataFrame) and set(columns) <= set(table) and len(table)):
         raise InputError(
@@ -159,7 +159,7 @@ _LEGEND_ABOVE: dict[str, Any] = {
 }
 
 
-def add_legend(ax: Axes, entries: Sequence[tuple[Artist, Any]]) -> None:
+def add_legend(ax: Axes, entries: Sequence[tuple[Artist, Hashable]]) -> None:
     """Put a legend above the axes, with every label as it is spelt."""
     room = letters_across(ax, 0.6)
     texts = distinct_labels((label for _, label in entries), room, 2)
@@ -177,7 +177,7 @@ def add_legend(ax: Axes, entries: Sequence[tuple[Artist, Any]]) -> None:
 OWN_FIGURE = "multicate"
 
 
-def label_rows(ax: Axes, labels: Iterable[Any], min_lines: float = 1.0) -> Floats:
+def label_rows(ax: Axes, labels: Iterable[Hashable], min_lines: float = 1.0) -> Floats:
     """Label a row for each item from the top down, and return the rows' positions."""
     texts = distinct_labels(labels, letters_across(ax, 0.42))
     heights = np.maximum([text.count("\n") + 1 for text in texts], min_lines) + 0.55

@@ -13,6 +13,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from ._effects import Averages
+from multicate.report._maker import (
+    MethodTables,
+    arm_of,
+    labelled,
+    scope_sentence,
+    unused_options_sentence,
+)
 from multicate.report._model import (
     Absent,
     Block,
@@ -26,12 +33,12 @@ from multicate.report._model import (
     Table,
     Text,
     folded_if_long,
+    sentences,
 )
-from ._numbers import interval_name, is_significant
+from ._numbers import ALPHA, interval_name, is_significant
 from ._overview import Finding, design_words
 from ..runtime._checks import Check, warning_messages
 from multicate.runtime._text import (
-    arm_label,
     arm_name,
     counted,
     joined,
@@ -208,50 +215,40 @@ def overlap_section(overlap: pd.DataFrame, balance: pd.DataFrame | Absent) -> Se
     return Section("overlap", "Overlap and balance", blocks, "Overlap")
 
 # %% ../../nbs/report/checks.ipynb #8df76426
-def _sensitivity_table(averages: Averages, rows: pd.DataFrame, note: str) -> Block:
-    columns = {
-        "Effect": averages.units.effects(rows["estimate"]),
-        "To make it unclear": rows["robustness_interval"].map(percent),
-        "To erase it": rows["robustness"].map(percent),
-    }
-    if "subgroup" not in rows:
-        return folded_if_long(Table.of(rows["arm"], columns, note))
-    labels = rows["subgroup"].map(label_text) + ": " + rows["arm"].map(arm_label)
-    table = Table.of(labels, columns, f"The same, by {quoted(rows['by'].iloc[0])}.", corner="")
-    return folded_if_long(table, label="The table of {} rows")
-
-
-def sensitivity_section(
-    averages: Averages,
-    table: pd.DataFrame | Absent,
-    by_subgroup: Sequence[pd.DataFrame | Absent],
-    scope: str,
-    alpha: float,
-) -> Section:
-    """Return how strong a hidden confounder must be. `scope` says which effects those are."""
+def sensitivity_section(averages: Averages, found: MethodTables) -> Section:
+    """Return how strong a hidden confounder must be to erase each effect."""
     title = "Sensitivity to hidden confounding"
-    if isinstance(table, Absent):
-        return Section("sensitivity", title, [table], "Sensitivity")
+    if isinstance(whole := found.whole, Absent):
+        return Section("sensitivity", title, [whole], "Sensitivity")
     meaning = (
         " is something that was not recorded, and may have influenced both who got which arm and "
         f"{quoted(averages.summary.outcome)}. The data cannot say whether it did, only how strong "
         "it would have to be. Ask whether anything that you know of could be so strong."
     )
-    table = averages.ranked(table)
+    ranked = averages.ranked(whole)
     figure = Figure(
-        [Plot("plot_sensitivity", table, "The confounding that would erase each effect")],
+        [Plot("plot_sensitivity", ranked, "The confounding that would erase each effect")],
         "Strength is the share that the hidden factor explains, of what the covariates leave "
         "unexplained in both the outcome and the choice of arm. Longer bars are safer.",
     )
-    note = (
-        f"An effect is unclear once its own {interval_name(alpha)} reaches zero. At 0%, it does "
-        f"already. {scope}"
+    level = interval_name(found.options.get("alpha", ALPHA))
+    note = sentences(
+        f"An effect is unclear once its own {level} reaches zero. At 0%, it does already.",
+        scope_sentence(found.options),
+        unused_options_sentence(found.unused),
     )
-    blocks: list[Block] = [Paragraph(["An ", Span("unmeasured confounder"), meaning]), figure]
-    for rows in [table, *by_subgroup]:
-        blocks.append(
-            rows if isinstance(rows, Absent) else _sensitivity_table(averages, rows, note)
-        )
+
+    def show(table: pd.DataFrame) -> Block:
+        rows = labelled(ranked if table is whole else table, arm_of)
+        columns = {
+            "Effect": averages.units.effects(rows["estimate"]),
+            "To make it unclear": rows["robustness_interval"].map(percent),
+            "To erase it": rows["robustness"].map(percent),
+        }
+        return folded_if_long(Table.of(rows.index, columns, note))
+
+    introduction = Paragraph(["An ", Span("unmeasured confounder"), meaning])
+    blocks = [introduction, figure, *found.blocks(show)]
     return Section("sensitivity", title, blocks, "Sensitivity")
 
 

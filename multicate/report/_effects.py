@@ -225,13 +225,10 @@ def _table_note(averages: Averages, with_trend: bool) -> str:
 # %% ../../nbs/report/effects.ipynb #fa2266d8
 def _curve_figure(averages: Averages) -> Figure:
     summary, description = averages.summary, "The mean outcome at each level of the treatment"
-    options = {
-        "percent": summary.binary,
-        "x_title": label_text(summary.treatment),
-        "y_title": f"{label_text(summary.outcome)}, {'in %' if summary.binary else 'mean'}",
-    }
+    x_title, options = label_text(summary.treatment), {"percent": summary.binary}
+    y_title = f"{label_text(summary.outcome)}, {'in %' if summary.binary else 'mean'}"
     return Figure(
-        [Plot("plot_dose_response", averages.means, description, options)],
+        [Plot("plot_dose_response", averages.means, description, options, x_title, y_title)],
         "The dose-response curve: the mean if every row got each level, with its 95% interval. If "
         "the levels are only names, ignore the line between them.",
     )

@@ -104,7 +104,7 @@ def estimates_section(
     blocks: list[Block] = [Paragraph(text) if shown else Absent(text)]
     for block in shown:
         if fold and isinstance(block, Table):
-            block = folded_if_long(block, MAX_UNFOLDED_ROWS, "The table of {} rows")
+            block = folded_if_long(block, MAX_UNFOLDED_ROWS)
         blocks.append(block)
     brief = [Bullets([text], title), *shown]
     files = {f"{key}.csv": table for key, table in tables.items()}

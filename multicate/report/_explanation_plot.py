@@ -7,7 +7,6 @@ __all__ = ['MAX_EXPLAINED_ARMS', 'MAX_REASONS', 'plot_explanation']
 
 # %% ../../nbs/report/explanation_plot.ipynb #636267e2
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +35,7 @@ def _steps(part: pd.DataFrame) -> list[tuple[str, float]]:
 
 
 def _row_limits(
-    interval: Sequence[pd.DataFrame], row: Hashable, arms: list[Any]
+    interval: Sequence[pd.DataFrame], row: Hashable, arms: list[Hashable]
 ) -> list[pd.Series]:
     """Return one row's lower limits and its upper limits, by arm."""
     if not all(row in limit.index and set(arms) <= set(limit.columns) for limit in interval):

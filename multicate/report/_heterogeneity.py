@@ -228,12 +228,9 @@ def _drivers_blocks(averages: Averages, variation: Variation) -> list[Block]:
         )
         return [Absent(reason)]
     description = "The covariates that move the predicted effects most"
+    options = {"percent": averages.summary.binary}
     ranking = Figure(
-        [
-            Plot(
-                "plot_drivers", variation.drivers, description, {"percent": averages.summary.binary}
-            )
-        ],
+        [Plot("plot_drivers", variation.drivers, description, options)],
         "The standard deviation of the predicted effects as each covariate alone varies, over all "
         "the arms.",
     )

@@ -7,7 +7,7 @@ __all__ = ['Text', 'Block', 'Span', 'sentences', 'Paragraph', 'Absent', 'Bullets
            'Figure', 'Fold', 'folded_if_long', 'Section', 'Report']
 
 # %% ../../nbs/report/model.ipynb #288d4913
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
@@ -94,7 +94,7 @@ class Table:
     @classmethod
     def of(
         cls,
-        labels: Iterable[Any],
+        labels: Iterable[Hashable],
         columns: Mapping[str, Iterable[str]],
         note: Text = "",
         strong: Iterable[bool] = (),
@@ -111,14 +111,18 @@ class Table:
 class Plot:
     """The name of a plotting function, its table and its keyword arguments.
 
-    The `description` is for those who cannot see it. `options` may also hold ``x_title``,
-    ``y_title``, ``x_percent`` (ticks in %) and ``x_mark`` (a dotted line), which any plot takes.
+    The `description` is for those who cannot see it. Any plot can be given other titles for its
+    axes, ticks in % along x, and a dotted line at `x_mark`.
     """
 
     function: str
     table: pd.DataFrame
     description: str
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, object] = field(default_factory=dict)
+    x_title: str = ""
+    y_title: str = ""
+    x_percent: bool = False
+    x_mark: float | None = None
 
 
 @dataclass(frozen=True)
@@ -142,9 +146,11 @@ class Fold:
 Block = Paragraph | Absent | Bullets | Callout | Facts | Code | Table | Figure | Fold
 
 
-def folded_if_long(table: Table, most: int = 12, label: str = "The table for {} arms") -> Block:
+def folded_if_long(table: Table, most: int = 12) -> Block:
     """Return a table as it is, or in a fold if it has more than `most` rows."""
-    return Fold(label.format(len(table.rows)), [table]) if len(table.rows) > most else table
+    return (
+        Fold(f"The table of {len(table.rows)} rows", [table]) if len(table.rows) > most else table
+    )
 
 # %% ../../nbs/report/model.ipynb #580cff23
 @dataclass(frozen=True, eq=False)

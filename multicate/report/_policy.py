@@ -7,8 +7,7 @@ __all__ = ['MAX_SINGLE_ARMS', 'TITLE', 'policy_finding', 'policy_section', 'no_p
 
 # %% ../../nbs/report/policy.ipynb #4b4c9dda
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
 
 import pandas as pd
 
@@ -268,10 +267,10 @@ def _budget_figure(
             "There is no budget curve, because the rule would spend no more however large the "
             "budget."
         )
-    options: dict[str, Any] = {"percent": points}
+    plot = Plot("plot_budget_curve", curve, "The gain at each budget", {"percent": points})
     if not rule.objective.costs.any():
         x_title = "most rows that may be treated, in %"
-        options = {"percent": summary.binary, "x_title": x_title, "x_percent": True}
+        plot = replace(plot, options={"percent": summary.binary}, x_title=x_title, x_percent=True)
         budgets = (
             "No costs were given, so the budget here is the share of rows that may get an arm "
             f"other than {control}, and the gain is in {quoted(summary.outcome)}"
@@ -279,10 +278,10 @@ def _budget_figure(
     else:
         budgets = f"What each budget gains over giving everyone {control}"
         if budget is not None and budget <= curve["budget"].max():
-            options["x_mark"] = budget
+            plot = replace(plot, x_mark=budget)
             budgets += "; a dotted line marks the policy's own"
     return Figure(
-        [Plot("plot_budget_curve", curve, "The gain at each budget", options)],
+        [plot],
         f"{budgets}. The band is the rule's 95% interval. A lottery spends as much without looking "
         "at the covariates, so the room between the lines is what targeting adds.",
     )

@@ -29,7 +29,7 @@ class StudySummary:
 
     outcome: Hashable
     treatment: Hashable
-    control: Any
+    control: Hashable
     binary: bool
     design: AssignmentDesign
     counts: pd.DataFrame
@@ -52,7 +52,11 @@ class StudySummary:
 
 # %% ../../nbs/study/summary.ipynb #1bba09a9
 def summarise_study(
-    study: Study, source: SourceTable, randomized: bool, units: tuple[int, Ints], **more: Any
+    study: Study,
+    source: SourceTable,
+    randomized: bool,
+    units: tuple[int, Ints],
+    settings: Mapping[str, str],
 ) -> StudySummary:
     """Sum up a study that need hold no rows, given its count of units in all and in each arm."""
     design: AssignmentDesign = "randomized" if randomized else "known"
@@ -75,5 +79,5 @@ def summarise_study(
         levels=study.arms.levels,
         clusters=int(units[0]) if clustered else None,
         fewest=int(units[1].min()) if clustered else None,
-        **more,
+        settings=settings,
     )
