@@ -58,7 +58,7 @@ class AnalysisPlan:
             model.set_params(intervals=self.intervals)
         if modifiers is not None:
             model.set_params(modifiers=list(modifiers))
-        spec = replace(self.spec, control=model.control, modifiers=model.modifiers)
+        spec = replace(self.spec, control=model.control, modifiers=column_names(model.modifiers))
         return replace(self, spec=spec), model
 
 # %% ../../nbs/analysis/plan.ipynb #60404cc2

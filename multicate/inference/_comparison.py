@@ -6,18 +6,14 @@
 __all__ = ['CONSTANT', 'dr_losses', 'held_out_values', 'compare']
 
 # %% ../../nbs/inference/comparison.ipynb #46a8fbed
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ._held_out import FittedStudy, nuisances_on
-from multicate.learners._candidates import (
-    has_own_nuisances,
-    name_learners,
-    with_defaults,
-)
+from ..learners._candidates import has_own_nuisances, name_learners, with_defaults
 from ..learners._interface import Learner, fit_without
 from ..learners._pseudo_outcomes import ConstantLearner
 from ..learners._scoring import r_losses
@@ -50,25 +46,19 @@ def held_out_values(fitted: FittedStudy, models: list[Learner]) -> Floats:
     return np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(fold, kind="stable"))]
 
 # %% ../../nbs/inference/comparison.ipynb #4a83a2b9
-def _with_baseline(fitted: FittedStudy, learners: Any) -> dict[Any, Learner]:
-    """Return copies of the learners, after the baseline, with their gaps filled."""
-    given, models = name_learners(learners), {}
+def _with_baseline(fitted: FittedStudy, learners: object) -> dict[str, Learner]:
+    """Return the baseline and copies of the learners, with the study's control and seed."""
+    given = name_learners(learners)
     if not given:
         raise InputError("There are no learners to compare. Give some: {'X': XLearner()}.")
     if CONSTANT in given and repr(given[CONSTANT]) != repr(ConstantLearner()):
         raise InputError(f"The name {CONSTANT!r} belongs to the baseline. Choose another.")
     offered = {"control": fitted.model.control_, "random_state": fitted.fitter.seed}
-    for name, learner in ({CONSTANT: ConstantLearner()} | given).items():
-        if not isinstance(learner, Learner):
-            raise InputError(
-                f"{learner!r} is not a multicate learner. Give one such as XLearner(), "
-                "or wrap a regressor as DRLearner(effect_model=...)."
-            )
-        models[name] = with_defaults(learner, **offered)
-    return models
+    every = {CONSTANT: ConstantLearner(), **given}
+    return {name: with_defaults(learner, **offered) for name, learner in every.items()}
 
 # %% ../../nbs/inference/comparison.ipynb #905c53e3
-def compare(fitted: FittedStudy, learners: Any, baseline: Any = CONSTANT) -> pd.DataFrame:
+def compare(fitted: FittedStudy, learners: object, baseline: Hashable = CONSTANT) -> pd.DataFrame:
     """Return the table of `Analysis.compare`, which describes the arguments."""
     models, scores = _with_baseline(fitted, learners), fitted.scores
     if baseline not in list(models):
@@ -76,15 +66,9 @@ def compare(fitted: FittedStudy, learners: Any, baseline: Any = CONSTANT) -> pd.
     values = held_out_values(fitted, list(models.values()))
     residual = scores.response - fitted.nuisances.m[scores.rows]
     table = pd.DataFrame({"learner": list(models)})
-    for name, losses in (
-        (
-            "r",
-            np.column_stack(
-                [r_losses(each, scores.study.arm, scores.r, residual) for each in values]
-            ),
-        ),
-        ("dr", np.column_stack([dr_losses(each, scores.values) for each in values])),
-    ):
+    by_r = [r_losses(each, scores.study.arm, scores.r, residual) for each in values]
+    by_dr = [dr_losses(each, scores.values) for each in values]
+    for name, losses in {"r": np.column_stack(by_r), "dr": np.column_stack(by_dr)}.items():
         gain = scores.estimates(losses[:, [list(models).index(baseline)]] - losses)
         table[f"{name}_loss"] = scores.mean(losses)
         table[f"{name}_gain"], table[f"{name}_se"] = gain.value, gain.se

@@ -8,7 +8,6 @@ __all__ = ['SEQUENTIAL_FOLDS', 'FIRST_TESTED', 'SequentialFit', 'nuisances_on', 
 # %% ../../nbs/inference/held_out.ipynb #e12a503c
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ from ..learners._interface import Learner, fit_of, fit_without
 from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
 from ..nuisances._nuisances import Nuisances, subset_nuisances
 from ..runtime._checks import ignore_checks
-from ..runtime._errors import Floats, InputError, Ints
+from ..runtime._errors import Floats, InputError, Ints, Rows
 from ..study._folds import cv_for_subset
 from ..study._outcome import Outcome
 from ..study._study import Study
@@ -30,7 +29,7 @@ FIRST_TESTED = 2
 # %% ../../nbs/inference/held_out.ipynb #aa60118b
 @dataclass(frozen=True, eq=False)
 class SequentialFit:
-    """A fit to the `train` rows, its values for every scored row, and the rows that may test it."""
+    """A fit to the `train` rows, its values for every scored row, and its held-out `test` rows."""
 
     train: Ints
     test: Ints
@@ -42,8 +41,8 @@ def _given_as_arrays(fitter: NuisanceFitter) -> Nuisances | None:
     return fitter.given if fitter.given is not None and fitter.given.models.mu is None else None
 
 
-def nuisances_on(fitter: NuisanceFitter, scores: Scores, rows: Any) -> Nuisances:
-    """Return nuisances for some of the scored rows, in which the others had no part."""
+def nuisances_on(fitter: NuisanceFitter, scores: Scores, rows: Rows) -> Nuisances:
+    """Return nuisances for some of the scored rows, fitted to those rows alone."""
     if arrays := _given_as_arrays(fitter):
         return subset_nuisances(arrays, fitter.study, scores.rows[rows])
     cv = cv_for_subset(fitter.settings.cv, fitter.study)
@@ -122,6 +121,6 @@ class FittedStudy:
             ) from error
 
     @property
-    def tested(self) -> Any:
-        """The positions of the tested rows, step after step."""
+    def tested(self) -> Ints:
+        """The positions of the held-out rows, in the order of the sequential fits."""
         return np.concatenate([step.test for step in self.steps])

@@ -29,7 +29,7 @@ USUAL_TIMES, MAX_TIMES = 20, 200
 
 def _scores_at(fitted: FittedStudy, outcome: Censored, times: Floats) -> Iterator[Scores]:
     """Yield the scores of being event-free at each time."""
-    fit: SurvivalFit = fitted.fitter.own
+    fit: SurvivalFit = fitted.fitter.outcome_fit
 
     def surfaces(time: float) -> Floats:
         return fit.events.survival(int(fit.ends.searchsorted(time, side="right")) - 1)

@@ -6,8 +6,8 @@
 __all__ = ['winsorize', 'stack_candidates', 'with_winsorized_noise', 'AutoLearner']
 
 # %% ../../nbs/learners/auto.ipynb #bba6bd77
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ import pandas as pd
 from ._boosted_r import RLossProblem
 from ._candidates import built_in_candidates, learner_candidate, read_candidates
 from ._fitted import EffectModel
-from ._interface import Learner, baseline_model
+from ._interface import Learner, NuisanceLearner, baseline_model
 from ._spread import mixture_spread, noise_of_average
 from ..models._estimators import WeightedSum
 from ..models._smooth import fit_constant
@@ -30,19 +30,19 @@ from ..study._study import Study
 
 # %% ../../nbs/learners/auto.ipynb #aec226d5
 def winsorize(noise: Floats, study: Study) -> Floats:
-    """Clip the noise, if that should save more variance than it adds bias."""
+    """Return the residuals, clipped if that should save more variance than it adds bias."""
     weight, arm, arms = study.weight, study.arm, len(study.arms)
     share = weight / np.maximum(np.bincount(arm, weight, arms), 1e-300)[arm]
 
     shares = study.shares
 
-    def cut(limit: float) -> Floats:
+    def clip_at(limit: float) -> Floats:
         return np.asarray(
             np.clip(noise, -limit, limit) / np.average(abs(noise) <= limit, weights=weight)
         )
 
     def risk(limit: float) -> float:
-        clipped = cut(limit)
+        clipped = clip_at(limit)
         change = share * (clipped - noise)
         shift = np.bincount(arm, change, arms) ** 2 - 2 * np.bincount(arm, change**2, arms)
         variance = 30 * float(weight**2 @ clipped**2) / weight.sum() ** 2
@@ -53,13 +53,13 @@ def winsorize(noise: Floats, study: Study) -> Floats:
     for limit, each in zip(limits, map_on_idle_cores(risk, limits), strict=True):
         if each < 0.95 * least:
             best, least = limit, each
-    return cut(best) if best < np.inf else noise
+    return clip_at(best) if best < np.inf else noise
 
 # %% ../../nbs/learners/auto.ipynb #851bac31
 def stack_candidates(
     problem: RLossProblem, clipped: RLossProblem, fits: list[OutOfFold]
 ) -> tuple[Floats, OutOfFold]:
-    """Return the candidates' weights, and their mixture with its level corrected."""
+    """Return the candidates' weights, and their mixture with each arm's mean effect refitted."""
     root = np.sqrt(problem.task.study.weight)[:, None]
     errors = root * np.column_stack(
         list(map_on_idle_cores(clipped.errors, [fit.values for fit in fits]))
@@ -70,8 +70,8 @@ def stack_candidates(
     errors -= centred @ np.linalg.lstsq(centred.T @ centred, centred.T @ errors)[0]
     weights = simplex_weights(errors, variance_inflation)
     mixed = mixture(fits, weights)
-    left = replace(problem.task, target=problem.errors(mixed.values))
-    level = fit_constant(left.take(np.arange(len(root))))
+    remainder = replace(problem.task, target=problem.errors(mixed.values))
+    level = fit_constant(remainder.take(np.arange(len(root))))
     assert mixed.model is not None
     return weights, OutOfFold(
         mixed.values + level.value, WeightedSum((mixed.model, level), (1.0, 1.0))
@@ -79,7 +79,7 @@ def stack_candidates(
 
 
 def with_winsorized_noise(problem: RLossProblem, fitter: NuisanceFitter) -> RLossProblem:
-    """Return the problem with its outcome's noise clipped, where that helps."""
+    """Return the R-loss problem with the outcome's residuals winsorized, where that helps."""
     study = problem.task.study
     if study.outcome.link != "identity":
         return problem
@@ -90,7 +90,8 @@ def with_winsorized_noise(problem: RLossProblem, fitter: NuisanceFitter) -> RLos
     return replace(problem, task=replace(problem.task, target=target))
 
 # %% ../../nbs/learners/auto.ipynb #8f7fad84
-class AutoLearner(Learner):
+@dataclass(kw_only=True, eq=False, repr=False)
+class AutoLearner(NuisanceLearner):
     """Mix effect models, from a constant to boosted trees, by their out-of-fold R-loss.
 
     Nuisances for which no model is given come from a stack of smooth models and trees.
@@ -109,26 +110,7 @@ class AutoLearner(Learner):
         A row for each ``candidate``, with its out-of-fold R-``loss`` and its ``weight``.
     """
 
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        candidates: Any = None,
-        outcome_model: Any = None,
-        propensity_model: Any = None,
-        outcome_learner: str | None = None,
-        treatment_encoding: str = "auto",
-        cv: Any = "auto",
-        min_propensity: float | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
-
-    candidates: Any
+    candidates: Sequence[Learner] | Mapping[str, Learner] | None = None
 
     def _settings(self) -> NuisanceSettings:
         return replace(super()._settings(), stack=True)

@@ -8,10 +8,10 @@ __all__ = ['Basis', 'fit_basis', 'Linear', 'checked_penalty']
 # %% ../../nbs/learners/basis.ipynb #66090ad5
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 
 from ..models._estimators import covariate_view, fit_copy
 from ..models._input_layout import InputLayout
@@ -26,7 +26,7 @@ from ..study._study import Study
 class Basis:
     """A constant, then the user's features centred, scaled and rotated to be orthonormal."""
 
-    transformer: Any
+    transformer: BaseEstimator | None
     view: InputLayout | str
     mean: Floats
     scale: Floats
@@ -36,7 +36,7 @@ class Basis:
         return 1 + int(self.rotation.shape[1])
 
     def raw(self, X: Covariates) -> Floats:
-        """Return the user's own features."""
+        """Return the transformer's features, before they are centred, scaled and rotated."""
         table = covariate_view(X, self.view)
         table = table if self.transformer is None else self.transformer.transform(table)
         return np.asarray(table.toarray() if sparse.issparse(table) else table, dtype=float)
@@ -47,11 +47,11 @@ class Basis:
         return np.column_stack([np.ones(len(X)), whitened])
 
     def penalty(self) -> Floats:
-        """Return the squared length of the standardised features' coefficients, as a matrix."""
+        """Return the ridge penalty on the standardised features, in the orthonormal basis."""
         return np.diag(np.r_[0.0, (self.rotation**2).sum(axis=0)])
 
 
-def fit_basis(transformer: Any, X: Covariates, seed: int) -> Basis:
+def fit_basis(transformer: BaseEstimator | None, X: Covariates, seed: int) -> Basis:
     """Fit the user's transformer, and whiten its features."""
     if transformer is not None and not hasattr(transformer, "transform"):
         raise InputError("basis must be a scikit-learn transformer, such as PolynomialFeatures(2).")
@@ -89,8 +89,8 @@ class Linear:
         return values
 
 
-def checked_penalty(alpha: Any, basis: Basis, study: Study) -> Floats:
-    """Return one arm's penalty matrix, warning if an arm has too few rows to do without."""
+def checked_penalty(alpha: object, basis: Basis, study: Study) -> Floats:
+    """Return one arm's ridge penalty matrix; with none, warn if an arm has too few rows."""
     if not (isinstance(alpha, Real) and 0 <= float(alpha) < np.inf):
         raise InputError(f"alpha is {alpha!r}. Give a ridge penalty of 0 or more.")
     counts = np.bincount(study.arm)

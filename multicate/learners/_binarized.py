@@ -20,7 +20,7 @@ MAX_SWEEPS = 10_000
 
 # %% ../../nbs/learners/binarized.ipynb #8838383a
 def arm_moments(basis: Basis, study: Study, r: Floats, residual: Floats) -> tuple[Floats, Floats]:
-    """Return C, of shape (arms, arms, p, p), and b, of shape (arms, p)."""
+    """Return the arms' cross-moments C, (arms, arms, p, p), and right-hand sides b, (arms, p)."""
     arms, size = len(study.arms), len(basis)
     cross, moment = np.zeros((arms, arms, size, size)), np.zeros((arms, size))
     for k in range(arms):
@@ -37,7 +37,7 @@ def arm_moments(basis: Basis, study: Study, r: Floats, residual: Floats) -> tupl
 def solve_alternating(
     basis: Basis, study: Study, r: Floats, residual: Floats, penalty: Floats
 ) -> Floats:
-    """Sweep the arms' regressions until the contrasts settle; return a column for each arm."""
+    """Return each arm's coefficients, from repeating the arms' regressions until they converge."""
     cross, moment = arm_moments(basis, study, r, residual)
     solved = [pinvh(gram + penalty, rtol=1e-12, return_rank=True) for gram in cross.sum(axis=1)]
     inverse, ranks = map(np.array, zip(*solved, strict=True))

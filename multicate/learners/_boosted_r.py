@@ -10,12 +10,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
 from ._fitted import EffectModel
-from ._interface import Learner, baseline_model
+from ._interface import NuisanceLearner, baseline_model
 from ._robinson import centred_arms
 from ..models._arm_shapes import tree_shape
 from ..models._estimators import Model
@@ -26,7 +25,7 @@ from ..models._stacking import OutOfFold, out_of_fold
 from ..nuisances._cross_fitting import NuisanceFitter
 from ..nuisances._nuisances import NuisanceSettings
 from ..nuisances._surfaces import with_encoding
-from ..runtime._errors import Floats, InputError
+from ..runtime._errors import Floats, InputError, Rows
 from ..runtime._parallel import Workers
 from ..runtime._partition_sums import unit_sums
 from ..study._folds import Folds, make_folds
@@ -36,7 +35,7 @@ EFFECT_TREES = {"eta": 0.3, "max_depth": 4, "gamma": 8, "lambda": 30, "min_child
 
 # %% ../../nbs/learners/boosted_r.ipynb #bd785494
 def at_own_doses(task: Regression, r: Floats, mu: Floats) -> Regression:
-    """Centre the basis of each row's own dose, in place of its nearest level."""
+    """Return Robinson's regression on each row's centred dose basis, and not on its arm."""
     study: Study = task.study
     basis, weight = study.loading(), study.weight[:, None]
     totals = np.maximum(unit_sums(weight, study.arm, len(study.arms)), 1e-300)
@@ -52,13 +51,13 @@ class RLossProblem:
 
     task: Regression
     folds: Folds
-    rows: Any  # which of the study's rows it covers
+    rows: Rows  # which of the study's rows it covers
     seed: int
     workers: Workers
 
     @classmethod
     def of(cls, fitter: NuisanceFitter) -> "RLossProblem":
-        """Pose the problem that some nuisances leave."""
+        """Return the regression of a fitter's outcome residuals on its centred arm indicators."""
         fold = fitter.folds.fold
         rows = slice(None) if fold.min() >= 0 else fold >= 0
         study = with_encoding(fitter.study, fitter.settings.treatment_encoding).take(rows)
@@ -69,24 +68,24 @@ class RLossProblem:
         )
         if not study.exposure.at_arms:
             task = at_own_doses(task, fitter.r.values[rows], fitter.mu.values[rows])
-        crossed = fold.min() >= 0 and fold.max() > 0
+        crossed = fitter.folds.hold_out_every_row
         folds = fitter.folds if crossed else make_folds(study, "auto", fitter.seed, check=False)
         return cls(
             replace(task, scales=SharedScales(study)), folds, rows, fitter.seed, fitter.workers
         )
 
     def each_fold(self, fit: Callable[[Regression], Fit], label: str) -> list[Fit]:
-        """Fit on each fold's training rows."""
+        """Return one model for each fold, fitted to that fold's training rows."""
         return self.workers.run(
             [partial(self.task.fit_on, t, fit) for t in self.folds.train], label
         )
 
     def estimate(self, models: Sequence[Model]) -> OutOfFold:
-        """Predict each fold with its own model."""
+        """Return each row's out-of-fold values, from one model for each fold."""
         return out_of_fold(models, self.task.study, self.folds.fold, self.workers)
 
-    def errors(self, values: Floats, rows: Any = slice(None)) -> Floats:
-        """Return what some values leave of each row's residual."""
+    def errors(self, values: Floats, rows: Rows = slice(None)) -> Floats:
+        """Return each row's error in Robinson's regression, given its value for each arm."""
         return np.asarray(
             self.task.target[rows] - np.einsum("ik,ik->i", self.task.loading[rows], values)
         )
@@ -99,7 +98,7 @@ class RLossProblem:
 def boost_effects(
     problem: RLossProblem,
     plans: list[Boosted],
-    settings: dict[str, Any],
+    settings: dict[str, float],
     rival: Floats | None = None,
 ) -> OutOfFold:
     """Add trees to each fold's starting values while they lower the held-out R-loss.
@@ -107,7 +106,7 @@ def boost_effects(
     They give up early if the loss of a rival's values is out of reach.
     """
 
-    def loss(rows: Any, start: Floats, shape: Floats) -> Loss:
+    def loss(rows: Rows, start: Floats, shape: Floats) -> Loss:
         loads = problem.task.loading[rows].astype(shape.dtype) @ shape
         return partial(squared_loss, problem.errors(start, rows) / scale, loads)
 
@@ -120,7 +119,8 @@ def boost_effects(
     )
 
 # %% ../../nbs/learners/boosted_r.ipynb #e66216e3
-class BoostedRLearner(Learner):
+@dataclass(kw_only=True, eq=False, repr=False)
+class BoostedRLearner(NuisanceLearner):
     """Minimise the generalized R-loss over all arms at once, by gradient boosting.
 
     Nuisances for which no model is given come from a stack of smooth models and trees.
@@ -137,28 +137,8 @@ class BoostedRLearner(Learner):
         are mere codes. The other arguments are described under `Learner`.
     """
 
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        learning_rate: float = 0.15,
-        max_depth: int = 4,
-        outcome_model: Any = None,
-        propensity_model: Any = None,
-        outcome_learner: str | None = None,
-        treatment_encoding: str = "auto",
-        cv: Any = "auto",
-        min_propensity: float | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
-
-    learning_rate: Any
-    max_depth: Any
+    learning_rate: float = 0.15
+    max_depth: int = 4
 
     def _settings(self) -> NuisanceSettings:
         return replace(super()._settings(), stack=True)

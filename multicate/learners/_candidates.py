@@ -16,7 +16,7 @@ import numpy as np
 from sklearn.base import clone
 
 from ._boosted_r import EFFECT_TREES, RLossProblem, boost_effects
-from ._interface import Learner, fit_without
+from ._interface import Learner, NuisanceLearner, fit_without
 from ..models._estimators import Constant
 from ..models._fold_boosting import Boosted
 from multicate.models._smooth import (
@@ -83,52 +83,46 @@ def built_in_candidates(fitter: NuisanceFitter, problem: RLossProblem) -> dict[s
 
 # %% ../../nbs/learners/candidates.ipynb #bf0e6b8c
 def has_own_nuisances(model: Learner) -> bool:
-    """Say whether any of a learner's settings bears on its nuisances."""
+    """Say whether a learner changes any setting of the nuisances, and so cannot share them."""
     own = model.get_params(deep=False)
-    usual = {
-        "outcome_model": None,
-        "propensity_model": None,
-        "outcome_learner": None,
-        "treatment_encoding": "auto",
-        "cv": "auto",
-        "min_propensity": None,
-    }
-    return any(repr(own.get(name, value)) != repr(value) for name, value in usual.items())
+    usual = NuisanceLearner().get_params(deep=False)
+    names = own.keys() & (usual.keys() - Learner().get_params().keys())
+    return any(repr(own[name]) != repr(usual[name]) for name in names)
 
 
 def with_defaults(learner: Learner, **offered: Any) -> Learner:
-    """Return an unfitted copy of a learner that takes the offered settings where it has none."""
+    """Return an unfitted copy of a learner, in which `offered` fills each setting that is None."""
     own = learner.get_params(deep=False)
     gaps = {name: value for name, value in offered.items() if own.get(name, 0) is None}
     copy: Learner = clone(learner).set_params(**gaps)
     return copy
 
 
-def name_learners(learners: Any) -> dict[Any, Any]:
-    """Name learners that came without names by their classes."""
-    if isinstance(learners, Mapping):
-        return dict(learners)
-    given = list(learners) if isinstance(learners, list | tuple) else [learners]
-    kinds = [type(each).__name__ for each in given]
-    names = [
-        f"{k} {kinds[: i + 1].count(k)}" if kinds.count(k) > 1 else k for i, k in enumerate(kinds)
-    ]
-    return dict(zip(names, given, strict=True))
+def name_learners(learners: object) -> dict[str, Learner]:
+    """Return one learner, or a list or a dict of them, as a dict; a class lends its name."""
+    if not isinstance(learners, Mapping):
+        given = list(learners) if isinstance(learners, list | tuple) else [learners]
+        kinds = [type(each).__name__ for each in given]
+        numbered = [f"{kind} {kinds[: i + 1].count(kind)}" for i, kind in enumerate(kinds)]
+        names = [kind if kinds.count(kind) == 1 else numbered[i] for i, kind in enumerate(kinds)]
+        learners = dict(zip(names, given, strict=True))
+    for learner in learners.values():
+        if not isinstance(learner, Learner):
+            raise InputError(
+                f"{learner!r} is not a multicate learner. Give one such as XLearner(), "
+                "or wrap a regressor as DRLearner(effect_model=...)."
+            )
+    return dict(learners)
 
 
-def read_candidates(candidates: Any) -> dict[str, Learner]:
-    """Check the user's candidates, and name them."""
+def read_candidates(candidates: object) -> dict[str, Learner]:
+    """Return the user's candidate learners by name, having checked them."""
     given = [candidates] if hasattr(candidates, "fit") else candidates or []
     if not isinstance(given, Mapping | list | tuple):
         raise InputError(f"candidates is {candidates!r}. Give a list or a dict of learners.")
     learners = name_learners(given)
     for name, learner in learners.items():
-        if not isinstance(learner, Learner):
-            raise InputError(
-                f"The candidate {learner!r} is not a multicate learner. Give one such as "
-                "XLearner(), or wrap a regressor as DRLearner(effect_model=...)."
-            )
-        if getattr(learner, "modifiers", None) is not None:
+        if learner.modifiers is not None:
             raise InputError(f"The candidate {name!r} has modifiers. Give them to AutoLearner.")
         if name in BUILT_IN:
             raise InputError(f"The names {listing(BUILT_IN)} are taken. Rename {name!r}.")
@@ -138,7 +132,7 @@ def read_candidates(candidates: Any) -> dict[str, Learner]:
 def learner_candidate(
     learner: Learner, fitter: NuisanceFitter, problem: RLossProblem, control: int
 ) -> OutOfFold:
-    """Cross-fit one of the user's learners."""
+    """Return the out-of-fold values of a user's learner, and the mean of its folds' models."""
     study = fitter.study
     model = with_defaults(learner, control=study.arms.labels[control], random_state=fitter.seed)
     shared = None if has_own_nuisances(model) else all_nuisances(fitter)

@@ -6,7 +6,7 @@
 __all__ = ['BASELINE', 'BACKGROUND_ROWS', 'QUANTILE_ROWS', 'background_rows', 'shapley_values', 'explanation_table']
 
 # %% ../../nbs/learners/explaining.ipynb #f9ad8618
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,8 @@ def background_rows(X: Covariates) -> Floats:
     return np.random.default_rng(0).permuted(ordered[middles], axis=0)
 
 # %% ../../nbs/learners/explaining.ipynb #c8a9f9c6
-def _by_walks(model: Model, X: Covariates, background: Floats) -> Floats:
+def _permutation_shapley(model: Model, X: Covariates, background: Floats) -> Floats:
+    """Estimate Shapley values by swapping covariates into background rows, in random orders."""
     count, rng, merged = len(X.columns), np.random.default_rng(0), MergedModel(model)
     starts = merged.predict(Covariates(background, X.columns))
     total = np.zeros((len(X), count + 1, *starts.shape[1:]))
@@ -51,24 +52,24 @@ def _by_walks(model: Model, X: Covariates, background: Floats) -> Floats:
     return total
 
 # %% ../../nbs/learners/explaining.ipynb #e88854c1
-def _by_trees(model: Any, X: Covariates) -> Floats | None:
+def _tree_shapley(model: object, X: Covariates) -> Floats | None:
     """Return TreeSHAP's contributions, or None if the model is not a sum of plain trees."""
     if isinstance(model, Constant):
         table = np.zeros((len(X), len(X.columns) + 1, *np.shape(model.value)))
         table[:, -1] = model.value
         return table
     if isinstance(model, Trees) and model.link == "identity":
-        start = _by_trees(Constant(model.start), X)
+        start = _tree_shapley(Constant(model.start), X)
         if model.booster is None or start is None:
             return start
         matrix = xgb.DMatrix(tree_input(X), feature_types=feature_types(X), enable_categorical=True)
         parts = model.booster.predict(matrix, pred_contribs=True, strict_shape=True)
         return np.asarray(start + model.scale * parts.swapaxes(1, 2).reshape(start.shape))
     if isinstance(model, Boosted) and model.features is None:
-        start, trees = _by_trees(model.start, X), _by_trees(model.trees, X)
+        start, trees = _tree_shapley(model.start, X), _tree_shapley(model.trees, X)
         return start if start is None or trees is None else start + trees @ model.shape.T
     if isinstance(model, PerArm | WeightedSum):
-        found = [part for each in model.models if (part := _by_trees(each, X)) is not None]
+        found = [part for each in model.models if (part := _tree_shapley(each, X)) is not None]
         if len(found) == len(model.models):
             stacked = np.stack(found, axis=-1)
             return stacked if isinstance(model, PerArm) else stacked @ model.weights
@@ -78,16 +79,16 @@ def _by_trees(model: Any, X: Covariates) -> Floats | None:
 def shapley_values(model: Model, X: Covariates, background: Floats | None) -> Floats:
     """Return contributions by row, covariate and arm. The baseline follows the covariates."""
     X, where = X.distinct()
-    if not len(X) or (found := _by_trees(model, X)) is None:
+    if not len(X) or (found := _tree_shapley(model, X)) is None:
         typical = np.array([[column.typical for column in X.columns]])
-        found = _by_walks(model, X, typical if background is None else background)
+        found = _permutation_shapley(model, X, typical if background is None else background)
     return np.asarray(found[where])
 
 
 def explanation_table(
-    parts: Floats, index: pd.Index, arms: list[Any], columns: tuple[Column, ...]
+    parts: Floats, index: pd.Index, arms: list[Hashable], columns: tuple[Column, ...]
 ) -> pd.DataFrame:
-    """Lay out contributions, which come by row, covariate and arm, with the baseline first."""
+    """Return contributions by row, covariate and arm as a tidy table, with the baseline first."""
     parts = np.roll(parts, 1, axis=1).swapaxes(1, 2)
     keys = {
         "row": index.to_flat_index(),

@@ -6,7 +6,7 @@
 __all__ = ['EffectModel', 'MeanSurface', 'clip_effects', 'shift_into_bounds', 'LearnerFit']
 
 # %% ../../nbs/learners/fitted.ipynb #4aca4fb4
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -23,7 +23,7 @@ from ..models._merging import MergedModel, differences
 from ..runtime._errors import Floats, InputError
 from ..runtime._parallel import limit_cores
 from ..study._arms import Arms
-from ..study._covariates import Column, Covariates
+from ..study._covariates import Column, Covariates, Table
 from ..study._spec import StudySpec
 from ..study._study import Study
 
@@ -104,7 +104,7 @@ class LearnerFit:
     shares: Floats
     binary: bool
     spec: StudySpec | None = None
-    reader: Callable[[Any], pd.DataFrame] | None = None
+    reader: Callable[[Table], pd.DataFrame] | None = None
     n_jobs: int | None = None
 
     @classmethod
@@ -125,7 +125,7 @@ class LearnerFit:
         """Whether the study declared that a lower outcome is better."""
         return self.spec is not None and self.spec.minimize
 
-    def reference(self, versus: Any) -> int:
+    def reference(self, versus: Hashable) -> int:
         """Return the position of the arm labelled `versus`, or of the control if that is None."""
         return self.control if versus is None else self.arms.position(versus)
 

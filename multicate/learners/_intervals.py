@@ -9,10 +9,10 @@ __all__ = ['MAX_COEFFICIENTS', 'Sandwich', 'sandwich', 'is_least_squares', 'scor
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import Pipeline
 from sklearn.utils import get_tags
@@ -41,7 +41,7 @@ class Sandwich:
     bound: float = np.inf  # the largest that an effect can be
 
     def errors_against(self, X: Covariates) -> Callable[[int], Floats]:
-        """Return `errors` as a function of the reference arm."""
+        """Return a function from a reference arm to each row's standard error for each arm."""
         return partial(self.errors, X)
 
     def errors(self, X: Covariates, versus: int) -> Floats:
@@ -56,47 +56,43 @@ class Sandwich:
 def sandwich(
     basis: Basis | None, study: Study, weighted_residual: Floats, inverse: Floats
 ) -> Sandwich | None:
-    """Return the covariance, given the inverse Gram matrix; None if an arm has too few units."""
+    """Return the robust covariance from the inverse Gram matrix; None if an arm is too small."""
     arms, size = len(study.arms), len(inverse)
     units = study.units_by_arm
     if (freedom := units - size / arms).min() < 1:
         return None
-    weighted_residual = (
-        weighted_residual * (study.weight * np.sqrt(units / freedom)[study.arm])[:, None]
-    )
-    filling, sums = (
-        np.zeros((size, size)),
-        np.zeros((0 if study.group is None else study.group.max() + 1, size)),
-    )
+    small_sample = np.sqrt(units / freedom)[study.arm]
+    weighted_residual = weighted_residual * (study.weight * small_sample)[:, None]
+    clusters = 0 if study.group is None else study.group.max() + 1
+    meat, sums = np.zeros((size, size)), np.zeros((clusters, size))
     for rows in row_chunks(len(study), size):
-        terms = (
-            weighted_residual[rows, :, None] * _features(basis, study.X.take(rows))[:, None]
-        ).reshape(-1, size)
+        features = _features(basis, study.X.take(rows))
+        terms = (weighted_residual[rows, :, None] * features[:, None]).reshape(-1, size)
         if study.group is None:
-            filling += terms.T @ terms
+            meat += terms.T @ terms
         else:
             cells = (np.ones(len(terms)), (study.group[rows], np.arange(len(terms))))
             sums += sparse.csr_array(cells, shape=(len(sums), len(terms))) @ terms
-    covariance = inverse @ (filling + sums.T @ sums) @ inverse
+    covariance = inverse @ (meat + sums.T @ sums) @ inverse
     bound = float(np.ptp(study.outcome.bounds))
     return Sandwich(basis, covariance.reshape(arms, size // arms, arms, -1), freedom, bound)
 
 # %% ../../nbs/learners/intervals.ipynb #ee45d2e2
-def is_least_squares(estimator: Any) -> bool:
+def is_least_squares(estimator: BaseEstimator) -> bool:
     """Say whether an estimator is plain least squares, on features that ignore the target."""
-    *first, last = (
-        estimator.named_steps.values() if isinstance(estimator, Pipeline) else [estimator]
+    steps = estimator.named_steps.values() if isinstance(estimator, Pipeline) else [estimator]
+    *first, last = steps
+    tags = [get_tags(step) for step in first if hasattr(step, "__sklearn_tags__")]
+    unsupervised = not any(each.target_tags.required for each in tags)
+    return (
+        type(last) is LinearRegression and last.fit_intercept and not last.positive and unsupervised
     )
-    blind = not any(
-        get_tags(s).target_tags.required for s in first if hasattr(s, "__sklearn_tags__")
-    )
-    return type(last) is LinearRegression and last.fit_intercept and not last.positive and blind
 
 
 def scores_sandwich(
-    estimator: Any, study: Study, scores: Floats, model: Model, seed: int
+    estimator: BaseEstimator | None, study: Study, scores: Floats, model: Model, seed: int
 ) -> Sandwich | None:
-    """Return the covariance of a regression of scores; with no estimator, that of their means."""
+    """Return the robust covariance of scores' regression, or with no estimator of their means."""
     steps = estimator[:-1] if isinstance(estimator, Pipeline) and len(estimator) > 1 else None
     basis = None if estimator is None else fit_basis(steps, study.X, seed)
     if len(basis or [1]) * scores.shape[1] > MAX_COEFFICIENTS:

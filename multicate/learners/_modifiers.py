@@ -8,23 +8,21 @@ __all__ = ['read_modifiers', 'weighted_trial']
 # %% ../../nbs/learners/modifiers.ipynb #42f16009
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
 from ..nuisances._nuisances import Fingerprint, NuisanceModels
 from ..nuisances._surfaces import at_received_arm
 from ..runtime._errors import InputError, listing, suggestion
 from ..study._covariates import Covariates, has_names
+from ..study._spec import column_names
 
 # %% ../../nbs/learners/modifiers.ipynb #7f27b4a5
-def read_modifiers(modifiers: Any, X: Covariates) -> list[Hashable]:
+def read_modifiers(modifiers: object, X: Covariates) -> list[Hashable]:
     """Return the modifiers' names, having checked that they are covariates."""
     known = [column.name for column in X.columns]
-    many = isinstance(modifiers, list | tuple | set | pd.Index | pd.Series | np.ndarray)
-    names = list(modifiers) if many else [modifiers]
+    names = list(column_names(modifiers) or ())
     if any(isinstance(name, bool | np.bool_) for name in names):
         raise InputError("modifiers holds True or False. Give the covariates' names or positions.")
     if absent := [name for name in names if name not in known]:
@@ -41,9 +39,9 @@ def read_modifiers(modifiers: Any, X: Covariates) -> list[Hashable]:
 
 
 def weighted_trial(
-    fitter: NuisanceFitter, modifiers: Any, uses_surfaces: bool = True
+    fitter: NuisanceFitter, modifiers: object, uses_surfaces: bool = True
 ) -> NuisanceFitter:
-    """Return the study as a randomised trial whose only covariates are the modifiers."""
+    """Return the nuisances of the study, reweighted into a trial with only these covariates."""
     study = fitter.study
     X, nuisances = study.X.select(read_modifiers(modifiers, study.X)), all_nuisances(fitter)
     shares = np.tile(study.shares, (len(study), 1))
@@ -59,11 +57,6 @@ def weighted_trial(
     trial = replace(study, X=X, weight=weight / weight[weight > 0].mean(), known=shares)
     if np.allclose(trial.weight, study.weight):  # so that a base model need not take weights
         trial = replace(trial, weight=study.weight)
-    given = replace(
-        nuisances,
-        r=shares,
-        m=nuisances.mu @ study.shares,
-        fingerprint=Fingerprint.of(trial),
-        models=NuisanceModels(),
-    )
+    m, fingerprint = nuisances.mu @ study.shares, Fingerprint.of(trial)
+    given = replace(nuisances, r=shares, m=m, fingerprint=fingerprint, models=NuisanceModels())
     return NuisanceFitter(trial, fitter.settings, given)

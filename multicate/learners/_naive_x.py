@@ -8,17 +8,18 @@ __all__ = ['blend_sides', 'TwoSided', 'NaiveXLearner']
 # %% ../../nbs/learners/naive_x.ipynb #224b9e02
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from ._fitted import EffectModel
-from ._interface import Learner, baseline_model
+from ._interface import PropensityLearner, baseline_model
 from ..models._estimators import ZERO, Model, PerArm, fit_mean, fit_propensity
 from ..nuisances._assignment import clip_propensities
 from ..nuisances._cross_fitting import NuisanceFitter
 from ..nuisances._nuisances import NuisanceSettings
 from ..runtime._errors import Floats
+from ..runtime._parallel import Task
 from ..study._covariates import Covariates
 
 # %% ../../nbs/learners/naive_x.ipynb #a6217767
@@ -41,33 +42,20 @@ class TwoSided:
     control: int
 
     def predict(self, X: Covariates) -> Floats:
-        """Blend the two sides."""
+        """Return each arm's effect, as the propensity-weighted mean of its two regressions."""
         r = clip_propensities(self.propensity.predict(X), self.floor)
         return blend_sides(self.treated.predict(X), self.untreated.predict(X), r, self.control)
 
 
-class NaiveXLearner(Learner):
+@dataclass(kw_only=True, eq=False, repr=False)
+class NaiveXLearner(PropensityLearner):
     """The binary X-learner, applied to each arm and the control.
 
     Arguments are described under `Learner`. The surfaces are the T-learner's.
     """
 
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        outcome_model: Any = None,
-        effect_model: Any = None,
-        propensity_model: Any = None,
-        cv: Any = "auto",
-        min_propensity: float | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
+    outcome_model: BaseEstimator | None = None
+    effect_model: BaseEstimator | None = None
 
     def _settings(self) -> NuisanceSettings:
         return replace(super()._settings(), outcome_learner="T")
@@ -76,7 +64,7 @@ class NaiveXLearner(Learner):
         study, mu = fitter.study.take(fitter.rows), fitter.mu.values[fitter.rows]
         y = fitter.response[fitter.rows]
 
-        def side(rows_of: int, effect: Floats, seed: int) -> Any:
+        def side(rows_of: int, effect: Floats, seed: int) -> Task[Model]:
             rows = study.arm == rows_of
             return partial(fit_mean, self.effect_model, study.take(rows), effect[rows], seed)
 

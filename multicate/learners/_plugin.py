@@ -6,20 +6,23 @@
 __all__ = ['TLearner', 'RegTLearner', 'SLearner']
 
 # %% ../../nbs/learners/plugin.ipynb #544a107e
-from dataclasses import replace
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from ._fitted import EffectModel
-from ._interface import Learner
+from ._interface import Learner, PropensityLearner
 from ..nuisances._cross_fitting import NuisanceFitter, fit_surfaces
 from ..nuisances._nuisances import NuisanceSettings
 
 # %% ../../nbs/learners/plugin.ipynb #ee6577b1
+@dataclass(kw_only=True, eq=False, repr=False)
 class _PlugIn(Learner):
     """Effects as differences of outcome surfaces."""
 
+    outcome_model: BaseEstimator | None = None
     _kind: ClassVar[str]
     _uses_surfaces = False
 
@@ -41,21 +44,9 @@ class TLearner(_PlugIn):
 
     _kind = "T"
 
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        outcome_model: Any = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
-
 # %% ../../nbs/learners/plugin.ipynb #7d8a83e1
-class RegTLearner(_PlugIn):
+@dataclass(kw_only=True, eq=False, repr=False)
+class RegTLearner(_PlugIn, PropensityLearner):
     """The T-learner, with each arm's rows weighted to stand for the whole population.
 
     Arguments are described under `Learner`; `cv` applies to the propensities.
@@ -63,38 +54,10 @@ class RegTLearner(_PlugIn):
 
     _kind = "RegT"
 
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        outcome_model: Any = None,
-        propensity_model: Any = None,
-        cv: Any = "auto",
-        min_propensity: float | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
 
-
+@dataclass(kw_only=True, eq=False, repr=False)
 class SLearner(_PlugIn):
     """Fit one model of covariates and treatment. Arguments are described under `Learner`."""
 
     _kind = "S"
-
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        outcome_model: Any = None,
-        treatment_encoding: str = "auto",
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
+    treatment_encoding: str = "auto"

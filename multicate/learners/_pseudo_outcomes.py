@@ -7,13 +7,18 @@ __all__ = ['inverse_weighted', 'doubly_robust', 'regression_adjusted', 'regress_
            'XLearner', 'ConstantLearner']
 
 # %% ../../nbs/learners/pseudo_outcomes.ipynb #39199f2b
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from ._fitted import EffectModel
-from ._interface import Learner, baseline_model
+from multicate.learners._interface import (
+    NuisanceLearner,
+    PropensityLearner,
+    baseline_model,
+)
 from ._intervals import is_least_squares, scores_sandwich
 from ..models._estimators import ZERO, Constant, Model, PerArm, fit_mean
 from ..nuisances._cross_fitting import NuisanceFitter
@@ -42,7 +47,7 @@ def regression_adjusted(y: Floats, arm: Ints, mu: Floats, control: int = 0) -> F
 
 # %% ../../nbs/learners/pseudo_outcomes.ipynb #4d9a6657
 def regress_scores(
-    fitter: NuisanceFitter, estimator: Any, scores: Floats, control: int | None
+    fitter: NuisanceFitter, estimator: BaseEstimator | None, scores: Floats, control: int | None
 ) -> Model:
     """Regress each arm's score, less the control's if one is given, on the covariates."""
     study = fitter.study.take(fitter.rows)
@@ -61,7 +66,8 @@ def dr_scores(fitter: NuisanceFitter) -> Floats:
     )
 
 
-class MLearner(Learner):
+@dataclass(kw_only=True, eq=False, repr=False)
+class MLearner(PropensityLearner):
     """Regress inverse-propensity-weighted outcomes. It has no ``predict_outcomes``.
 
     Parameters
@@ -73,22 +79,8 @@ class MLearner(Learner):
 
     _predicts_outcomes = _uses_surfaces = False
 
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        effect_model: Any = None,
-        propensity_model: Any = None,
-        cv: Any = "auto",
-        per_arm: bool = False,
-        min_propensity: float | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
+    effect_model: BaseEstimator | None = None
+    per_arm: bool = False
 
     def _learn(self, fitter: NuisanceFitter, control: int) -> EffectModel:
         study, rows = fitter.study, fitter.rows
@@ -103,7 +95,8 @@ class MLearner(Learner):
         return is_least_squares(self.effect_model)
 
 # %% ../../nbs/learners/pseudo_outcomes.ipynb #59b387d2
-class DRLearner(Learner):
+@dataclass(kw_only=True, eq=False, repr=False)
+class DRLearner(NuisanceLearner):
     """Regress doubly robust scores: consistent if the propensities or the surfaces are.
 
     Parameters
@@ -113,25 +106,8 @@ class DRLearner(Learner):
         The other arguments are described under `Learner`.
     """
 
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        outcome_model: Any = None,
-        effect_model: Any = None,
-        propensity_model: Any = None,
-        outcome_learner: str | None = None,
-        treatment_encoding: str = "auto",
-        cv: Any = "auto",
-        per_arm: bool = False,
-        min_propensity: float | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
+    effect_model: BaseEstimator | None = None
+    per_arm: bool = False
 
     def _learn(self, fitter: NuisanceFitter, control: int) -> EffectModel:
         versus = None if self.per_arm else control
@@ -146,30 +122,14 @@ class DRLearner(Learner):
         return is_least_squares(self.effect_model)
 
 
-class XLearner(Learner):
+@dataclass(kw_only=True, eq=False, repr=False)
+class XLearner(NuisanceLearner):
     """Regress regression-adjusted outcomes, from every arm's rows.
 
     Arguments are described under `Learner`. Propensities are used only by ``"RegT"`` surfaces.
     """
 
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        outcome_model: Any = None,
-        effect_model: Any = None,
-        propensity_model: Any = None,
-        outcome_learner: str | None = None,
-        treatment_encoding: str = "auto",
-        cv: Any = "auto",
-        min_propensity: float | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
+    effect_model: BaseEstimator | None = None
 
     def _learn(self, fitter: NuisanceFitter, control: int) -> EffectModel:
         study, rows = fitter.study, fitter.rows
@@ -181,29 +141,11 @@ class XLearner(Learner):
         )
 
 # %% ../../nbs/learners/pseudo_outcomes.ipynb #9f79d31e
-class ConstantLearner(Learner):
+class ConstantLearner(NuisanceLearner):
     """One effect for each arm: the doubly robust average.
 
     Arguments are described under `Learner`.
     """
-
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        outcome_model: Any = None,
-        propensity_model: Any = None,
-        outcome_learner: str | None = None,
-        treatment_encoding: str = "auto",
-        cv: Any = "auto",
-        min_propensity: float | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
 
     def _learn(self, fitter: NuisanceFitter, control: int) -> EffectModel:
         scores, study = dr_scores(fitter), fitter.study.take(fitter.rows)

@@ -6,14 +6,15 @@
 __all__ = ['centred_arms', 'normal_equations', 'solve_r_loss', 'r_sandwich', 'LinearRLearner']
 
 # %% ../../nbs/learners/robinson.ipynb #51b69b40
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import pinvh
+from sklearn.base import BaseEstimator
 
 from ._basis import Basis, Linear, checked_penalty, fit_basis
 from ._fitted import EffectModel
-from ._interface import Learner, baseline_model
+from ._interface import PropensityLearner, baseline_model
 from ._intervals import MAX_COEFFICIENTS, Sandwich, sandwich
 from ..models._estimators import fit_mean
 from ..nuisances._cross_fitting import NuisanceFitter, direct_mean
@@ -77,7 +78,8 @@ def r_sandwich(model: Linear, study: Study, r: Floats, residual: Floats) -> Sand
     return sandwich(model.basis, study, centred * left[:, None], np.pad(inverse, (size, 0)))
 
 # %% ../../nbs/learners/robinson.ipynb #fd8653e2
-class LinearRLearner(Learner):
+@dataclass(kw_only=True, eq=False, repr=False)
+class LinearRLearner(PropensityLearner):
     """Minimise the generalized R-loss over effects that are linear in a basis.
 
     Parameters
@@ -92,23 +94,9 @@ class LinearRLearner(Learner):
         under `Learner`.
     """
 
-    def __init__(
-        self,
-        *,
-        control: Any = None,
-        basis: Any = None,
-        alpha: float = 0.0,
-        outcome_model: Any = None,
-        propensity_model: Any = None,
-        cv: Any = "auto",
-        min_propensity: float | None = None,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-        intervals: bool = False,
-        modifiers: Any = None,
-    ) -> None:
-        self._keep(locals())
+    basis: BaseEstimator | None = None
+    alpha: float = 0.0
+    outcome_model: BaseEstimator | None = None
 
     _solve = staticmethod(solve_r_loss)
 
@@ -121,12 +109,10 @@ class LinearRLearner(Learner):
         basis = fit_basis(self.basis, study.X, fitter.seed)
         penalty = checked_penalty(self.alpha, basis, study)
         direct = self.outcome_model is not None and fitter.given is None
-        y = fitter.response[rows]
+        y, r = fitter.response[rows], fitter.r.values[rows]
         residual = y - (direct_mean(fitter) if direct else fitter.m)[rows]
-        model = Linear(basis, self._solve(basis, study, fitter.r.values[rows], residual, penalty))
-        errors = (
-            r_sandwich(model, study, fitter.r.values[rows], residual) if self._is_linear() else None
-        )
+        model = Linear(basis, self._solve(basis, study, r, residual, penalty))
+        errors = r_sandwich(model, study, r, residual) if self._is_linear() else None
         if not direct:
             return EffectModel(model, baseline_model(fitter), sandwich=errors)
         values = model.predict(study.X)

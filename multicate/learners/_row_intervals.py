@@ -26,13 +26,13 @@ class NoIntervalsError(InputError, AttributeError):
 
 
 class NeedsIntervals:
-    """A method that a learner without intervals lacks, and whose absence names the remedy."""
+    """A method that a learner has only if it gives intervals; otherwise its error says why."""
 
-    def __init__(self, method: Any) -> None:
-        self.__func__ = method
+    def __init__(self, has_intervals: Callable[..., bool], method: Callable[..., Any]) -> None:
+        self.has_intervals, self.__func__ = has_intervals, method
 
-    def __get__(self, learner: Any, owner: Any = None) -> Any:
-        if learner is not None and not (learner.intervals or learner._is_linear()):
+    def __get__(self, learner: object, owner: type | None = None) -> Any:
+        if learner is not None and not self.has_intervals(learner):
             raise NoIntervalsError(
                 f"This {type(learner).__name__} has no {self.__func__.__name__}. Fit it, or call "
                 "analyze, with intervals=True."
@@ -40,7 +40,8 @@ class NeedsIntervals:
         return self.__func__.__get__(learner, owner)
 
 
-def check_alpha(alpha: Any) -> None:
+def check_alpha(alpha: object) -> None:
+    """Require that `alpha` is a significance level, above 0 and at most 0.5."""
     if not (isinstance(alpha, Real) and 0 < float(alpha) <= 0.5):
         raise InputError(f"alpha is {alpha!r}. Give the chance of a miss, such as 0.05.")
 
@@ -62,6 +63,7 @@ class RowIntervals:
         return np.asarray(stats.t.isf(miss, np.minimum.outer(*[self.source.freedom] * 2)))
 
     def _in_chunks(self, step: Callable[[slice, Callable[[int], Floats]], Any]) -> Any:
+        """Apply `step` to each chunk of rows and its standard errors, and join the results."""
         chunks = list(row_chunks(len(self.X), 20 * self.arms)) or [slice(None)]
         with limit_cores(self.n_jobs):
             return np.concatenate(
@@ -69,7 +71,7 @@ class RowIntervals:
             )
 
     def limits(self, values: Floats, j: int, alpha: float) -> tuple[Floats, Floats]:
-        """Return the limits of each arm's effect against arm j."""
+        """Return the lower and upper confidence limits of each arm's effect against arm j."""
         half = self._critical(alpha / 2)[j] * self._in_chunks(lambda _, errors: errors(j))
         most = self.source.bound if isinstance(self.source, Sandwich) else self.bound
         effects = values - values[:, [j]]

@@ -10,11 +10,7 @@ import numpy as np
 
 from ._modifiers import weighted_trial
 from ..nuisances._cross_fitting import NuisanceFitter, direct_mean
-from multicate.nuisances._nuisances import (
-    Nuisances,
-    NuisanceSettings,
-    mean_outcome,
-)
+from ..nuisances._nuisances import Nuisances, NuisanceSettings, mean_outcome
 from ..nuisances._surfaces import at_received_arm
 from ..runtime._errors import Floats, InputError, Ints
 from ..study._folds import make_folds
@@ -32,7 +28,7 @@ def r_losses(values: Floats, arm: Ints, r: Floats, residual: Floats) -> Floats:
 
 
 def r_score(values: Floats, study: Study, nuisances: Nuisances | None, weighted: bool) -> float:
-    """Return minus the R-loss, under the given nuisances or quick ones; `weighted`, as a trial."""
+    """Return minus the R-loss; if `weighted`, with rows weighted by inverse propensities."""
     if nuisances is None and (study.weight > 0).sum() < 10:
         raise InputError("Scoring needs 10 rows or more, or nuisances. Give more rows.")
     fitter = NuisanceFitter(study, NuisanceSettings(min_propensity=0, random_state=0), nuisances)

@@ -38,16 +38,14 @@ def distance_outside(X: Covariates) -> Floats:
         if not column.gaps:
             total += np.isnan(values)
         if column.extent is not None:
-            beyond, span = (
-                np.nan_to_num(values - values.clip(*column.extent)),
-                np.ptp(column.extent),
-            )
+            beyond = np.nan_to_num(values - values.clip(*column.extent))
+            span = np.ptp(column.extent)
             total += (beyond / (RANGES_PER_UNIT * span)) ** 2 if span else beyond != 0
     return total
 
 
 def _pair_squares(values: Floats) -> Floats:
-    """Return the mean square of each arm's value less each other's, from a column for each arm."""
+    """Return the mean squared difference between each pair of arms' columns."""
     centred = values - values.mean(axis=1, keepdims=True)
     products = centred.T @ centred / len(values)
     return np.asarray(np.maximum(np.add.outer(*[products.diagonal()] * 2) - 2 * products, 0))
@@ -55,7 +53,7 @@ def _pair_squares(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """Other fits of the effects, and the tables, by pair of arms, that make a variance of them.
+    """Alternative fits of the effects, and tables by pair of arms, that give rows' variances.
 
     Each row of `contrasts` combines the `fits` into one difference, whose mean is `offsets`.
     """
@@ -93,7 +91,7 @@ def _predictions(fits: Sequence[Model], X: Covariates) -> Floats:
 # %% ../../nbs/learners/spread.ipynb #59333dc0
 @dataclass(frozen=True, eq=False)
 class Disagreement:
-    """Differences between some fits, and the multiples of their squares that count."""
+    """Contrasts between fits, and the weights of their squares: a row's, and the mean."""
 
     contrasts: Floats
     local: float
@@ -109,9 +107,9 @@ def _propensity_model(fitter: NuisanceFitter) -> Model:
 
 
 def noise_of_average(study: Study, residual: Floats) -> Floats:
-    """Return, for each arm, the variance that its mean would have if every row had it."""
+    """Return the variance that each arm's mean outcome would have if every row received it."""
     scores, arms = study.weight * residual, len(study.arms)
-    inflation = cluster_inflation(scores, np.eye(arms)[study.arm], study)
+    inflation = cluster_inflation(scores, study.indicators, study)
     variances = np.bincount(study.arm, scores**2, arms) / study.shares / study.weight.sum() ** 2
     return np.asarray(inflation * variances)
 
@@ -123,7 +121,7 @@ def make_spread(
     models: Disagreement,
     noise: Floats,
 ) -> Spread:
-    """Pool the disagreements over the study. `noise` adds to each arm's coefficient of 1 / r."""
+    """Return the variance model from fits' disagreements; `noise` adds to the terms in 1 / r."""
     study, propensity = fitter.study, _propensity_model(fitter)
     used = np.flatnonzero(study.weight)
     X = study.X.take(used[:: len(used) // POOLED_ROWS + 1])
@@ -173,7 +171,7 @@ RIVAL_LOCAL, RIVAL_POOLED = 0.35, 0.25
 def half_sample_spread(fitter: NuisanceFitter, whole: Model, halves: Sequence[Model]) -> Spread:
     """Return the spread of a learner, from its fits to two halves of the units."""
     study = fitter.training
-    task = Regression(study, study.outcome.values, np.eye(len(study.arms))[study.arm], outcome=True)
+    task = Regression(study, study.outcome.values, study.indicators, outcome=True)
     rival = InverseLink(
         fit_smooth(task.take(np.arange(len(study))), fitter.seed), study.outcome.link
     )
@@ -188,6 +186,6 @@ def half_sample_spread(fitter: NuisanceFitter, whole: Model, halves: Sequence[Mo
 
 # %% ../../nbs/learners/spread.ipynb #7373e1c7
 def unbeaten(values: Floats, errors: Callable[[int], Floats], z: Floats) -> Bools:
-    """Mark the arms that no other beats by more than `z` standard errors, a `z` for each pair."""
+    """Mark the arms that no other exceeds by more than that pair's `z` standard errors."""
     leads = (values - values[:, [k]] - z[k] * errors(k) for k in range(values.shape[1]))
     return np.column_stack([(lead <= 0).all(axis=1) for lead in leads])

@@ -6,7 +6,7 @@
 __all__ = ['MAX_ROWS_REFITTED', 'clip_propensities', 'propensity_floor', 'require_positive', 'in_fixed_order', 'Assignment']
 
 # %% ../../nbs/nuisances/assignment.ipynb #0b1770c1
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -14,6 +14,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 
 from ..models._estimators import Constant, Model, check_estimator, fit_propensity
@@ -23,9 +24,9 @@ from ._nuisances import Nuisances, NuisanceSettings
 from ._overlap import MAX_UNSEEN, Overlap
 from ._sites import find_site, toward_site_shares
 from ._stacked import stack_propensities
-from ._surfaces import at_received_arm
+from ._surfaces import at_received_arm, fit_task
 from ._unseen import unseen_regions
-from ..runtime._errors import Floats, InputError, Ints
+from ..runtime._errors import Floats, InputError, Ints, Rows
 from ..runtime._parallel import Workers
 from ..runtime._partition_sums import LocalParts
 from ..study._folds import Folds, make_folds
@@ -41,7 +42,7 @@ def clip_propensities(r: Floats, floor: Floats) -> Floats:
     return raised
 
 
-def propensity_floor(setting: Any, shares: Floats) -> Floats:
+def propensity_floor(setting: object, shares: Floats) -> Floats:
     """Return each arm's floor for a value of `min_propensity`."""
     if setting is None:
         return np.minimum(shares, 1 / len(shares)) / 20
@@ -65,21 +66,15 @@ def require_positive(r: Floats, study: Study) -> None:
 MAX_ROWS_REFITTED = 50_000
 
 
-def _borderline(used: Propensities, overlap: Overlap) -> bool:
-    """Say whether other folds might give another verdict."""
+def _overlap_is_borderline(used: Propensities, overlap: Overlap) -> bool:
+    """Say whether the overlap check is so near its limit that other folds might change it."""
     low = (used.r < overlap.shares / 4).mean(axis=0).max()
     return bool(max(low, *(check.value or 0 for check in overlap.checks)) > MAX_UNSEEN / 2)
 
 
 def in_fixed_order(study: Study) -> Study:
-    """Return a study's rows in an order that does not depend on the one that they came in."""
+    """Return a study with its rows sorted by their values, so that their order has no effect."""
     return study.take(np.lexsort([study.weight, study.arm, *study.X.values.T]))
-
-
-def _fit_on(
-    fit: Callable[..., Model], estimator: Any, study: Study, rows: Ints, seed: int
-) -> Model:
-    return fit(estimator, study.take(rows), seed)
 
 
 class Assignment:
@@ -88,7 +83,7 @@ class Assignment:
     While several outcomes share it, `kept` holds the further fits that each of them asks for.
     """
 
-    kept: dict[Any, Any] | None = None
+    kept: dict[Hashable, Any] | None = None
 
     def __init__(
         self, study: Study, settings: NuisanceSettings, given: Nuisances | None = None
@@ -101,44 +96,44 @@ class Assignment:
 
     @cached_property
     def folds(self) -> Folds:
-        """The folds."""
+        """Each row's fold, and each fold's training rows."""
         if self.given is not None:
             return Folds.crossed(self.given.folds)
         return make_folds(self.study, self.settings.cv, self.seed)
 
     @property
-    def rows(self) -> Any:
-        """The rows that a second step may use: all, except under sample splitting."""
+    def rows(self) -> Rows:
+        """The rows with weight and out-of-fold nuisances; under sample splitting, not all."""
         used = (self.folds.fold >= 0) & (self.study.weight > 0)
         return slice(None) if used.all() else used
 
     @property
     def can_stack(self) -> bool:
-        """Whether a stack is wanted, and there are held-out rows on which to weigh it."""
+        """Whether stacking is asked for, and there are held-out rows to choose its weights."""
         return self.settings.stack and bool(self.folds.fold.any())
 
     @property
     def random_folds(self) -> bool:
-        """Whether the seed deals the folds, so that another seed would deal others."""
+        """Whether the folds are random, so that another seed gives other folds."""
         cv = self.settings.cv
         return self.given is None and (
             isinstance(cv, Integral) or (isinstance(cv, str) and cv == "auto")
         )
 
     def cross_fit(
-        self, fit: Callable[..., Model], estimator: Any, study: Study, label: str
+        self, fit: Callable[..., Model], estimator: BaseEstimator | None, study: Study, label: str
     ) -> OutOfFold:
-        """Fit a model on each fold's training rows."""
-        tasks = [partial(_fit_on, fit, estimator, study, t, self.seed) for t in self.folds.train]
+        """Return out-of-fold predictions, from a model fitted to each fold's training rows."""
+        tasks = [fit_task(fit, estimator, study, rows, self.seed) for rows in self.folds.train]
         return out_of_fold(self.workers.run(tasks, label), study, self.folds.fold, self.workers)
 
     @property
     def estimated(self) -> bool:
-        """Whether a propensity model has been fitted here."""
-        return "_modelled" in vars(self)
+        """Whether the propensities were estimated by a model, and not known or given."""
+        return "_model_propensities" in vars(self)
 
     @cached_property
-    def _modelled(self) -> OutOfFold:
+    def _model_propensities(self) -> OutOfFold:
         study, estimator = self.study, self.settings.propensity_model
         if estimator is None and self.can_stack:
             raw = stack_propensities(study, self.folds, self.workers)
@@ -149,57 +144,56 @@ class Assignment:
     @cached_property
     def site(self) -> Ints | None:
         """Each row's site, if the study has sites that need fixed effects."""
-        fold = self.folds.fold
-        if (
-            self.given is not None
-            or self.study.known is not None
-            or not fold.min() == 0 < fold.max()
-        ):
+        estimating = self.given is None and self.study.known is None
+        if not (estimating and self.folds.hold_out_every_row):
             return None
-        return find_site(self.study, lambda: self._modelled.values)
+        return find_site(self.study, lambda: self._model_propensities.values)
 
     @cached_property
     def r(self) -> OutOfFold:
-        """The propensities."""
+        """Each row's propensity score for each arm, out of fold, and any model of them."""
         if self.given is not None:
             return OutOfFold(self.given.r, self.given.models.r)
         if (known := self.study.known) is not None:
             return OutOfFold(known, None if np.ptp(known, axis=0).any() else Constant(known[0]))
-        r = self._modelled.values
+        r = self._model_propensities.values
         require_positive(r, self.study)
         if self.site is not None:
             r = clip_propensities(toward_site_shares(r, self.study, self.site), self.floor)
-        return OutOfFold(r, self._modelled.model)
+        return OutOfFold(r, self._model_propensities.model)
 
     @property
     def used(self) -> Propensities:
-        """The rows that a second step may use, with their propensities."""
+        """The study's `rows`, with their propensities."""
         return Propensities(self.study, self.r.values).take(self.rows)
 
     @cached_property
     def overlap(self) -> Overlap:
-        """How well each arm is spread over those rows."""
+        """The overlap diagnostics of those rows."""
         used = self.used
         floors = self.floor, propensity_floor(None, self.study.shares)
         unseen = unseen_regions(used.study)
         overlap = Overlap(LocalParts(used), used.study, used.study.shares, *floors, unseen)
         noisy = self.estimated and self.random_folds and len(used.study) <= MAX_ROWS_REFITTED
-        if noisy and _borderline(used, overlap):
-            judged = self._once("seedless", partial(self._seedless, used.study))
+        if noisy and _overlap_is_borderline(used, overlap):
+            judged = self._shared_fit(
+                "canonical", partial(self._canonical_propensities, used.study)
+            )
             return replace(overlap, judged=LocalParts(judged))
         return overlap
 
-    def _once(self, key: Any, make: Callable[[], Any]) -> Any:
+    def _shared_fit(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        """Return `make()`, computed only once for each key while outcomes share this object."""
         kept = {} if self.kept is None else self.kept
         if key not in kept:
             kept[key] = make()
         return kept[key]
 
     def resplit(self, k: int) -> "Assignment":
-        """Return the k-th other split of the same study."""
+        """Return the k-th repeat: the same study's assignment, on other random folds."""
         seed = int(np.random.default_rng([self.seed, k]).integers(2**30))
         settings = replace(self.settings, random_state=seed)
-        other: Assignment = self._once(k, partial(Assignment, self.study, settings))
+        other: Assignment = self._shared_fit(k, partial(Assignment, self.study, settings))
         other.site = self.site
         return other
 
@@ -210,7 +204,7 @@ class Assignment:
         other.r = OutOfFold(r, self.r.model)
         return other
 
-    def _seedless(self, study: Study) -> Propensities:
+    def _canonical_propensities(self, study: Study) -> Propensities:
         """Return propensities that depend on neither the seed nor the order of the rows."""
         settings = replace(self.settings, random_state=0, verbose=0)
         return Assignment(in_fixed_order(study), settings).used

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Weighting', 'Propensities', 'weight_sums', 'effective_sizes', 'WeightedGroups', 'standardised_differences',
-           'covariate_skewness', 'named_numbers', 'number_names', 'balance_table']
+           'covariate_skewness', 'numeric_covariates', 'numeric_covariate_names', 'balance_table']
 
 # %% ../../nbs/nuisances/balance.ipynb #62bc0793
 from collections.abc import Callable
@@ -17,7 +17,7 @@ import pandas as pd
 from scipy import sparse
 
 from ._surfaces import at_received_arm
-from ..runtime._errors import Floats
+from ..runtime._errors import Floats, Rows
 from ..runtime._parallel import row_chunks
 from ..runtime._partition_sums import MinMax, Parts, add_summaries, unit_sums
 from ..study._study import Study
@@ -29,20 +29,20 @@ class Propensities(NamedTuple):
     study: Study
     r: Floats
 
-    def take(self, rows: Any) -> "Propensities":
+    def take(self, rows: Rows) -> "Propensities":
         """Return some of the rows."""
         return Propensities(self.study.take(rows), self.r[rows])
 
 # %% ../../nbs/nuisances/balance.ipynb #1fd5d720
 def weight_sums(part: Propensities) -> Floats:
-    """Return each arm's count of rows, and its sums of a and of a²."""
+    """Return each arm's rows, and the sums of their inverse-propensity weights and squares."""
     study = part.study
     a = study.weight / at_received_arm(part.r, study.arm)
     return unit_sums(a[:, None] ** np.arange(3), study.arm, len(study.arms)).T
 
 
 def effective_sizes(sums: Floats) -> Floats:
-    """Return the number of equally weighted rows that would be as precise as each arm."""
+    """Return each arm's effective sample size (Kish's), from the result of `weight_sums`."""
     return np.asarray(sums[1] ** 2 / sums[2])
 
 # %% ../../nbs/nuisances/balance.ipynb #ff891047
@@ -51,7 +51,7 @@ class WeightedGroups(NamedTuple):
 
     x: Floats
     sampling: Floats
-    members: Any
+    members: Floats | sparse.csr_array
 
 
 Weighting = Callable[[Propensities], WeightedGroups]
@@ -69,7 +69,7 @@ def _centred_sums(part: WeightedGroups, mean: Floats) -> tuple[Floats, Floats, F
 def _in_chunks(
     part: Propensities, weigh: Weighting, sums: Callable[..., Any], *arguments: Any
 ) -> Any:
-    """Add up over chunks of rows, since indicators can make a table far wider."""
+    """Return the total of `sums` over chunks of rows, since indicators make a table far wider."""
     each = row_chunks(len(part.study), len(part.study.X.sources()) + part.r.shape[1])
     return reduce(add_summaries, (sums(weigh(part.take(rows)), *arguments) for rows in each))
 
@@ -84,55 +84,56 @@ def standardised_differences(parts: Parts[Propensities], weigh: Weighting) -> Fl
     )
 
 
-def _powers(part: WeightedGroups, mean: Floats) -> tuple[Floats, Floats]:
+def _central_moments(part: WeightedGroups, mean: Floats) -> tuple[Floats, Floats]:
     centred = part.x - mean
     return part.sampling @ centred**2, part.sampling @ (centred**2 * centred)
 
 
 def covariate_skewness(parts: Parts[Propensities]) -> Floats:
     """Return the skewness of each covariate in the table of balance."""
-    total, weight, span = parts.total(_in_chunks, _by_arm, _moments)
-    squares, cubes = parts.total(_in_chunks, _by_arm, _powers, total / weight)
+    total, weight, span = parts.total(_in_chunks, _arm_weights, _moments)
+    squares, cubes = parts.total(_in_chunks, _arm_weights, _central_moments, total / weight)
     skewness = cubes / weight / np.maximum(squares / weight, 1e-100) ** 1.5
     return np.asarray(skewness * (span.high > span.low))
 
 
-def named_numbers(study: Study) -> pd.DataFrame:
-    """Return the covariates as numbers, naming the value that a two-valued category marks."""
+def numeric_covariates(study: Study) -> pd.DataFrame:
+    """Return the covariates as numeric columns; a two-valued category is named by its 1."""
     pairs = {
         c.name: f"{c.name}={c.categories[1]}" for c in study.X.columns if len(c.categories) == 2
     }
     return study.X.dense_frame().rename(columns=pairs).reindex(range(len(study)))
 
 
-def _by_arm(part: Propensities) -> WeightedGroups:
-    """Weighting each arm's rows without their propensities, and then with them."""
+def _arm_weights(part: Propensities) -> WeightedGroups:
+    """Return two groups for each arm: its rows as sampled, and weighted by inverse propensities."""
     study = part.study
     cells, shape = (study.arm, np.arange(len(study))), (len(study.arms), len(study))
     weights = (study.weight, study.weight / at_received_arm(part.r, study.arm))
     members = sparse.vstack([sparse.csr_array((weight, cells), shape) for weight in weights])
-    return WeightedGroups(named_numbers(study).to_numpy(float), study.weight, members)
+    return WeightedGroups(numeric_covariates(study).to_numpy(float), study.weight, members)
 
 
-def _by_chance(part: Propensities) -> WeightedGroups:
-    """Weighting, for each arm, the rows that had some chance of it."""
+def _positive_chance_weights(part: Propensities) -> WeightedGroups:
+    """Return a group for each arm: the rows that had some chance of it."""
     study = part.study
-    x = named_numbers(study).to_numpy(float)
+    x = numeric_covariates(study).to_numpy(float)
     return WeightedGroups(x, study.weight, study.weight * (part.r > 0).T)
 
 
-def _excluded(part: Propensities) -> int:
+def _count_zero_propensities(part: Propensities) -> int:
     return int((part.r == 0).sum())
 
 
-def number_names(study: Study) -> pd.Index:
-    return named_numbers(study.take(slice(0))).columns
+def numeric_covariate_names(study: Study) -> pd.Index:
+    """Return the names of the columns of `numeric_covariates`."""
+    return numeric_covariates(study.take(slice(0))).columns
 
 
 def balance_table(parts: Parts[Propensities], study: Study) -> pd.DataFrame:
     """Return the table of `Analysis.balance`; `study` gives the arms and the columns."""
-    before, after = standardised_differences(parts, _by_arm).reshape(2, -1)
-    if study.known is not None and parts.total(_excluded):
-        after = after - standardised_differences(parts, _by_chance).ravel()
-    names = list(product(study.arms.labels, number_names(study)))
+    before, after = standardised_differences(parts, _arm_weights).reshape(2, -1)
+    if study.known is not None and parts.total(_count_zero_propensities):
+        after = after - standardised_differences(parts, _positive_chance_weights).ravel()
+    names = list(product(study.arms.labels, numeric_covariate_names(study)))
     return pd.DataFrame(names, columns=["arm", "covariate"]).assign(before=before, after=after)

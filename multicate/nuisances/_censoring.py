@@ -22,5 +22,5 @@ def completed_survival(last: Ints, event: Bools, hazard: Floats, uncensored: Flo
     steps = np.arange(hazard.shape[1])
     at_risk, happened = steps <= last[:, None], event[:, None] & (steps == last[:, None])
     survival = np.maximum(np.cumprod(1 - hazard, axis=1), 1e-200)
-    surprise = at_risk * (happened - hazard) / (uncensored * survival)
-    return np.asarray(survival * (1 - surprise.cumsum(axis=1)))
+    martingale = at_risk * (happened - hazard) / (uncensored * survival)
+    return np.asarray(survival * (1 - martingale.cumsum(axis=1)))

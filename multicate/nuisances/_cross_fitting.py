@@ -6,11 +6,13 @@
 __all__ = ['NuisanceFitter', 'fit_surfaces', 'direct_mean', 'all_nuisances', 'fit_nuisances']
 
 # %% ../../nbs/nuisances/cross_fitting.ipynb #c8b6ae86
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from ..models._estimators import Model, check_estimator, fit_outcome
 from ..models._stacking import OutOfFold, out_of_fold
@@ -33,15 +35,16 @@ from multicate.nuisances._surfaces import (
     with_encoding,
 )
 from ..runtime._checks import collect_checks, record_checks
-from ..runtime._errors import Floats, Ints
-from ..study._covariates import Covariates
-from ..study._folds import Folds
+from ..runtime._errors import Floats, Ints, Rows
+from ..study._covariates import Covariates, Table, Values
+from ..study._design import Propensity
+from ..study._folds import CrossValidation, Folds, Seed
 from ..study._outcome import Outcome
 from ..study._study import Study, make_study
 
 # %% ../../nbs/nuisances/cross_fitting.ipynb #7e52fd14
 class NuisanceFitter:
-    """One outcome's nuisances, on top of an assignment half that other outcomes may share."""
+    """Fits one outcome's nuisances on demand. Other outcomes may share its `assignment`."""
 
     def __init__(
         self,
@@ -58,53 +61,53 @@ class NuisanceFitter:
 
     @property
     def seed(self) -> int:
-        """The assignment half's seed."""
+        """The seed of the folds and the models."""
         return self.assignment.seed
 
     @property
     def folds(self) -> Folds:
-        """The assignment half's folds."""
+        """Each row's fold, and each fold's training rows."""
         return self.assignment.folds
 
     @property
-    def rows(self) -> Any:
-        """The rows that a second step may use."""
+    def rows(self) -> Rows:
+        """The rows with weight and out-of-fold nuisances."""
         return self.assignment.rows
 
     @property
     def r(self) -> OutOfFold:
-        """The assignment half's propensities."""
+        """The out-of-fold propensities, and any model of them."""
         return self.assignment.r
 
     @cached_property
     def crossed(self) -> Assignment:
-        """The assignment half or, if its folds do not hold out every row, one whose folds do."""
-        if self.folds.fold.min() == 0 < self.folds.fold.max():
+        """The assignment or, if its folds do not hold out every row, one whose folds do."""
+        if self.folds.hold_out_every_row:
             return self.assignment
         return Assignment(self.study, replace(self.settings, cv="auto"))
 
     def for_outcome(self, outcome: Outcome, later: Covariates | None = None) -> "NuisanceFitter":
-        """Return a fitter of another outcome on the same rows, with any more columns to read."""
+        """Return a fitter of another outcome of these rows, with `later` as further covariates."""
         X = self.study.X if later is None else self.study.X.joined(later)
         settings = replace(self.settings, outcome_model=None, outcome_learner=None)
         study = replace(self.study, X=X, outcome=outcome)
         return NuisanceFitter(study, settings, assignment=self.crossed)
 
     def mean_of(self, outcome: Outcome, later: Covariates | None = None) -> Floats:
-        """Return each row's out-of-fold mean of an outcome, given its covariates, design, arm."""
+        """Return an outcome's out-of-fold mean, given each row's covariates, design and arm."""
         more = self.study.design_covariates
         more = more if later is None else more.joined(later)
         own = outcome is self.study.outcome and not more.columns
         return self.study.at_received((self if own else self.for_outcome(outcome, more)).mu.values)
 
     @cached_property
-    def own(self) -> Any:
-        """The outcome's own nuisances, if it has any."""
+    def outcome_fit(self) -> Any:
+        """What the kind of outcome fits for itself, such as the hazards of a censored time."""
         return self.study.outcome.fit(self)
 
     @cached_property
     def training(self) -> Study:
-        """The study as the surfaces see it: with the outcome's target, and its weights."""
+        """The study to which the outcome surfaces are fitted, with their target and weights."""
         study, outcome = self.study, self.study.outcome
         target, factor = outcome.training(self)
         plain = Outcome(target, outcome.family)
@@ -120,13 +123,13 @@ class NuisanceFitter:
 
     @property
     def stacks_surfaces(self) -> bool:
-        """Whether the surfaces come from the stack."""
+        """Whether the outcome surfaces are a stack of the default models."""
         unset = self.settings.outcome_model is None and self.settings.outcome_learner is None
         return unset and self.assignment.can_stack
 
     @cached_property
     def mu(self) -> OutOfFold:
-        """The outcome surfaces."""
+        """Each row's mean outcome under each arm, out of fold, and the model of them."""
         if self.given is not None:
             return OutOfFold(self.given.mu, self.given.models.mu)
         if self.stacks_surfaces:
@@ -140,25 +143,22 @@ class NuisanceFitter:
 
     @cached_property
     def m(self) -> Floats:
-        """The mean outcome."""
+        """Each row's mean outcome given its covariates alone."""
         return mean_outcome(self.r.values, self.mu.values) if self.given is None else self.given.m
 
     def check_overlap(self) -> None:
-        """Record the verdict on overlap, if propensities had to be estimated here."""
+        """Record the overlap checks, if the propensities were estimated."""
         if self.assignment.estimated:
             record_checks(self.assignment.overlap.checks)
 
 # %% ../../nbs/nuisances/cross_fitting.ipynb #3036772b
 def _weighting_propensity(fitter: NuisanceFitter) -> Floats:
-    """Return r for every row; those that only train get the model's own prediction."""
+    """Return every row's propensities; a row that is never held out gets in-sample ones."""
     r = fitter.r
     if r.model is None or not np.isnan(r.values).any():
         return r.values
-    return np.where(
-        np.isnan(r.values),
-        clip_propensities(r.model.predict(fitter.study.X), fitter.assignment.floor),
-        r.values,
-    )
+    predicted = clip_propensities(r.model.predict(fitter.study.X), fitter.assignment.floor)
+    return np.where(np.isnan(r.values), predicted, r.values)
 
 
 def fit_surfaces(fitter: NuisanceFitter, trains: tuple[Ints, ...]) -> list[Model]:
@@ -182,7 +182,7 @@ def direct_mean(fitter: NuisanceFitter) -> Floats:
 
 
 def all_nuisances(fitter: NuisanceFitter) -> Nuisances:
-    """Fit whatever is still missing, and freeze the result."""
+    """Return all of a fitter's nuisances as one frozen value, fitting any that are missing."""
     if fitter.given is not None:
         return fitter.given
     r, mu, study = fitter.r, fitter.mu, fitter.study
@@ -195,21 +195,21 @@ def all_nuisances(fitter: NuisanceFitter) -> Nuisances:
 
 # %% ../../nbs/nuisances/cross_fitting.ipynb #4273e897
 def fit_nuisances(
-    X: Any,
-    y: Any,
+    X: Table,
+    y: Values,
     *,
-    treatment: Any,
-    propensity: Any = None,
-    sample_weight: Any = None,
-    groups: Any = None,
-    control: Any = None,
-    outcome_model: Any = None,
-    propensity_model: Any = None,
+    treatment: Values,
+    propensity: Propensity = None,
+    sample_weight: Values | None = None,
+    groups: Values | None = None,
+    control: Hashable = None,
+    outcome_model: BaseEstimator | None = None,
+    propensity_model: BaseEstimator | None = None,
     outcome_learner: str | None = None,
     treatment_encoding: str = "auto",
-    cv: Any = "auto",
+    cv: CrossValidation = "auto",
     min_propensity: float | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     n_jobs: int | None = None,
     verbose: int = 0,
     stack: bool = False,
@@ -230,9 +230,10 @@ def fit_nuisances(
     Nuisances
     """
     settings = NuisanceSettings.among(locals())
-    data = {"propensity": propensity, "sample_weight": sample_weight, "groups": groups}
     with collect_checks([]):
-        study = make_study(X, y, treatment, **data)
+        study = make_study(
+            X, y, treatment, propensity=propensity, sample_weight=sample_weight, groups=groups
+        )
         if control is not None:
             study.arms.control(control)
         fitter = NuisanceFitter(study, settings)

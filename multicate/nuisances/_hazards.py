@@ -7,7 +7,6 @@ __all__ = ['PERIODS', 'MODELLED_SHARE', 'MIN_EVENTS', 'MAX_HAZARD', 'SMALL_HAZAR
 
 # %% ../../nbs/nuisances/hazards.ipynb #736d3002
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..models._estimators import fold_model
 from ..models._merging import MergedModel
 from ._cross_fitting import NuisanceFitter
 from ._stacked import stack_surfaces
-from ..runtime._errors import Bools, Floats, Ints
+from ..runtime._errors import Bools, Floats, Ints, Rows
 from ..study._covariates import Column
 from ..study._folds import Folds
 from ..study._outcome import Outcome
@@ -36,7 +35,7 @@ class Hazard:
     period: Ints
     baseline: Floats
 
-    def steps(self, study: Study, rows: Any) -> Floats:
+    def steps(self, study: Study, rows: Rows) -> Floats:
         """Return some rows' hazards in each step, under the arms that they received."""
         arm = study.arm[rows]
         own = self.risk[rows][np.arange(len(arm)), :, arm]
@@ -44,7 +43,7 @@ class Hazard:
         return np.minimum(hazard, MAX_HAZARD)
 
     def survival(self, step: int) -> Floats:
-        """Return each row's chance of getting through a step, under each arm."""
+        """Return each row's probability of no event up to the end of a step, under each arm."""
         in_period = np.eye(self.risk.shape[1])[self.period[: step + 1]]
         total = self.baseline[:, : step + 1] @ in_period
         return np.asarray(np.exp(-np.einsum("ipk,kp->ik", self.risk, total)))
@@ -53,7 +52,7 @@ class Hazard:
 def _person_periods(
     study: Study, last: Ints, happened: Bools, clock: Floats, ends: Ints
 ) -> tuple[Study, Ints]:
-    """Return a row for each period that a row began, and the position of the row behind it."""
+    """Return the study with a row for each period at risk, and each one's original row."""
     starts = np.append(0, clock[ends[:-1]])
     exposed = (np.append(clock, 0)[last, None] - starts) / (clock[ends] - starts)
     event = happened[:, None] & (exposed > 0) & (exposed <= 1)
@@ -82,7 +81,7 @@ def _relative_risks(
 
 # %% ../../nbs/nuisances/hazards.ipynb #d1a447c9
 def _baselines(study: Study, risk: Floats, period: Ints, last: Ints, happened: Bools) -> Floats:
-    """Return each arm's baseline in each step, from the rows' risks under their own arms."""
+    """Return each arm's baseline hazard in each step, given the rows' relative risks."""
     order, arms = np.argsort(-last, kind="stable"), len(study.arms)
     arm, weight, risk, last = study.arm[order], study.weight[order], risk[order], last[order]
     baseline, events = np.zeros((arms, len(period))), weight * happened[order]
@@ -102,7 +101,7 @@ def _baselines(study: Study, risk: Floats, period: Ints, last: Ints, happened: B
 
 
 def fit_hazard(fitter: NuisanceFitter, last: Ints, happened: Bools, steps: int) -> Hazard:
-    """Fit a hazard, from the last step in which each row was at risk, and whether it happened."""
+    """Fit a discrete-time hazard, from each row's last step at risk and its event indicator."""
     study = replace(fitter.study, X=fitter.study.X.joined(fitter.study.design_covariates))
     happened = happened & (study.weight > 0)
     clock = np.bincount(last[happened], minlength=steps).cumsum().astype(float)

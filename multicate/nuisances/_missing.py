@@ -7,12 +7,11 @@ __all__ = ['MIN_CHANCE_SEEN', 'SMALL_CHANCE_SEEN', 'MAX_UNSEEN_SHARE', 'complete
 
 # %% ../../nbs/nuisances/missing.ipynb #9174f631
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ._cross_fitting import NuisanceFitter
-from ..runtime._checks import Check, record_checks
+from ..runtime._checks import Check, Status, record_checks
 from ..runtime._errors import Bools, Floats, InputError, Ints
 from ..runtime._text import joined, percent, quoted
 from ..study._covariates import Column, Covariates
@@ -26,7 +25,7 @@ def completed_outcome(y: Floats, m: Floats, p: Floats) -> Floats:
 
 
 def calibrated_chances(p: Floats, seen: Bools, arm: Ints, weight: Floats) -> Floats:
-    """Scale each arm's odds of a gap, so that its weighted complete rows count as all of it."""
+    """Return the chances of being observed, rescaled so each arm's weights add up to its size."""
     odds = (1 - p) / p
     scale = np.bincount(arm, weight * ~seen) / np.bincount(arm, weight * seen * odds).clip(1e-300)
     return np.asarray(1 / (1 + scale[arm] * odds))
@@ -59,13 +58,13 @@ class WithGaps(Outcome):
             )
 
     def _mean(self, fitter: NuisanceFitter, values: Floats, yes_no: bool) -> Floats:
-        """Regress some values with gaps on the covariates, the arm and the later columns."""
+        """Return the out-of-fold mean of values, given covariates, arm and later columns."""
         plain = Outcome.plain(values, yes_no)
         outcome = WithGaps(**vars(plain), later=self.later[:, :0], later_columns=(), yes_no=yes_no)
         return fitter.mean_of(outcome, Covariates(self.later, self.later_columns))
 
     def fit(self, fitter: NuisanceFitter) -> tuple[Floats, Floats | None]:
-        """Return p and, if there are later columns, m; without them, m is the surface itself."""
+        """Return the chances p of being observed and, with later columns, the regression m."""
         study = fitter.study
         p: Floats = np.ones(len(study))
         if not self.seen.all():
@@ -90,28 +89,30 @@ class WithGaps(Outcome):
             if thin
             else "Every kind of row has a fair chance of a recorded outcome."
         )
-        status: Any = "warning" if thin else "passed"
+        status: Status = "warning" if thin else "passed"
         return [
             Check("missing outcomes", "passed", account, None, lost, quiet=True, notable=True),
             Check("follow-up", status, verdict, None, unseen, MAX_UNSEEN_SHARE),
         ]
 
     def training(self, fitter: NuisanceFitter) -> tuple[Floats, Floats | float]:
-        """Train on the complete rows or, if later columns bear on the gaps, on y*."""
+        """Return the surfaces' target and weights: the complete rows or, with later columns, y*."""
         if self.later_columns:
             return fitter.response if fitter.given else self.response(fitter), 1.0
         return np.where(self.seen, self.values, np.nanmin(self.values)), 1.0 * self.seen
 
     def response(self, fitter: NuisanceFitter) -> Floats:
         """Return the augmented inverse-probability transform."""
-        p, m = fitter.own
+        p, m = fitter.outcome_fit
         return completed_outcome(self.values, fitter.mean_of(self) if m is None else m, p)
 
     def seen_weights(self, fitter: NuisanceFitter) -> Floats:
-        """Weight the complete rows by the inverse of that chance."""
-        return np.asarray(self.seen / fitter.own[0])
+        """Return one over each row's chance of being observed, or 0 if its outcome is missing."""
+        return np.asarray(self.seen / fitter.outcome_fit[0])
 
     def at_most(self, fitter: NuisanceFitter, cut: Floats) -> Outcome:
         """Return the completed indicator that each row's outcome is at most its cut."""
         below = np.where(self.seen, self.values <= cut, np.nan)
-        return Outcome(completed_outcome(below, self._mean(fitter, below, True), fitter.own[0]))
+        return Outcome(
+            completed_outcome(below, self._mean(fitter, below, True), fitter.outcome_fit[0])
+        )

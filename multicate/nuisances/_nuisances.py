@@ -8,6 +8,7 @@ __all__ = ['NuisanceSettings', 'Fingerprint', 'NuisanceModels', 'mean_outcome', 
 
 # %% ../../nbs/nuisances/nuisances.ipynb #4fbb7550
 import hashlib
+from collections.abc import Hashable
 from dataclasses import dataclass, field, fields, replace
 from pickle import PicklingError
 from pkgutil import resolve_name
@@ -16,11 +17,13 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from ..models._estimators import Model
 from ..runtime._errors import Floats, InputError, Ints, Rows
-from ..study._covariates import Column, as_series
+from ..study._covariates import Column, Table, Values, as_series
+from ..study._design import Propensity
+from ..study._folds import CrossValidation, Seed
 from ..study._known_propensities import columns_by_arm, indexed_columns
 from ..study._outcome import Outcome
 from ..study._study import Study, make_study, require_same_index
@@ -30,29 +33,28 @@ from ..study._study import Study, make_study, require_same_index
 class NuisanceSettings:
     """How nuisances are to be fitted."""
 
-    outcome_model: Any = None
-    propensity_model: Any = None
+    outcome_model: BaseEstimator | None = None
+    propensity_model: BaseEstimator | None = None
     outcome_learner: str | None = None
     treatment_encoding: str = "auto"
-    cv: Any = "auto"
+    cv: CrossValidation = "auto"
     min_propensity: float | None = None
-    random_state: Any = None
+    random_state: Seed = None
     n_jobs: int | None = None
     verbose: int = 0
     stack: bool = False
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "NuisanceSettings":
-        """Pick the settings out of some named arguments."""
+        """Return the settings that some named arguments hold; the rest take their defaults."""
         return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
 
     @property
     def recipe(self) -> str | None:
         """A digest of the outcome model's settings, if they can be digested."""
         try:
-            return str(
-                joblib.hash((clone(self.outcome_model, safe=False), self.treatment_encoding))
-            )
+            unfitted = clone(self.outcome_model, safe=False)
+            return str(joblib.hash((unfitted, self.treatment_encoding)))
         except (PicklingError, AttributeError, TypeError):
             return None
 
@@ -68,13 +70,13 @@ class NuisanceSettings:
         return self.outcome_learner
 
 # %% ../../nbs/nuisances/nuisances.ipynb #603f2c3b
-def _digest(values: Any) -> str:
+def _digest(values: Floats | Ints) -> str:
     return hashlib.blake2b(pd.util.hash_array(values).tobytes(), digest_size=12).hexdigest()
 
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """What identifies a study's rows."""
+    """Digests of a study's outcome, treatment and covariates, which identify its rows."""
 
     rows: tuple[str, str]
     covariates: tuple[str, ...]
@@ -128,7 +130,7 @@ class Nuisances:
         Each row's fold. Under sample splitting, training rows have fold −1 and NaN estimates.
     """
 
-    arms: tuple[Any, ...]
+    arms: tuple[Hashable, ...]
     r: Floats
     mu: Floats
     m: Floats
@@ -155,7 +157,14 @@ class Nuisances:
 
     @classmethod
     def from_arrays(
-        cls, X: Any, y: Any, *, treatment: Any, r: Any, mu: Any, m: Any = None
+        cls,
+        X: Table,
+        y: Values,
+        *,
+        treatment: Values,
+        r: Propensity,
+        mu: Table,
+        m: Values | None = None,
     ) -> "Nuisances":
         """Wrap nuisances that are exact, or were estimated elsewhere.
 
@@ -173,18 +182,20 @@ class Nuisances:
 
 # %% ../../nbs/nuisances/nuisances.ipynb #ad36bc46
 def completed_response(nuisances: Nuisances, study: Study) -> Floats:
-    """Return the y* that goes with a study's nuisances."""
+    """Return the response y* of a study's rows: the outcome, with any gaps completed."""
     return study.outcome.values if nuisances.response is None else nuisances.response
 
 
 def wrap_nuisances(study: Study, r: Floats, mu: Floats, m: Floats | None = None) -> Nuisances:
-    """Wrap arrays as a study's nuisances, whatever they hold."""
+    """Return arrays as a study's nuisances, with no check of their values."""
     m = mean_outcome(r, mu) if m is None else m
     folds = np.zeros(len(study), dtype=np.intp)
     return Nuisances(study.arms.labels, r.copy(), mu.copy(), m.copy(), folds, Fingerprint.of(study))
 
 
-def _from_arrays(X: Any, y: Any, treatment: Any, r: Any, mu: Any, m: Any) -> Nuisances:
+def _from_arrays(
+    X: Table, y: Values, treatment: Values, r: Propensity, mu: Table, m: Any
+) -> Nuisances:
     study = make_study(X, y, treatment, propensity=r)
     if study.known is None:
         raise InputError("r is None. Give the propensities, with a column for each arm.")
@@ -198,7 +209,7 @@ def _from_arrays(X: Any, y: Any, treatment: Any, r: Any, mu: Any, m: Any) -> Nui
     return wrap_nuisances(study, study.known, surfaces, mean)
 
 
-def match_nuisances(nuisances: Any, study: Study) -> Nuisances:
+def match_nuisances(nuisances: object, study: Study) -> Nuisances:
     """Require that nuisances belong to a study; drop their models if its columns differ."""
     if not isinstance(nuisances, Nuisances):
         raise InputError("nuisances must come from fit_nuisances or Nuisances.from_arrays.")
@@ -212,10 +223,8 @@ def match_nuisances(nuisances: Any, study: Study) -> Nuisances:
     used = nuisances.folds >= 0
     if study.known is not None and not np.allclose(study.known[used], nuisances.r[used]):
         raise InputError("propensity differs from that in the nuisances. Give it to fit_nuisances.")
-    if (
-        study.group is not None
-        and (pd.Series(nuisances.folds).groupby(study.group).nunique() > 1).any()
-    ):
+    folds = pd.Series(nuisances.folds)
+    if study.group is not None and folds.groupby(study.group).nunique().max() > 1:
         raise InputError(
             "The nuisances' folds split some clusters. Give groups to fit_nuisances too."
         )
@@ -225,7 +234,7 @@ def match_nuisances(nuisances: Any, study: Study) -> Nuisances:
 
 
 def subset_nuisances(nuisances: Nuisances, study: Study, rows: Rows) -> Nuisances:
-    """Return the nuisances of `study.take(rows)`, whose surfaces no learner may take as its own."""
+    """Return the nuisances of `study.take(rows)`, marked so that no learner reuses the surfaces."""
     fold = nuisances.folds[rows]
     return Nuisances(
         nuisances.arms,

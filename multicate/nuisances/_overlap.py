@@ -6,6 +6,7 @@
 __all__ = ['MAX_UNSEEN', 'MAX_UNLIKELY', 'MAX_WARNINGS', 'MAX_TRIM', 'Overlap']
 
 # %% ../../nbs/nuisances/overlap.ipynb #633b489f
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -18,8 +19,8 @@ from multicate.nuisances._balance import (
     WeightedGroups,
     balance_table,
     effective_sizes,
-    named_numbers,
-    number_names,
+    numeric_covariate_names,
+    numeric_covariates,
     standardised_differences,
     weight_sums,
 )
@@ -36,35 +37,41 @@ MAX_WARNINGS = 4
 MAX_TRIM = 0.2  # the most that a warning suggests
 
 # %% ../../nbs/nuisances/overlap.ipynb #74b6b54e
-def _unseen(part: Propensities, unseen: list[Unseen]) -> Bools:
+def _in_unseen_regions(part: Propensities, unseen: list[Unseen]) -> Bools:
     return np.column_stack([each.holds(part.study.X) for each in unseen])
 
 
-def _extent(part: Propensities, floor: Floats, unseen: list[Unseen]) -> tuple[Any, ...]:
+def _table_sums(part: Propensities, floor: Floats, unseen: list[Unseen]) -> tuple[Any, ...]:
+    """Return the sums behind `Overlap.table`: weights, ranges, and rows on the floor or unseen."""
     weight = part.study.weight
-    marked = [weight @ (part.r <= floor), weight @ _unseen(part, unseen), weight.sum()]
+    marked = [weight @ (part.r <= floor), weight @ _in_unseen_regions(part, unseen), weight.sum()]
     return weight_sums(part), MinMax.of(part.r), *marked
 
 
-def _received(part: Propensities) -> MinMax:
+def _own_propensity_range(part: Propensities) -> MinMax:
+    """Return the range of each arm's propensity among the rows that received it."""
     arm, arms = part.study.arm, np.arange(part.r.shape[1])
     return MinMax.of(np.where(arm[:, None] == arms, part.r, np.nan))
 
 
 def _units_below(part: Propensities, least: Floats) -> Floats:
+    """Count, for each arm, the units whose propensity is below `least`."""
     unit = part.study.unit
     return np.asarray(1 / np.bincount(unit)[unit] @ (part.r < least))
 
 
-def _lacking(part: Propensities, cutoffs: Floats, unseen: list[Unseen]) -> tuple[Any, ...]:
-    """Weigh the rows that are unseen, unlikely, and unseen but not unlikely; count the unlikely."""
-    never, low, weight = _unseen(part, unseen), part.r <= cutoffs, part.study.weight
+def _poor_overlap_sums(
+    part: Propensities, cutoffs: Floats, unseen: list[Unseen]
+) -> tuple[Any, ...]:
+    """Return the weight of each arm's unseen, unlikely and only unseen rows, and their counts."""
+    never, low, weight = _in_unseen_regions(part, unseen), part.r <= cutoffs, part.study.weight
     sums = np.column_stack([weight @ rows for rows in (never, low, never & ~low)])
     return sums, weight.sum(), low.sum(axis=0), len(weight)
 
 
-def _unlikely(part: Propensities, k: int, cutoff: float) -> WeightedGroups:
-    weight, x = part.study.weight, named_numbers(part.study).to_numpy(float)
+def _unlikely_rows(part: Propensities, k: int, cutoff: float) -> WeightedGroups:
+    """Return, as one group, the rows whose propensity for arm k is at most the cutoff."""
+    weight, x = part.study.weight, numeric_covariates(part.study).to_numpy(float)
     return WeightedGroups(x, weight, weight * (part.r[:, k] <= cutoff)[None])
 
 # %% ../../nbs/nuisances/overlap.ipynb #c72ff8b2
@@ -82,7 +89,7 @@ class Overlap:
 
     @property
     def evidence(self) -> Parts[Propensities]:
-        """The propensities on which the verdict rests."""
+        """The propensities on which the checks are based."""
         return self.judged or self.parts
 
     @cached_property
@@ -92,15 +99,15 @@ class Overlap:
             return np.zeros(len(self.shares))
         raised = np.maximum(self.floor, self.default_floor)
         floor = np.where(self.floor < self.shares / 2, raised, self.default_floor)
-        least = self.evidence.total(_received).low
+        least = self.evidence.total(_own_propensity_range).low
         surprise = -self.evidence.total(_units_below, least) * np.log1p(-self.shares / 5)
         many = surprise > np.log(len(least) / FALSE_ALARM_RATE)
         return np.maximum(floor, np.where(many, np.nextafter(least, -np.inf), 0))
 
     @cached_property
     def checks(self) -> list[Check]:
-        """The verdict on each arm."""
-        return _verdicts(self)
+        """The overlap check of each arm."""
+        return _overlap_checks(self)
 
     @cached_property
     def balance(self) -> pd.DataFrame:
@@ -111,7 +118,7 @@ class Overlap:
     def table(self) -> pd.DataFrame:
         """The table of `Analysis.overlap`. Known propensities have no floor but zero."""
         floor, arms = self.floor * (self.study.known is None), len(self.shares)
-        sums, span, on_floor, unseen, weight = self.parts.total(_extent, floor, self.unseen)
+        sums, span, on_floor, unseen, weight = self.parts.total(_table_sums, floor, self.unseen)
         before, after = (
             abs(self.balance[name].to_numpy(float)).reshape(arms, -1)
             for name in ("before", "after")
@@ -133,30 +140,33 @@ class Overlap:
         return pd.DataFrame(columns)
 
 # %% ../../nbs/nuisances/overlap.ipynb #e7c8b508
-def _fault(overlap: Overlap, k: int, unseen: float, unlikely: float, undeclared: float) -> str:
-    """Say where an arm is lacking, beyond what the design declares, if that is enough to matter."""
+def _describe_poor_overlap(
+    overlap: Overlap, k: int, unseen: float, unlikely: float, undeclared: float
+) -> str:
+    """Describe where arm k's overlap is poor beyond what the design declares; else return ''."""
     known, cutoff, parts = overlap.study.known is not None, overlap.cutoffs[k], []
     if (undeclared if known else unseen) > MAX_UNSEEN:
         parts.append(f"never seen where {overlap.unseen[k].text} ({unseen:.0%} of the study)")
     if not known and unlikely - (unseen if parts else 0) > MAX_UNLIKELY:
         parts.append(f"almost no chance in {unlikely:.0%} of the study")
-        if len(names := number_names(overlap.study)) and unlikely < 1 - 1e-12:
-            d = standardised_differences(overlap.evidence, partial(_unlikely, k=k, cutoff=cutoff))[
-                0
-            ]
-            main = [j for j in np.argsort(-abs(d))[:3] if abs(d[j]) > abs(d).max() / 2]
-            traits = [f"{'high' if d[j] > 0 else 'low'} {names[j]!r}" for j in main]
-            parts[-1] += f", mostly rows with {' and '.join(traits)}" * bool(traits)
+        if len(names := numeric_covariate_names(overlap.study)) and unlikely < 1 - 1e-12:
+            weigh = partial(_unlikely_rows, k=k, cutoff=cutoff)
+            gaps = standardised_differences(overlap.evidence, weigh)[0]
+            main = [j for j in np.argsort(-abs(gaps))[:3] if abs(gaps[j]) > abs(gaps).max() / 2]
+            if traits := [f"{'high' if gaps[j] > 0 else 'low'} {names[j]!r}" for j in main]:
+                parts[-1] += f", mostly rows with {' and '.join(traits)}"
     return ", and ".join(parts)
 
 
-def _messages(labels: tuple[Any, ...], faults: list[str], trims: Floats) -> dict[Any, str]:
-    """Return the warning for each arm that has a fault. A trim of 0 is no remedy."""
+def _overlap_warnings(
+    labels: tuple[Hashable, ...], faults: list[str], trims: Floats
+) -> dict[Hashable, str]:
+    """Return the warning for each arm with poor overlap. It suggests any trim that is above 0."""
     distinct = [fault for fault in dict.fromkeys(faults) if fault]
     if len(distinct) > MAX_WARNINGS:
         rest = distinct[MAX_WARNINGS - 1 :]
         faults = ["overlap() says where" if fault in rest else fault for fault in faults]
-    messages: dict[Any, str] = {}
+    messages: dict[Hashable, str] = {}
     for fault in filter(None, dict.fromkeys(faults)):
         arms = [label for label, its in zip(labels, faults, strict=True) if its == fault]
         arm, it = ("arm", "it") if len(arms) == 1 else ("arms", "them")
@@ -172,13 +182,16 @@ def _messages(labels: tuple[Any, ...], faults: list[str], trims: Floats) -> dict
     return messages
 
 
-def _verdicts(overlap: Overlap) -> list[Check]:
-    sums, weight, excluded, rows = overlap.evidence.total(_lacking, overlap.cutoffs, overlap.unseen)
+def _overlap_checks(overlap: Overlap) -> list[Check]:
+    """Return the overlap check of each arm."""
+    sums, weight, excluded, rows = overlap.evidence.total(
+        _poor_overlap_sums, overlap.cutoffs, overlap.unseen
+    )
     labels, lacking, checks = overlap.study.arms.labels, sums / weight, []
     marked = (lacking[:, 2] < lacking[:, 1]) & (overlap.cutoffs < MAX_TRIM)
     trims = np.minimum(2 * overlap.cutoffs, MAX_TRIM) * marked
-    faults = [_fault(overlap, k, *each) for k, each in enumerate(lacking)]
-    messages = _messages(labels, faults, trims)
+    faults = [_describe_poor_overlap(overlap, k, *each) for k, each in enumerate(lacking)]
+    messages = _overlap_warnings(labels, faults, trims)
     for label, (unseen, unlikely, _), count in zip(labels, lacking, excluded, strict=True):
         status: Status = "warning"
         if label in messages:

@@ -7,7 +7,6 @@ __all__ = ['TARGET_NOISE', 'SMALL_ARM', 'MAX_AUTO_REPEATS', 'MAX_AUTO_ROWS', 'MA
 
 # %% ../../nbs/nuisances/repeats.ipynb #5ef5d3bd
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..models._stacking import OutOfFold
 from ._cross_fitting import NuisanceFitter
 from ._surfaces import at_received_arm
 from ..runtime._errors import Floats, InputError
+from ..study._study import AT_ARMS
 
 TARGET_NOISE = 0.08  # in standard errors; five seeds then span about a fifth of one
 SMALL_ARM = 600
@@ -26,29 +26,28 @@ MAX_REPEATS = 1000
 def _contrast_scores(fitter: NuisanceFitter) -> Floats:
     """Return each row's weighted scores, less their mean over the arms."""
     study, mu = fitter.study, fitter.mu.values
-    scores, residual = mu.copy(), fitter.response - at_received_arm(mu, study.arm)
-    chance = np.maximum(at_received_arm(fitter.r.values, study.arm), 1e-12)
-    scores[np.arange(len(study)), study.arm] += residual / chance
+    residual = fitter.response - at_received_arm(mu, study.arm)
+    scores = AT_ARMS.scores(study.assigned, np.maximum(fitter.r.values, 1e-12), mu, residual)
     scores -= (scores @ study.shares)[:, None]
     return np.asarray(study.weight[:, None] * (scores - scores.mean(axis=0)))
 
 
 def repeats_needed(first: NuisanceFitter, second: NuisanceFitter) -> int:
-    """Return how many splits bring the noisiest arm's luck down to the target."""
+    """Return how many splits bring every arm's noise from the folds down to `TARGET_NOISE`."""
     one, other = _contrast_scores(first), _contrast_scores(second)
     noise = (one - other).var(axis=0) / np.maximum(one.var(axis=0) + other.var(axis=0), 1e-300)
     caution = max(1, SMALL_ARM / first.study.units_by_arm.min())
     return int(np.ceil(caution * noise.max() / TARGET_NOISE**2))
 
 # %% ../../nbs/nuisances/repeats.ipynb #91ba2b25
-def _most_repeats(fitter: NuisanceFitter, repeats: Any) -> int:
+def _most_repeats(fitter: NuisanceFitter, repeats: object) -> int:
+    """Return the most splits that the setting `repeats` allows, having checked it."""
     settings, random = fitter.settings, fitter.assignment.random_folds
     if isinstance(repeats, str) and repeats == "auto":
         default = settings.outcome_model is None and settings.propensity_model is None
         wanted = random and default and fitter.study.known is None and fitter.study.X.columns
-        return (
-            int(np.clip(MAX_AUTO_ROWS // len(fitter.study), 1, MAX_AUTO_REPEATS)) if wanted else 1
-        )
+        affordable = int(np.clip(MAX_AUTO_ROWS // len(fitter.study), 1, MAX_AUTO_REPEATS))
+        return affordable if wanted else 1
     if isinstance(repeats, bool) or not (
         isinstance(repeats, Integral) and 1 <= int(repeats) <= MAX_REPEATS
     ):
@@ -65,12 +64,12 @@ def _most_repeats(fitter: NuisanceFitter, repeats: Any) -> int:
 
 def _resplit(fitter: NuisanceFitter, k: int) -> NuisanceFitter:
     other = NuisanceFitter(fitter.study, fitter.settings, assignment=fitter.assignment.resplit(k))
-    other.own = fitter.own
+    other.outcome_fit = fitter.outcome_fit
     return other
 
 
-def average_repeats(fitter: NuisanceFitter, repeats: Any) -> int:
-    """Make a fitter's nuisances the means over several splits, and return how many."""
+def average_repeats(fitter: NuisanceFitter, repeats: object) -> int:
+    """Replace a fitter's nuisances by their means over several splits; return how many."""
     count = _most_repeats(fitter, repeats)
     if count == 1:
         return count

@@ -4,13 +4,12 @@
 
 # %% auto #0
 __all__ = ['MIN_SITES', 'CHEAP_SITES', 'CHEAP_ROWS', 'LARGE_SITE_ROWS', 'MIN_WITHIN_SHARE', 'LIKELY_Z', 'CLEAR_Z',
-           'MIN_CORRELATION', 'MIN_CODE_CORRELATION', 'with_fixed_effects', 'resemblance', 'toward_site_shares',
+           'MIN_CORRELATION', 'MIN_CODE_CORRELATION', 'with_fixed_effects', 'site_correlation', 'toward_site_shares',
            'find_site', 'check_sites']
 
 # %% ../../nbs/nuisances/sites.ipynb #738c0400
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +36,7 @@ def _site_means(values: Floats, site: Ints, weight: Floats) -> Floats:
     return np.asarray((unit_sums(weight[:, None] * values, site) / totals)[site])
 
 
-def _blind_to_site(mu: OutOfFold, study: Study, site: Ints, fold: Ints) -> OutOfFold:
+def _predict_without_site(mu: OutOfFold, study: Study, site: Ints, fold: Ints) -> OutOfFold:
     """Predict each fold again with the site left blank, if it is a covariate of small sites."""
     columns = (pd.factorize(values, use_na_sentinel=False)[0] for values in study.X.values.T)
     names_site = [np.array_equal(codes, site) for codes in columns]
@@ -53,8 +52,8 @@ def _blind_to_site(mu: OutOfFold, study: Study, site: Ints, fold: Ints) -> OutOf
 def with_fixed_effects(mu: OutOfFold, study: Study, site: Ints, fold: Ints) -> OutOfFold:
     """Add each site's and each arm's fixed effect to the surfaces."""
     first = study.outcome.values - study.at_received(mu.values)
-    mu = _blind_to_site(mu, study, site, fold)
-    received, weight = np.eye(len(study.arms))[study.arm], study.weight
+    mu = _predict_without_site(mu, study, site, fold)
+    received, weight = study.indicators, study.weight
     residual = study.outcome.values - study.at_received(mu.values)
     within = received - _site_means(received, site, weight)
     weighted = within.T * weight
@@ -65,9 +64,9 @@ def with_fixed_effects(mu: OutOfFold, study: Study, site: Ints, fold: Ints) -> O
     return OutOfFold(mu.values + b + c, model)
 
 # %% ../../nbs/nuisances/sites.ipynb #6fb91e35
-def resemblance(study: Study, site: Ints, expected: Floats) -> tuple[float, float]:
+def site_correlation(study: Study, site: Ints, expected: Floats) -> tuple[float, float]:
     """Return the intraclass correlation of the arms' residuals within sites, and its z-score."""
-    residual = (np.eye(len(study.arms))[study.arm] - expected) / np.sqrt(study.shares)
+    residual = (study.indicators - expected) / np.sqrt(study.shares)
     size, squares = np.bincount(site), (residual**2).sum(axis=1)
     pairs = (unit_sums(residual, site) ** 2).sum(axis=1) - np.bincount(site, squares)
     total, covariance = (pairs / size).sum(), residual.T @ residual / len(site)
@@ -77,9 +76,9 @@ def resemblance(study: Study, site: Ints, expected: Floats) -> tuple[float, floa
 
 def toward_site_shares(r: Floats, study: Study, site: Ints) -> Floats:
     """Move the propensities toward each site's shares of the arms."""
-    if (correlation := min(resemblance(study, site, r)[0], 0.5)) <= 0:
+    if (correlation := min(site_correlation(study, site, r)[0], 0.5)) <= 0:
         return r
-    size, received = np.bincount(site)[site, None], np.eye(len(study.arms))[study.arm]
+    size, received = np.bincount(site)[site, None], study.indicators
     trust = size / (size + (1 - correlation) / correlation)
     modelled = _site_means(r, site, study.weight)
     target = trust * _site_means(received, site, study.weight) + (1 - trust) * modelled
@@ -87,8 +86,10 @@ def toward_site_shares(r: Floats, study: Study, site: Ints) -> Floats:
     return np.asarray(moved / moved.sum(axis=1, keepdims=True))
 
 # %% ../../nbs/nuisances/sites.ipynb #431e6dc1
-def _candidates(study: Study, groups: Hashable = None) -> Iterator[tuple[Any, Ints, bool, float]]:
-    """Yield each candidate's name and codes, whether it is a category, and the z that it needs."""
+def _possible_sites(
+    study: Study, groups: Hashable = None
+) -> Iterator[tuple[Hashable, Ints, bool, float]]:
+    """Yield each column that may be a site: its name, codes, if a category, and the z it needs."""
     if study.group is not None:
         yield groups, study.group, False, LIKELY_Z
     for column, values in zip(study.X.columns, study.X.values.T, strict=True):
@@ -101,7 +102,8 @@ def _candidates(study: Study, groups: Hashable = None) -> Iterator[tuple[Any, In
 
 
 def _arms_vary_within(study: Study, site: Ints) -> bool:
-    received = np.eye(len(study.arms))[study.arm]
+    """Say whether every contrast of the arms varies enough within sites to be estimated."""
+    received = study.indicators
     within = received - _site_means(received, site, study.weight)
     scaled = within * np.sqrt(study.weight[:, None] / study.shares / study.weight.sum())
     return bool(np.linalg.eigvalsh(scaled.T @ scaled)[1] > MIN_WITHIN_SHARE)
@@ -110,11 +112,11 @@ def _arms_vary_within(study: Study, site: Ints) -> bool:
 def find_site(study: Study, propensities: Callable[[], Floats]) -> Ints | None:
     """Return each row's site, if some column with many values bears on the arms."""
     best, clearest = None, -np.inf
-    for _, site, category, needed in _candidates(study):
+    for _, site, category, needed in _possible_sites(study):
         if MIN_SITES <= site.max() + 1 < len(study):
-            z = resemblance(study, site, study.shares)[1]
+            z = site_correlation(study, site, study.shares)[1]
             if z > needed and not category:
-                correlation, z = resemblance(study, site, propensities())
+                correlation, z = site_correlation(study, site, propensities())
                 if site is not study.group and correlation < MIN_CODE_CORRELATION:
                     continue
             if z > max(needed, clearest) and _arms_vary_within(study, site):
@@ -124,10 +126,10 @@ def find_site(study: Study, propensities: Callable[[], Floats]) -> Ints | None:
 # %% ../../nbs/nuisances/sites.ipynb #a5409dba
 def check_sites(study: Study, r: Floats, groups: Hashable) -> Check:
     """Check that no column with many values bears on the arms beyond the propensities."""
-    for name, site, _, _ in _candidates(study, groups):
+    for name, site, _, _ in _possible_sites(study, groups):
         if not MIN_SITES <= site.max() + 1 < len(study):
             continue
-        correlation, z = resemblance(study, site, r)
+        correlation, z = site_correlation(study, site, r)
         matters = site is study.group or correlation > MIN_CORRELATION
         if z > CLEAR_Z and matters and _arms_vary_within(study, site):
             message = (

@@ -10,12 +10,12 @@ __all__ = ['LOGIT_ROWS', 'MAX_PILOT_ROWS', 'MIN_PILOT_WEIGHT', 'PROPENSITY_TREES
 from collections.abc import Sequence
 from functools import partial
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy.special import logit
 from scipy.stats import chi2
 from sklearn.linear_model import LogisticRegression
+from xgboost import DMatrix
 
 from ..models._arm_shapes import FEW_ARMS
 from ..models._boosting import Link
@@ -40,7 +40,7 @@ from multicate.models._smooth import (
 from ..models._spline_search import fit_splines
 from ..models._stacking import OutOfFold, mixture, out_of_fold, simplex_weights
 from ._surfaces import at_received_arm
-from ..runtime._errors import Floats, Ints
+from ..runtime._errors import Floats, Ints, Rows
 from ..runtime._parallel import Task, Workers
 from ..study._folds import Folds
 from ..study._sampling import stratified_sample
@@ -59,7 +59,7 @@ PROPENSITY_TREES = {
 OUTCOME_TREES = {"eta": 0.3, "max_depth": 4, "gamma": 8, "lambda": 10, "min_child_weight": 5}
 
 # %% ../../nbs/nuisances/stacked.ipynb #c7b666bc
-def _member(
+def _stack_member(
     models: Sequence[Model], link: Link, study: Study, folds: Folds, workers: Workers
 ) -> OutOfFold:
     return out_of_fold([InverseLink(model, link) for model in models], study, folds.fold, workers)
@@ -70,29 +70,27 @@ def _shares(study: Study, rows: Ints) -> Floats:
     return np.asarray(totals / study.weight[rows].sum())
 
 
-def _screened(features: Floats, study: Study) -> Ints:
-    """List the features that pass the score test, the clearest first."""
+def _screened_features(features: Floats, study: Study) -> Ints:
+    """Return the features that predict the arm by a score test, the most significant first."""
     shares, weight = study.shares, study.weight
-    surprise = weight[:, None] * ((study.arm[:, None] == np.arange(len(shares))) - shares)
+    residual = weight[:, None] * ((study.arm[:, None] == np.arange(len(shares))) - shares)
     x = features - (features @ weight / weight.sum())[:, None]
-    statistic = ((x @ surprise) ** 2 / shares).sum(axis=1) / np.maximum(x**2 @ weight**2, 1e-12)
+    statistic = ((x @ residual) ** 2 / shares).sum(axis=1) / np.maximum(x**2 @ weight**2, 1e-12)
     order = np.argsort(-statistic, kind="stable")
-    hurdle = float(chi2.isf(0.05 / max(len(x), 1) ** 0.5, len(shares) - 1))
-    return order[: np.count_nonzero(statistic > hurdle)]
+    critical = float(chi2.isf(0.05 / max(len(x), 1) ** 0.5, len(shares) - 1))
+    return order[: np.count_nonzero(statistic > critical)]
 
 
 def fit_logit(whole: Study, train: Ints, axes: tuple[InputScale, ...] | None = None) -> Model:
-    """Return the log odds of each arm, from the lines, squares and products that seem to matter."""
+    """Fit a multinomial logit of the arm on screened linear terms, squares and products."""
     train = train[whole.weight[train] > 0]
-    study, shares = (
-        whole.take(train[stratified_sample(whole.arm[train], LOGIT_ROWS, 0)]),
-        _shares(whole, train),
-    )
+    study = whole.take(train[stratified_sample(whole.arm[train], LOGIT_ROWS, 0)])
+    shares = _shares(whole, train)
     inputs = ScaledInputs.of(study.X, axes)
-    lines = _screened(inputs.lines, study)
+    lines = _screened_features(inputs.lines, study)
     squares = [(j, j) for j, axis in enumerate(inputs.axes) if len(axis.knots) > 2]
     pairs = np.array([*squares, *combinations(lines[:10], 2)], dtype=np.intp).reshape(-1, 2)
-    products = Products(pairs[_screened(Products(pairs)(inputs), study)])
+    products = Products(pairs[_screened_features(Products(pairs)(inputs), study)])
     features = np.vstack([inputs.lines[lines], products(inputs)])
     if not len(features):
         return Constant(np.log(shares))
@@ -116,7 +114,7 @@ def log_loss_weights(chances: Floats, weight: Floats) -> Floats:
 
 
 def stack_propensities(study: Study, folds: Folds, workers: Workers) -> OutOfFold:
-    """Cross-fit and mix the shares, a logit and trees."""
+    """Return out-of-fold propensities from a stack of the arms' shares, a logit and trees."""
     each, rows = np.eye(len(study.arms)), folds.fold >= 0
     axes = SharedScales(study).axes
     logits = workers.run([partial(fit_logit, study, t, axes) for t in folds.train], "Propensities")
@@ -125,7 +123,7 @@ def stack_propensities(study: Study, folds: Folds, workers: Workers) -> OutOfFol
     )
     trees = boost_folds(study, folds, [Boosted(start, each) for start in logits], goal, workers)
     shares = [Constant(np.log(_shares(study, train))) for train in folds.train]
-    members = [_member(m, "softmax", study, folds, workers) for m in (shares, logits, trees)]
+    members = [_stack_member(m, "softmax", study, folds, workers) for m in (shares, logits, trees)]
     chances = np.column_stack([at_received_arm(m.values, study.arm)[rows] for m in members])
     some = stratified_sample(np.zeros(len(chances), int), LOGIT_ROWS, 0)
     weights = log_loss_weights(chances[some], study.weight[rows][some])
@@ -135,7 +133,7 @@ def stack_propensities(study: Study, folds: Folds, workers: Workers) -> OutOfFol
 
 # %% ../../nbs/nuisances/stacked.ipynb #0cc465d6
 def _outcome_objective(study: Study, scale: float, rival: Floats) -> Objective:
-    def loss(rows: Any, start: Floats, shape: Floats) -> Loss:
+    def loss(rows: Rows, start: Floats, shape: Floats) -> Loss:
         y, start = study.outcome.values[rows], study.at_received(start, rows)
         loads = study.loading(rows).astype(shape.dtype) @ shape
         if study.outcome.link == "logit":
@@ -143,12 +141,8 @@ def _outcome_objective(study: Study, scale: float, rival: Floats) -> Objective:
         return partial(squared_loss, (y - start) / scale, loads)
 
     scale = 1.0 if study.outcome.link == "logit" else scale or 1.0
-    return Objective(
-        loss,
-        OUTCOME_TREES,
-        scale,
-        ((study.at_received(rival) - study.outcome.values) / scale) ** 2,
-    )
+    rival_losses = ((study.at_received(rival) - study.outcome.values) / scale) ** 2
+    return Objective(loss, OUTCOME_TREES, scale, rival_losses)
 
 
 def _trees_alone(smooth: SmoothModel, features: Model | None, study: Study) -> Boosted:
@@ -166,7 +160,7 @@ def _spline_folds(
     seed: int,
     workers: Workers,
 ) -> list[SmoothModel]:
-    """Fit each fold's splines, or none if they add little to a rival's errors on the first."""
+    """Fit each fold's splines, or none if the first fold's would get little weight in the stack."""
     study, each = task.study, np.eye(len(task.study.arms))
     error = float(np.average(rival[folds.fold >= 0] ** 2, weights=study.weight[folds.fold >= 0]))
 
@@ -195,11 +189,11 @@ def stack_surfaces(study: Study, folds: Folds, seed: int, workers: Workers) -> O
     task = Regression(study, study.outcome.values, study.loading(), True, SharedScales(study))
     fit = partial(fit_smooth, seed=seed)
     smooth = workers.run([partial(task.fit_on, t, fit) for t in folds.train], "Outcomes")
-    members = [_member(smooth, link, study, folds, workers)]
+    members = [_stack_member(smooth, link, study, folds, workers)]
     if link == "identity" and study.X.columns:
         errors = study.at_received(members[0].values) - study.outcome.values
         if splines := _spline_folds(task, folds, smooth, errors, seed, workers):
-            members.append(_member(splines, link, study, folds, workers))
+            members.append(_stack_member(splines, link, study, folds, workers))
     on_top = [Boosted(m, ones, tree_features(m, study.shares)) for m in smooth]
     alone = [
         _trees_alone(m, top.features, study.take(t))
@@ -208,13 +202,13 @@ def stack_surfaces(study: Study, folds: Folds, seed: int, workers: Workers) -> O
     mean = np.broadcast_to(
         np.average(study.outcome.values, weights=study.weight), members[0].values.shape
     )
-    binned: dict[int, Any] = {}
+    binned: dict[int, DMatrix] = {}
     for plans, start in ((on_top, members[0].values), (alone, mean)):
         rival = min((m.values for m in members), key=lambda v: float(np.linalg.norm(error(v))))
         goal = _outcome_objective(study, float(np.linalg.norm(error(start))), rival)
         trees = boost_folds(study, folds, plans, goal, workers, binned)
-        repeats = (
-            plans is on_top and trees[0].trees is None
-        )  # with no trees, it is the smooth model
-        members.append(members[0] if repeats else _member(trees, link, study, folds, workers))
+        unchanged = plans is on_top and trees[0].trees is None  # it is still the smooth model
+        members.append(
+            members[0] if unchanged else _stack_member(trees, link, study, folds, workers)
+        )
     return mixture(members, simplex_weights(np.column_stack([error(m.values) for m in members])))

@@ -4,15 +4,15 @@
 
 # %% auto #0
 __all__ = ['SHIFT_ROWS', 'at_received_arm', 'importance_weights', 'with_encoding', 'treatment_column', 'JointSurfaces',
-           'arm_shifts', 'fit_joint_surfaces', 'surface_tasks', 'join_surfaces', 'importance_weighted']
+           'arm_shifts', 'fit_joint_surfaces', 'fit_task', 'surface_tasks', 'join_surfaces', 'importance_weighted']
 
 # %% ../../nbs/nuisances/surfaces.ipynb #1402a9e6
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from multicate.models._estimators import (
     FittedEstimator,
@@ -25,6 +25,7 @@ from multicate.models._estimators import (
 from ..models._input_layout import column_transformers
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError, Ints
+from ..runtime._parallel import Task
 from ..study._arms import Arms
 from ..study._covariates import Column, Covariates
 from ..study._sampling import stratified_sample
@@ -86,7 +87,7 @@ class JointSurfaces:
 
 
 def arm_shifts(study: Study, residual: Floats) -> Floats:
-    """Return each arm's mean residual, shrunk by as much as noise could explain it."""
+    """Return each arm's mean residual, shrunk toward zero by empirical Bayes."""
     total = np.maximum(np.bincount(study.arm, study.weight, len(study.arms)), 1e-300)
     means = np.bincount(study.arm, study.weight * residual, len(total)) / total
     variance = np.average((residual - means[study.arm]) ** 2, weights=study.weight)
@@ -95,7 +96,9 @@ def arm_shifts(study: Study, residual: Floats) -> Floats:
     return np.asarray(means * signal / np.maximum(signal + noise, 1e-300))
 
 
-def fit_joint_surfaces(estimator: Any, study: Study, encoding: str, seed: int) -> Model:
+def fit_joint_surfaces(
+    estimator: BaseEstimator | None, study: Study, encoding: str, seed: int
+) -> Model:
     """Fit the S-learner's surfaces."""
     column, levels = treatment_column(with_encoding(study, encoding).arms, study.X)
     extended = replace(study, X=study.X.extended(column, levels[study.arm]))
@@ -116,26 +119,22 @@ def fit_joint_surfaces(estimator: Any, study: Study, encoding: str, seed: int) -
     return pooled
 
 # %% ../../nbs/nuisances/surfaces.ipynb #1f409cc4
-def _fit_rows(fit: Callable[[Study], Model], study: Study, rows: Ints) -> Model:
-    return fit(study.take(rows))
+def fit_task(
+    fit: Callable[..., Model], estimator: BaseEstimator | None, study: Study, rows: Ints, seed: int
+) -> Task[Model]:
+    """Return the task of fitting an estimator to some rows, which are copied only when it runs."""
+    return lambda: fit(estimator, study.take(rows), seed=seed)
 
 
 def surface_tasks(
-    kind: str, estimator: Any, study: Study, rows: Ints, encoding: str, seed: int
-) -> list[Callable[[], Model]]:
-    """Describe the fits on some rows: one for S, or one for each arm."""
+    kind: str, estimator: BaseEstimator | None, study: Study, rows: Ints, encoding: str, seed: int
+) -> list[Task[Model]]:
+    """Return the tasks that fit the surfaces to some rows: one for S, or one for each arm."""
     if kind == "S":
-        pooled = partial(fit_joint_surfaces, estimator, encoding=encoding, seed=seed)
-        return [partial(_fit_rows, pooled, study, rows)]
-    return [
-        partial(
-            _fit_rows,
-            partial(fit_outcome, estimator, seed=seed + k),
-            study,
-            rows[study.arm[rows] == k],
-        )
-        for k in range(len(study.arms))
-    ]
+        fit = partial(fit_joint_surfaces, encoding=encoding)
+        return [fit_task(fit, estimator, study, rows, seed)]
+    by_arm = [rows[study.arm[rows] == k] for k in range(len(study.arms))]
+    return [fit_task(fit_outcome, estimator, study, own, seed + k) for k, own in enumerate(by_arm)]
 
 
 def join_surfaces(models: list[Model]) -> Model:

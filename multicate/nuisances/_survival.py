@@ -10,7 +10,6 @@ __all__ = ['MAX_STEPS', 'MIN_UNCENSORED', 'MIN_AT_HORIZON', 'MIN_SHARE_FOLLOWED'
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +41,7 @@ def time_steps(time: Floats, event: Bools, horizon: float) -> tuple[Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Completion:
-    """Some rows' completed survival after each step, and what goes with it."""
+    """Some rows' completed survival after each step, and their censoring weights."""
 
     rows: slice
     survival: Floats
@@ -83,7 +82,7 @@ class SurvivalFit:
 
     @cached_property
     def summary(self) -> dict[str, Floats]:
-        """Each row's completed value of each measure, its weight, and its chances."""
+        """Each row's completed measures, censoring weight, and chances at the horizon."""
         parts = []
         for part in self._completions():
             early = self.event[part.rows] * (self.ends[self.last[part.rows]] - self.time[part.rows])
@@ -109,7 +108,7 @@ class Censored(Outcome):
     horizon: float
     measure: str
 
-    def events(self, ones: Floats, rows: Any) -> Floats:
+    def events(self, ones: Floats, rows: Ints) -> Floats:
         """Count the rows that are not event-free, since a response of 1 is no event."""
         return np.asarray(rows - ones)
 
@@ -141,10 +140,10 @@ class Censored(Outcome):
         censored = ~self.event & (last < len(ends) - 1)
         censoring = fit_hazard(fitter, last - self.event, censored, len(ends))
         fit = SurvivalFit(fitter.study, self.time, self.event, ends, last, events, censoring)
-        record_checks([self._account(), self._check_follow_up(fit)])
+        record_checks([self._describe_censoring(), self._check_follow_up(fit)])
         return fit
 
-    def _account(self) -> Check:
+    def _describe_censoring(self) -> Check:
         lost = float(np.isnan(self.values).mean())
         message = (
             f"By the horizon of {label_text(self.horizon)}, {percent(self.event.mean())} of the "
@@ -179,15 +178,15 @@ class Censored(Outcome):
 
     def response(self, fitter: NuisanceFitter) -> Floats:
         """Return the augmented inverse-probability-of-censoring transform."""
-        return np.asarray(fitter.own.summary[self.measure])
+        return np.asarray(fitter.outcome_fit.summary[self.measure])
 
     def training(self, fitter: NuisanceFitter) -> tuple[Floats, float]:
         """Train the surfaces on the completed response."""
         return fitter.response if fitter.given else self.response(fitter), 1.0
 
     def seen_weights(self, fitter: NuisanceFitter) -> Floats:
-        """Weight the rows that were not censored by the inverse of that chance."""
-        return np.asarray(fitter.own.summary["weight"] * ~np.isnan(self.values))
+        """Return one over each row's chance of staying uncensored, or 0 if it was censored."""
+        return np.asarray(fitter.outcome_fit.summary["weight"] * ~np.isnan(self.values))
 
     def at_most(self, fitter: NuisanceFitter, cut: Floats) -> Outcome:
         """Return the completed indicator of an event by each row's cut."""
@@ -196,4 +195,4 @@ class Censored(Outcome):
                 "In some arm, that share of the rows has not had the event by the horizon. Ask "
                 "for a lower quantile, or give a later horizon."
             )
-        return Outcome(1 - fitter.own.survival_at(cut[:, None])[:, 0])
+        return Outcome(1 - fitter.outcome_fit.survival_at(cut[:, None])[:, 0])

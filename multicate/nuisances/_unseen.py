@@ -8,7 +8,7 @@ __all__ = ['FALSE_ALARM_RATE', 'ValueCells', 'log_empty_chances', 'empty_runs', 
 # %% ../../nbs/nuisances/unseen.ipynb #8684da80
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class ValueCells(NamedTuple):
 
 
 def log_empty_chances(study: Study, shares: Floats) -> Floats:
-    """Return minus the log of each row's factor in that chance, for each arm."""
+    """Return, for each row and arm, minus the log of its chance of not receiving the arm."""
     p = shares if study.known is None else np.where(study.known, study.known, shares)
     return np.asarray(-np.log1p(-p / 2) / np.bincount(study.unit)[study.unit, None])
 
@@ -51,7 +51,7 @@ def _distinct_cells(study: Study) -> Iterator[ValueCells]:
 
 
 def empty_runs(seen: Bools, ordered: int) -> tuple[Ints, Ints]:
-    """Return the first and last cell of each unseen run; only the `ordered` first ones join up."""
+    """Return the first and last cell of each run that lacks an arm; only `ordered` cells join."""
     joined = ~seen[:-1] & ~seen[1:] & (np.arange(1, len(seen)) < ordered)
     starts, ends = ~seen & ~np.r_[False, joined], ~seen & ~np.r_[joined, False]
     return np.flatnonzero(starts), np.flatnonzero(ends)
@@ -95,7 +95,7 @@ class Region:
 
 @dataclass(frozen=True, eq=False)
 class Unseen:
-    """The regions in which one arm is never seen, each with its count of rows and its words."""
+    """The regions in which one arm is never seen, each with its count of rows and description."""
 
     regions: dict[Region, tuple[int, str]] = field(default_factory=dict)
 
@@ -114,7 +114,9 @@ class Unseen:
         return inside
 
 
-def _regions(study: Study, j: int, cells: ValueCells, k: int) -> Iterator[tuple[Region, Any]]:
+def _regions(
+    study: Study, j: int, cells: ValueCells, k: int
+) -> Iterator[tuple[Region, tuple[int, str]]]:
     """Yield each region of one covariate that chance would not leave empty of arm k."""
     column, seen = study.X.columns[j], cells.seen[:, k]
     ordered = 0 if column.kind == "category" else int(np.isfinite(cells.low).sum())

@@ -22,7 +22,7 @@ from ..runtime._text import label_text
 NUMBER = Real | Decimal
 
 # %% ../../nbs/study/arms.ipynb #3fb719ac
-def same_label(a: Any, b: Any) -> bool:
+def same_label(a: object, b: object) -> bool:
     """Say whether two labels name one arm."""
     a, b = as_builtin(a), as_builtin(b)
     if not (isinstance(a, NUMBER) and isinstance(b, NUMBER)):
@@ -52,7 +52,7 @@ class Arms:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def position(self, label: Any, role: str = "arm") -> int:
+    def position(self, label: object, role: str = "arm") -> int:
         """Return the column that belongs to a label, or to a level of each factor."""
         if self.factors and isinstance(label, Mapping | tuple | list):
             return self._cell(label, role)
@@ -76,7 +76,7 @@ class Arms:
                 return k
         raise InputError(f"No row has the {role} {levels!r}. The arms are {listing(self.labels)}.")
 
-    def control(self, label: Any) -> int:
+    def control(self, label: object) -> int:
         """Return the control's column; unnamed, it is the lowest level."""
         if label is not None:
             return self.position(label, "control")
@@ -89,13 +89,13 @@ class Arms:
         return 0
 
     def contrasts(self, values: Floats, versus: int, index: pd.Index) -> pd.DataFrame:
-        """Turn a column for each arm into a labelled column for each arm against one."""
+        """Return each other arm's value less that of the arm `versus`, as a labelled table."""
         others = [k for k in range(len(self)) if k != versus]
         labels = [self.labels[k] for k in others]
         return pd.DataFrame(values[:, others] - values[:, [versus]], index=index, columns=labels)
 
 # %% ../../nbs/study/arms.ipynb #8c765a07
-def cell_label(factors: Iterable[Hashable], levels: Iterable[Any]) -> str:
+def cell_label(factors: Iterable[Hashable], levels: Iterable[Hashable]) -> str:
     """Return the label of the arm that has these levels of these factors."""
     pairs = zip(factors, levels, strict=True)
     return ", ".join(f"{label_text(name)}: {label_text(level)}" for name, level in pairs)

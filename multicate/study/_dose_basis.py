@@ -48,7 +48,7 @@ SPAN_TOLERANCE = 0.03  # of the range of the levels
 
 
 def require_doses(arms: Arms) -> Floats:
-    """Return the arms' levels, which they must have."""
+    """Return the arms' levels on a scale, or refuse arms that have no order."""
     if arms.levels is None:
         raise InputError(
             "The arms have no order, so they are no doses. Make the treatment numbers, an ordered "

@@ -79,7 +79,7 @@ class Outcome:
         """Refuse, or warn of, a study in which some arm tells too little of this outcome."""
 
     def fit(self, fitter: Any) -> Any:
-        """Return any nuisances of the outcome's own, which the fitter keeps as `own`."""
+        """Return any nuisances of the outcome's own, which the fitter keeps as `outcome_fit`."""
 
     def training(self, fitter: Any) -> tuple[Floats, Floats | float]:
         """Return the target of the outcome surfaces, and a factor for each row's weight."""

@@ -18,17 +18,16 @@ from ._arms import Arms, read_arms
 from multicate.study._covariates import (
     MAX_CATEGORIES,
     Covariates,
+    Table,
+    Values,
     as_frame,
     as_series,
     check_categories,
     learn_covariates,
 )
-from ._design import AssignedRows, Design, declare_design
+from ._design import AssignedRows, Design, Propensity, declare_design
 from ._exposure import Exposure
-from multicate.study._known_propensities import (
-    indexed_columns,
-    warn_of_zero_propensity,
-)
+from ._known_propensities import indexed_columns, warn_of_zero_propensity
 from ._outcome import Outcome, describe_column, finite_numbers, read_outcome
 
 MIN_UNITS = 5
@@ -66,8 +65,13 @@ class Study:
 
     @property
     def assigned(self) -> AssignedRows:
-        """What the design reads of the rows."""
+        """The rows' arms, weights, strata and clusters, as the design reads them."""
         return AssignedRows(self.arms, self.arm, self.weight, self.stratum, self.group, self.index)
+
+    @property
+    def indicators(self) -> Floats:
+        """A column for each arm, with 1 in the rows that received it."""
+        return AT_ARMS.loading(self.arm, len(self.arms), slice(None))
 
     @property
     def shares(self) -> Floats:
@@ -156,7 +160,7 @@ def require_same_index(rows: int, inputs: dict[str, Any]) -> None:
             )
 
 
-def _without_gaps(values: Any, name: str, index: pd.Index) -> pd.Series:
+def _without_gaps(values: object, name: str, index: pd.Index) -> pd.Series:
     """Return a column that has no gaps."""
     column = as_series(values, name).set_axis(index)
     if (gaps := column.isna().to_numpy()).any():
@@ -188,7 +192,7 @@ def require_counts(
         )
     if counts.min() < MIN_UNITS:
         count, small = counts.min(), (counts < MIN_UNITS).sum()
-        units = ("cluster" if clustered else "row") + "s" * int(count != 1)
+        units = ("cluster" if clustered else "row") + ("" if count == 1 else "s")
         raise InputError(
             f"Arm {arms.labels[counts.argmin()]!r} has {count} {units}"
             + (" with a positive weight" if weightless else "")
@@ -201,14 +205,14 @@ def require_counts(
 
 
 def require_size(study: Study) -> None:
-    """Require that of a study's rows of some weight."""
+    """Require enough independent units in each arm, and an outcome that varies, in a study."""
     study.outcome.check(study)
     y, clustered = study.outcome.values[study.weight > 0], study.group is not None
     span = float(np.nanmin(y)), float(np.nanmax(y))
     require_counts(study.arms, study.units_by_arm, clustered, len(y) < len(study), span)
 
 # %% ../../nbs/study/study.ipynb #45136c9b
-def with_design(study: Study, design: Design, propensity: Any = None) -> Study:
+def with_design(study: Study, design: Design, propensity: Propensity = None) -> Study:
     """Return the study with its design, and any propensities that the design gives."""
     known = design.known_propensities(study.assigned, propensity)
     if known is not None:
@@ -218,14 +222,14 @@ def with_design(study: Study, design: Design, propensity: Any = None) -> Study:
 
 
 def make_study(
-    X: Any,
-    y: Any,
-    treatment: Any,
+    X: Table,
+    y: Values | Outcome,
+    treatment: Values,
     *,
-    propensity: Any = None,
-    sample_weight: Any = None,
-    groups: Any = None,
-    strata: Any = None,
+    propensity: Propensity = None,
+    sample_weight: Values | None = None,
+    groups: Values | None = None,
+    strata: Values | None = None,
     design: Design | None = None,
     check: bool = True,
 ) -> Study:

@@ -10,7 +10,6 @@ __all__ = ['DAY', 'YEAR', 'NO_ZONE', 'UNNAMED_ZONE', 'clock_hours', 'holds_times
 import re
 from collections.abc import Hashable
 from datetime import datetime, time, timezone, tzinfo
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ _CLOCK = re.compile(
 )
 
 
-def clock_hours(value: Any) -> float | None:
+def clock_hours(value: object) -> float | None:
     """Return a time of day in hours, NaN for blank text, and None for anything else."""
     if isinstance(value, time):
         return value.hour + value.minute / 60 + (value.second + value.microsecond / 1e6) / 3600
@@ -69,7 +68,7 @@ def read_hours(values: pd.Series) -> Floats:
 def clock_text(hours: float) -> str:
     """Spell some hours since midnight as a time of day, to the second."""
     minutes, second = divmod(round(hours * 3600), 60)
-    return f"{minutes // 60:02}:{minutes % 60:02}" + f":{second:02}" * bool(second)
+    return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{second:02}" if second else "")
 
 # %% ../../nbs/study/times.ipynb #cef7267d
 NO_ZONE, UNNAMED_ZONE = "none", "unnamed"
