@@ -53,7 +53,9 @@ class AverageEffects(Result[Known], ABC):
         self.model, self.counts = evidence.model, evidence.source.counts
         self.covariates = list(evidence.summary.covariates)
         self._study, self._source, self._summary = evidence.study, evidence.source, evidence.summary
-        self._checks = list(evidence.checks)
+
+    def _require_own(self, policy: Policy) -> None:
+        """Require a policy of this study, if the evidence holds no rows by which to tell."""
 
     def __repr__(self) -> str:
         tables = (table.to_string(index=False) for table in (self.counts, self.ate()))

@@ -10,6 +10,7 @@ import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,14 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         # An outcome that is waiting for its learner has an analysis with constant effects.
         self._analyses, self._waiting = dict(analyses), dict(waiting or {})
         super().__init__({name: evidence_of(result) for name, result in analyses.items()})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return dict(resolve_name("multicate.analysis._pickling:scorecard_state")(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(
+            vars(resolve_name("multicate.analysis._pickling:scorecard_from_state")(state))
+        )
 
     def __contains__(self, outcome: object) -> bool:
         return outcome in self._analyses
