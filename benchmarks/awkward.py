@@ -14,6 +14,7 @@ from runner import ROOT
 from sklearn.linear_model import LinearRegression
 
 from multicate import ConstantLearner, LinearRLearner, MulticateWarning, analyze
+from multicate.analysis._evidence import evidence_of
 from multicate.inference._comparison import _with_baseline, dr_losses, held_out_values
 
 FIRST_SEED = 50_000  # none of these draws had a part in any design
@@ -37,7 +38,8 @@ def comparison(name, seed):
     learners = {"linear": LinearRLearner()}
     row = result.compare(learners).set_index("learner").loc["linear"]
     values = held_out_values(
-        result._fitted, list(_with_baseline(result._fitted, learners).values())
+        evidence_of(result).fitted,
+        list(_with_baseline(evidence_of(result).fitted, learners).values()),
     )
     constant, linear = (dr_losses(each, surfaces).mean() for each in values)
     covered = abs(row["dr_gain"] - (constant - linear)) < 1.96 * row["dr_se"]

@@ -13,6 +13,7 @@ import pandas as pd
 from runner import ROOT
 
 from multicate import ConstantLearner, MulticateWarning, analyze
+from multicate.analysis._evidence import evidence_of
 
 COVARIATES = "mmarried mhisp foreign alcohol deadkids mage medu fage fedu mrace fbaby prenatal1"
 
@@ -24,5 +25,7 @@ if __name__ == "__main__":
         result = analyze(frame, *roles, random_state=seed, repeats=repeats, n_jobs=1)
         overlap = result.checks().query("check == 'overlap'").set_index("subject")["status"]
         table = result.ate()[["arm", "estimate", "se"]].join(overlap.rename("overlap"), on="arm")
-        tables.append(table.assign(repeats=repeats, splits=result._fitted.repeats, seed=seed))
+        tables.append(
+            table.assign(repeats=repeats, splits=evidence_of(result).fitted.repeats, seed=seed)
+        )
     pd.concat(tables).to_csv(ROOT / "results/seeds.csv", index=False, float_format="%.5g")

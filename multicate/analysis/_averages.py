@@ -30,9 +30,7 @@ from ._evidence import Result, StudyEvidence
 from ._report_request import ReportRequest
 from ._reporting import notebook_html, write_report
 from ..inference._checklist import checks_table
-from multicate.inference._contrasts import (
-    tables_of,
-)
+from ..inference._contrasts import tables_of
 from ..inference._dose_response import trend_contrast, usual_doses
 from ..inference._factorial import read_contrasts
 from ..inference._joint_tests import interaction_tests, joint_test
@@ -52,7 +50,6 @@ class AverageEffects(Result[Known], ABC):
         super().__init__(evidence)
         self.model, self.counts = evidence.model, evidence.source.counts
         self.covariates = list(evidence.summary.covariates)
-        self._study, self._source, self._summary = evidence.study, evidence.source, evidence.summary
 
     def _require_own(self, policy: Policy) -> None:
         """Require a policy of this study, if the evidence holds no rows by which to tell."""

@@ -46,12 +46,12 @@ from ..policy._learning import learn_policy
 from ..policy._next_trial import plan_trial
 from ..policy._policy import Policy, rule_of
 from ..policy._policy_terms import PolicyTerms
-from ..runtime._errors import Floats, InputError
+from ..runtime._errors import Bools, Floats, InputError
 from ..study._folds import make_folds
 from ..study._study import Study
 
 # %% ../../nbs/analysis/result.ipynb #30175bed
-def _fold_values(model: Learner, study: Study, shared: Nuisances | None, held: Any) -> Floats:
+def _fold_values(model: Learner, study: Study, shared: Nuisances | None, held: Bools) -> Floats:
     """Return some rows' values from a copy of the learner that is fitted to the others."""
     return fit_without(model, study, shared, held).values(study.X.take(held))
 
@@ -73,7 +73,6 @@ class Analysis(AverageEffects[Evidence]):
 
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
-        self._fitted, self._held_out = evidence.fitted, evidence.held_out
         self.nuisances = evidence.fitted.nuisances
 
     def __getstate__(self) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..analysis._evidence import evidence_of
 from ..analysis._report_request import ReportRequest
 from ..analysis._reporting import policy_report
 from ..analysis._result import Analysis
@@ -61,7 +62,11 @@ class Kept:
                 f"give the {KEPT_ANALYSIS} that it writes."
             )
         found = restored_analysis(saved, file)
-        names = list(found) if isinstance(found, Scorecard) else [found._source.spec.outcome.name]
+        names = (
+            list(found)
+            if isinstance(found, Scorecard)
+            else [evidence_of(found).source.spec.outcome.name]
+        )
         chosen = [0] if options["outcome"] is None else matches(options["outcome"], names)
         if len(chosen) != 1:
             raise InputError(f"--outcome is {options['outcome']!r}. Give one of {listing(names)}.")
@@ -80,7 +85,11 @@ class Kept:
     @property
     def find(self) -> ArmFinder:
         """What turns typed text into an arm's label."""
-        arms, source, columns = self.result._study.arms, self.result._source, {}
+        arms, source, columns = (
+            evidence_of(self.result).study.arms,
+            evidence_of(self.result).source,
+            {},
+        )
         for name in source.spec.treatment.columns:
             levels = read_arms(source.rows[name])[0] if arms.factors else arms
             columns[name] = levels, dict(self.rules.get(name, ColumnRule(name)).value_labels)
@@ -118,9 +127,9 @@ def _contents(
 def new_policy(path: Path, command: str, warned: list[Check], options: Mapping[str, Any]) -> None:
     """Learn a policy from a saved analysis, write it with its report, and print it."""
     kept, out = Kept.read(path, options), options["out"]
-    result, rows = kept.result, kept.result._source.rows
+    result, rows = kept.result, evidence_of(kept.result).source.rows
     terms = read_policy_options(options, kept.find, list(rows))
-    check_terms(terms, result._study.arms, rows, kept.rules)
+    check_terms(terms, evidence_of(result).study.arms, rows, kept.rules)
     policy = learn_from(kept.found, kept.outcome, terms)
     contents = _contents(kept, policy, command, warned, options["title"])
     texts = contents.files
@@ -147,9 +156,11 @@ def next_trial(path: Path, options: Mapping[str, Any]) -> None:
     kept = Kept.read(path, options)
     result, find = kept.result, partial(kept.find, option="--arms")
     effect, power, alpha = (_amount(options, name) for name in ("effect", "power", "alpha"))
-    if (options["effect"] or "").strip().endswith("%") and not result._summary.binary:
+    if (options["effect"] or "").strip().endswith("%") and not evidence_of(result).summary.binary:
         raise InputError(f"{kept.outcome!r} is not a yes or no. Give --effect in its own units.")
-    arms = options["arms"] and [*map(find, split_list(options["arms"], result._study.arms.labels))]
+    arms = options["arms"] and [
+        *map(find, split_list(options["arms"], evidence_of(result).study.arms.labels))
+    ]
     table = result.plan(effect, n=options["n"], power=power or 0, alpha=alpha or 0, arms=arms)
     spelling = {"arm": str, "n": "{:,}".format, "clusters": "{:,}".format}
     cells = {
@@ -161,7 +172,8 @@ def next_trial(path: Path, options: Mapping[str, Any]) -> None:
     ]
     aim = "can find these effects" if effect is None else f"finds an effect of {effect:g}"
     words = (
-        f"A trial of {table['n'].sum():,} rows {aim} on {result._summary.outcome}, for each arm "
+        f"A trial of {table['n'].sum():,} rows {aim} on "
+        f"{evidence_of(result).summary.outcome}, for each arm "
         f"against the control, with a power of {power:.0%}. The chance of any false finding is "
         f"{alpha:g}."
     )

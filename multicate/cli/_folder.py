@@ -21,6 +21,7 @@ import pandas as pd
 from dask import delayed
 
 from .. import distributed
+from ..analysis._evidence import evidence_of
 from ..analysis._reporting import build_report
 from ._console import say
 from ._policy_terms import term_columns
@@ -222,7 +223,7 @@ def analyze_folder(
             if not job.no_policy and (request.terms or request.covariates):
                 policy = result.policy(**terms)
         contents = build_report(result, policy, job.asking(request))
-        recipe = recipe_for(result._study.X.columns, reader.rules)
+        recipe = recipe_for(evidence_of(result).study.X.columns, reader.rules)
         saved = Saved(result.model, policy, recipe | {"study": study_record(request, options)})
         write_results(
             drafts, results_in_order(client, result.effects.to_delayed()), contents, saved, job

@@ -17,6 +17,7 @@ from typing import Any
 import pandas as pd
 
 import multicate
+from ..analysis._evidence import evidence_of
 from ..analysis._report_request import ReportRequest
 from ..analysis._reporting import build_report
 from ..analysis._result import Analysis
@@ -180,7 +181,7 @@ def _row_effects(found: Analysis | Scorecard) -> Iterator[pd.DataFrame]:
     for result in _analyses(found):
         effects = result.effects[~result.effects.index.duplicated()]
         if isinstance(found, Scorecard):
-            effects.insert(0, "outcome", result._source.spec.outcome.name, True)
+            effects.insert(0, "outcome", evidence_of(result).source.spec.outcome.name, True)
         yield effects
 
 # %% ../../nbs/cli/run.ipynb #5db8d7cd
@@ -228,7 +229,9 @@ def _keep(draft: Path, found: Analysis | Scorecard, job: Job, table: FileTable |
     """Write the whole analysis, with a rule for each column and what its report was told."""
     result = _analyses(found)[0]
     named = [column.name for column in result.model._columns]
-    others = (Column(name, "number") for name in result._source.rows if name not in named)
+    others = (
+        Column(name, "number") for name in evidence_of(result).source.rows if name not in named
+    )
     recipe = _recipe([*result.model._columns, *others], job, table)
     told = {"command": job.command, "notes": job.notes, "population": job.population}
     with _busy("Saving the analysis"):

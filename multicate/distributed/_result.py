@@ -149,7 +149,6 @@ class Analysis(AverageEffects[ClusterEvidence]):
         super().__init__(
             ClusterEvidence(model, study, source, summary, fit.overlap, (*checks,), call, fit)
         )
-        self._fit = fit
 
     def __getattr__(self, name: str) -> Any:
         if name == "nuisances":
@@ -161,10 +160,10 @@ class Analysis(AverageEffects[ClusterEvidence]):
     @property
     def effects(self) -> Any:
         """A lazy Dask frame of each used row's effects, from the fit that left its fold out."""
-        fit, arms = self._fit, self._study.arms
+        fit, arms = self._evidence.fit, self._evidence.study.arms
         control = arms.position(self.model.control_)
         parts = fit.table.given.each(_held_out, fit.table.schema, fit.folds, fit.effects, control)
-        meta = arms.contrasts(np.empty((0, len(arms))), control, self._source.rows.index)
+        meta = arms.contrasts(np.empty((0, len(arms))), control, self._evidence.source.rows.index)
         return dd.from_delayed(parts.tasks(), meta, verify_meta=False)
 
     def heterogeneity(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -184,11 +183,11 @@ class Analysis(AverageEffects[ClusterEvidence]):
             effects on predicted ones, with its ``se``, ``lower`` and ``upper``, and ``spread`` the
             predictions' standard deviation. A small one-sided ``p`` shows that effects differ.
         """
-        return self._fit.calibration(alpha)
+        return self._evidence.fit.calibration(alpha)
 
     @cached_property
     def _policy_rows(self) -> PolicyRows:
-        return PolicyRows.of(self._fit, self.model)
+        return PolicyRows.of(self._evidence.fit, self.model)
 
     def policy(
         self,
@@ -227,7 +226,7 @@ class Analysis(AverageEffects[ClusterEvidence]):
         Policy
             It needs neither the cluster nor Dask.
         """
-        lower = self._summary.minimize if minimize is None else minimize
+        lower = self._evidence.summary.minimize if minimize is None else minimize
         terms = PolicyTerms(
             costs, value, budget, capacity, lower, depth, eligible, cautious, min_leaf
         )

@@ -7,7 +7,6 @@ __all__ = ['MIN_FIRST_STAGE_F', 'anderson_rubin', 'complier_table', 'identified_
 
 # %% ../../nbs/inference/compliance.ipynb #7cca64fb
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,13 +33,12 @@ def anderson_rubin(
 def complier_table(
     itt: ContrastEstimates, uptake: ContrastEstimates, alpha: float, simultaneous: bool
 ) -> pd.DataFrame:
-    """Divide the effects on the outcome by those on taking an arm, as `ate` would show them."""
+    """Return the Wald ratios: the offers' effects on the outcome over their effects on uptake."""
     covariance, count = np.nan_to_num(covariance_of([itt, uptake])), len(itt.value)
-    ratio = itt.value / np.where(abs(uptake.value) < 1e-9, np.nan, uptake.value)
+    first_stage = np.where(abs(uptake.value) < 1e-9, np.nan, uptake.value)
+    ratio = itt.value / first_stage
     errors = np.hstack([np.eye(count), -np.diag(np.nan_to_num(ratio))])  # of Y − ratio × D
-    se = np.sqrt(np.maximum(np.diag(errors @ covariance @ errors.T), 0)) / abs(
-        uptake.value + 0 * ratio
-    )
+    se = np.sqrt(np.maximum(np.diag(errors @ covariance @ errors.T), 0)) / abs(first_stage)
     table = itt.table(alpha, simultaneous)
     if simultaneous and (known := ~np.isnan(ratio)).any():
         alpha = max_t_adjustment(np.ones(known.sum()), errors[known], covariance, alpha)[1]
@@ -82,7 +80,7 @@ def instrument_checks(table: pd.DataFrame, identified: Bools, binary: bool) -> I
     """Check each row of a table of complier effects; `identified` is by row too."""
     for row, usable in zip(table.itertuples(), identified, strict=True):
         name, z = arm_name(row.arm), row.uptake / max(row.uptake_se, 1e-12)
-        facts: Any = row.arm, min(z**2, 1e6), MIN_FIRST_STAGE_F
+        facts = row.arm, min(z**2, 1e6), MIN_FIRST_STAGE_F
         if not usable:
             fault = (
                 f"Rows of the control took another active arm, which the offer of {name} may have "
@@ -104,6 +102,7 @@ def instrument_checks(table: pd.DataFrame, identified: Bools, binary: bool) -> I
             )
         else:
             passed = f"The offer of {name} clearly raises its uptake."
-            yield from [Check("instrument", "passed", passed, *facts)] * (not np.isnan(z))
+            if not np.isnan(z):
+                yield Check("instrument", "passed", passed, *facts)
             continue
         yield Check("instrument", "warning", fault, *facts)

@@ -28,13 +28,13 @@ def combined(scores: Scores, sums: Floats, outcome: Composite) -> Scores:
     if not sums[0, -1]:
         return replace(scores, components=())
     means = (sums[:, :-1] / sums[:, -1:]).T
-    by_arm = {
-        name: outcome.expanded(np.dstack([getattr(c, name) for c in scores.components]), means)
+    mu, values, for_variance = (
+        outcome.expanded(np.dstack([getattr(c, name) for c in scores.components]), means)
         for name in ("mu", "values", "variance_scores")
-    }
+    )
     responses = np.column_stack([component.response for component in scores.components])
     response = outcome.expanded(responses, means[scores.study.arm])
-    return Scores(scores.study, scores.rows, scores.r, response=response, **by_arm)
+    return Scores(scores.study, scores.rows, scores.r, mu, response, values, for_variance)
 
 
 def _component_scores(fitter: NuisanceFitter, component: Outcome, repeats: int) -> Scores:

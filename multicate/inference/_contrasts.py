@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import partial, reduce
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -70,14 +70,8 @@ class Estimand:
 Step = Callable[[Subgroups], Subgroups]
 
 
-def _applied(subgroups: Subgroups, steps: Sequence[Step]) -> Subgroups:
+def _after_steps(subgroups: Subgroups, steps: Sequence[Step]) -> Subgroups:
     return reduce(lambda so_far, step: step(so_far), steps, subgroups)
-
-
-def _changed(
-    change: Callable[..., Scores], arguments: list[Any], subgroups: Subgroups
-) -> Subgroups:
-    return subgroups.changed(change, *arguments)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,14 +126,21 @@ def _by_kept_rows(
         steps: list[Step] = [trimming] if pattern.any() else []
         counts = whole
         if steps:
-            kept = parts.each(_applied, steps).total(Subgroups.each, ArmCounts.of)
+            kept = parts.each(_after_steps, steps).total(Subgroups.each, ArmCounts.of)
             counts = list(map(_with_fewer_strata, kept, whole))
         if steps and estimand.trim is None and not any(own.estimable(c).all() for c in counts):
             steps, counts = [], whole
         if isinstance(study.outcome, Composite):
             among = [estimand.among] * len(counts)
-            sums = parts.each(_applied, steps).total(Subgroups.each, component_sums, among)
-            steps = [*steps, partial(_changed, partial(combined, outcome=study.outcome), [sums])]
+            sums = parts.each(_after_steps, steps).total(Subgroups.each, component_sums, among)
+            steps = [
+                *steps,
+                partial(
+                    Subgroups.changed,
+                    change=partial(combined, outcome=study.outcome),
+                    arguments=[sums],
+                ),
+            ]
         yield Comparisons(rows, own, steps, steps, counts)
 
 
@@ -149,28 +150,35 @@ def _exact_at_ends(means: Estimates, count: ArmCounts, sides: Floats, scale: Sca
     return replace(means, value=np.where(always, 1, means.value * (sides @ count.nonzero > 0)))
 
 
-def _on_its_scale(
+def _with_recipients_and_scale(
     parts: Parts[Subgroups], group: Comparisons, study: Study, names: list[str]
 ) -> Comparisons:
     """Add the steps that give scores for the estimand's recipients, on its scale."""
     estimand, counts, steps = group.estimand, group.counts, list(group.steps)
     if estimand.among is not None:
         j = [estimand.among] * len(counts)
-        means = population_means(parts.each(_applied, steps), counts, recipient_sums, j)
-        steps = [*steps, partial(_changed, among_recipients, [j, means])]
+        means = population_means(parts.each(_after_steps, steps), counts, recipient_sums, j)
+        steps = [*steps, partial(Subgroups.changed, change=among_recipients, arguments=[j, means])]
     if estimand.scale is not None:
         sides = pooling(estimand.contrasts[0]) if estimand.pooled[0] else np.eye(len(study.arms))
-        found, thetas = population_estimates(parts.each(_applied, steps), counts, sides), []
+        found, thetas = population_estimates(parts.each(_after_steps, steps), counts, sides), []
         for each, count, where in zip(found, counts, names, strict=True):
             used = abs(estimand.contrasts[estimand.estimable(count)]).sum(axis=0) > 0
             seen = _exact_at_ends(each, count, sides, estimand.scale)
             thetas.append(usable_means(seen, used, estimand.scale, study.arms.labels, where))
-        steps = [*steps, partial(_changed, partial(linearised, scale=estimand.scale), [thetas])]
+        steps = [
+            *steps,
+            partial(
+                Subgroups.changed,
+                change=partial(linearised, scale=estimand.scale),
+                arguments=[thetas],
+            ),
+        ]
     return replace(group, steps=steps)
 
 # %% ../../nbs/inference/contrasts.ipynb #d59d884d
-def _side_by_side(subgroups: Subgroups, groups: list[Comparisons]) -> Subgroups:
-    each = [_applied(subgroups, group.steps) for group in groups]
+def _all_populations(subgroups: Subgroups, groups: list[Comparisons]) -> Subgroups:
+    each = [_after_steps(subgroups, group.steps) for group in groups]
     return Subgroups(
         [s for one in each for s in one.groups], [u for one in each for u in one.units]
     )
@@ -189,9 +197,9 @@ class ContrastEstimates:
     parts: Parts[Subgroups]
     groups: list[Comparisons]
 
-    def _factors(self) -> tuple[Floats, Parts[Subgroups], list[ArmCounts], list[Floats]]:
+    def contrasts_of_means(self) -> tuple[Floats, Parts[Subgroups], list[ArmCounts], list[Floats]]:
         """Return the contrasts of all populations' means, and those populations and means."""
-        parts = self.parts.each(_side_by_side, self.groups)
+        parts = self.parts.each(_all_populations, self.groups)
         counts = [count for group in self.groups for count in group.counts]
         means = population_means(
             parts, counts, weighted_sums, [np.eye(len(count.rows)) for count in counts]
@@ -211,7 +219,9 @@ class ContrastEstimates:
         found: list[PairScores | None] = [None] * len(self.value)
         for group in self.groups:
             contrasts, among = group.estimand.contrasts, group.estimand.among
-            populations = self.parts.each(_applied, group.selection).total(lambda part: part.groups)
+            populations = self.parts.each(_after_steps, group.selection).total(
+                lambda part: part.groups
+            )
             for p, (scores, count) in enumerate(zip(populations, group.counts, strict=True)):
                 kept = replace(scores, n_strata=count.n_strata.high)
                 places = group.rows + p * len(self.value) // len(populations)
@@ -243,9 +253,11 @@ class ContrastEstimates:
         return tables_of([self], alpha, simultaneous)[0]
 
 # %% ../../nbs/inference/contrasts.ipynb #acd9f968
-def _joined(found: Sequence[ContrastEstimates]) -> tuple[Floats, Floats]:
+def _joint_contrasts(found: Sequence[ContrastEstimates]) -> tuple[Floats, Floats]:
     """Return the contrasts of all the means, and the means' covariance; several sets in memory."""
-    contrasts, parts, counts, means = zip(*(each._factors() for each in found), strict=True)
+    contrasts, parts, counts, means = zip(
+        *(each.contrasts_of_means() for each in found), strict=True
+    )
     whole = parts[0]
     if len(found) > 1:
         split = [each.total(lambda part: part) for each in parts]
@@ -257,7 +269,7 @@ def _joined(found: Sequence[ContrastEstimates]) -> tuple[Floats, Floats]:
 
 def covariance_of(found: Sequence[ContrastEstimates]) -> Floats:
     """Return the covariance of several sets of estimates, one set after another."""
-    contrasts, of_means = _joined(found)
+    contrasts, of_means = _joint_contrasts(found)
     covariance, se = contrasts @ of_means @ contrasts.T, np.concatenate([f.se for f in found])
     correction = se / np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     return np.asarray(covariance * np.outer(correction, correction))
@@ -273,7 +285,7 @@ def tables_of(
     tables = [each.intervals(alpha) for each in found]
     p = np.concatenate([hypothesis.p_values(each.value, each.p_against) for each in found])
     if simultaneous and (known := ~np.isnan(p)).any():
-        contrasts, of_means = _joined(found)
+        contrasts, of_means = _joint_contrasts(found)
         p[known], level = hypothesis.adjusted(p[known], contrasts[known], of_means, alpha)
         tables = [each.intervals(level) for each in found]
     by_table = np.split(p, np.cumsum([len(table) for table in tables])[:-1])
@@ -284,20 +296,20 @@ def _estimate_group(
     parts: Parts[Subgroups], group: Comparisons, outcome: Outcome
 ) -> tuple[Floats, list[VarianceFunction]]:
     """Return the value, se, df and n of each population and contrast, and the arms' skew."""
-    estimand, counts, parts = group.estimand, group.counts, parts.each(_applied, group.steps)
+    estimand, counts, parts = group.estimand, group.counts, parts.each(_after_steps, group.steps)
     batches = np.array_split(estimand.contrasts, len(estimand.contrasts) // BATCH + 1)
     by_batch = (population_estimates(parts, counts, batch) for batch in batches)
     found = np.hstack([[np.c_[e.value, e.se, e.df] for e in each] for each in by_batch])
-    bounded: list[Any] = [None] * len(counts)
+    probabilities: list[Floats | None] = [None] * len(counts)
     if estimand.scale is None and np.isfinite(outcome.bounds).any():
         means = np.array(
             population_means(parts, counts, weighted_sums, [np.eye(len(c.rows)) for c in counts])
         )[:, 0]
         found[..., 0] += (means.clip(*outcome.bounds) - means) @ estimand.contrasts.T
-        bounded = list(means.clip(0, 1)) if outcome.binary else bounded
+        probabilities = list(means.clip(0, 1)) if outcome.binary else probabilities
     found[~np.array([estimand.estimable(count) for count in counts])] = np.nan
     sizes = [c.rows.sum() if estimand.among is None else c.rows[estimand.among] for c in counts]
-    functions = map(VarianceFunction.of, parts.total(Subgroups.each, Moments.of), bounded)
+    functions = map(VarianceFunction.of, parts.total(Subgroups.each, Moments.of), probabilities)
     return np.dstack([found, np.broadcast_to(np.c_[sizes], found.shape[:2])]), list(functions)
 
 
@@ -331,9 +343,12 @@ def estimate_contrasts(
     parts: Parts[Subgroups], estimand: Estimand, study: Study, names: Sequence[str] = ()
 ) -> ContrastEstimates:
     """Estimate contrasts in each named population, or in the only one. `study` gives the arms."""
-    wheres, width = [f" for {name}" for name in names] or [""], len(estimand.contrasts)
-    groups = [_on_its_scale(parts, g, study, wheres) for g in _by_kept_rows(parts, estimand, study)]
-    found, terms = np.empty((len(wheres), width, 4)), []
+    places, width = [f" for {name}" for name in names] or [""], len(estimand.contrasts)
+    groups = [
+        _with_recipients_and_scale(parts, g, study, places)
+        for g in _by_kept_rows(parts, estimand, study)
+    ]
+    found, terms = np.empty((len(places), width, 4)), []
     for group in groups:
         found[:, group.rows], functions = _estimate_group(parts, group, study.outcome)
         for p, function in enumerate(functions):
@@ -345,15 +360,15 @@ def estimate_contrasts(
                 )
             )
         if study.outcome.binary:
-            check_rare_events(dict(zip(wheres, group.counts, strict=True)), study)
+            check_rare_events(dict(zip(places, group.counts, strict=True)), study)
         else:
             used = abs(group.estimand.contrasts).sum(axis=0) > 0
-            check_skew(dict(zip(wheres, functions, strict=True)), used, study.arms)
+            check_skew(dict(zip(places, functions, strict=True)), used, study.arms)
     _warn_of_blanks(
-        [where for where, rows in zip(wheres, found, strict=True) if np.isnan(rows).any()]
+        [where for where, rows in zip(places, found, strict=True) if np.isnan(rows).any()]
     )
     value, se, df, n = found.reshape(-1, 4).T
-    limits = np.tile(_limits(estimand, study.outcome.bounds), (len(wheres), 1))
+    limits = np.tile(_limits(estimand, study.outcome.bounds), (len(places), 1))
     skewed = SkewedTerms(*map(np.concatenate, zip(*terms, strict=True)))
     return ContrastEstimates(value, se, df, n.astype(int), limits, skewed, parts, groups)
 

@@ -6,7 +6,7 @@
 __all__ = ['GRID_DOSES', 'trend_contrast', 'usual_doses']
 
 # %% ../../nbs/inference/dose_response.ipynb #0847aa24
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def trend_contrast(study: Study, shares: Floats) -> Floats:
 GRID_DOSES = 40
 
 
-def usual_doses(arms: Arms) -> list[Any]:
+def usual_doses(arms: Arms) -> list[Hashable]:
     """Return ordered arms' labels, or the levels of a dose and a grid between them."""
     levels = require_doses(arms)
     if not arms.spans:

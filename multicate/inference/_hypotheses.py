@@ -22,7 +22,7 @@ DRAWS = 20_000
 def max_t_adjustment(
     p: Floats, contrasts: Floats, covariance: Floats, alpha: float, one_sided: bool = False
 ) -> tuple[Floats, float]:
-    """Return p-values that allow for all the contrasts, and the level for each interval."""
+    """Return the max-t adjusted p-values, and the alpha that makes the intervals simultaneous."""
     size, directions = np.linalg.eigh(covariance)
     root = contrasts @ (directions * np.sqrt(np.maximum(size, 0)))
     root /= np.maximum(np.linalg.norm(root, axis=1, keepdims=True), 1e-300)
@@ -40,14 +40,14 @@ ALTERNATIVES = ("two-sided", "greater", "less", "equivalent")
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """An alternative, and the values on the estimates' link at which its null hypothesis ends."""
+    """An alternative hypothesis, and the null's boundaries on the scale's link."""
 
     alternative: str = "two-sided"
     nulls: tuple[float, ...] = (0.0,)
 
     @classmethod
     def of(cls, margin: Any, alternative: str, to_link: Callable[[float], float]) -> "Hypothesis":
-        """Check a margin, which is on the scale of the table."""
+        """Return the hypothesis for a margin, which is given on the table's scale."""
         if alternative not in ALTERNATIVES:
             raise InputError(f"alternative is {alternative!r}. Use one of {ALTERNATIVES}.")
         equivalent = alternative == "equivalent"
@@ -79,7 +79,7 @@ class Hypothesis:
     def adjusted(
         self, p: Floats, contrasts: Floats, covariance: Floats, alpha: float
     ) -> tuple[Floats, float]:
-        """Return p-values that allow for each other, and the level for each interval."""
+        """Return p-values adjusted for multiplicity, and the alpha for simultaneous intervals."""
         both, level = max_t_adjustment(p, contrasts, covariance, alpha)
         if self.alternative == "equivalent":  # each row's null may lie on either side
             return np.minimum(len(p) * p, 1), level

@@ -6,8 +6,6 @@
 __all__ = ['wald_test', 'joint_test', 'interaction_tests']
 
 # %% ../../nbs/inference/joint_tests.ipynb #d16c300c
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -16,13 +14,13 @@ from scipy.linalg import pinvh
 from ._averages import t_table
 from ._contrasts import ContrastEstimates
 from ._scales import Scale, on_scale
-from ..runtime._errors import Floats, InputError
+from ..runtime._errors import Bools, Floats, InputError
 
 
 def wald_test(
     value: Floats, covariance: Floats, cells: int, cell_df: float, units: int
-) -> dict[str, Any]:
-    """Test whether some estimates are all zero. Any that follow from the others add nothing."""
+) -> dict[str, float]:
+    """Return Wald's test that some estimates are all zero; redundant ones add nothing to it."""
     se = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     inverse, q = pinvh(covariance / np.outer(se, se), rtol=1e-9, return_rank=True)
     if not q:
@@ -52,8 +50,8 @@ def joint_test(found: ContrastEstimates, contrasts: Floats, units: int) -> pd.Da
     return pd.DataFrame([row | ({"p": found.p_against(0)[known][0]} if row["df"] == 1 else {})])
 
 # %% ../../nbs/inference/joint_tests.ipynb #800f20d0
-def _differences(known: Any) -> list[Floats]:
-    """Return, for each arm, the matrix that takes its first known effect from its other ones."""
+def _subgroup_differences(known: Bools) -> list[Floats]:
+    """Return, for each arm, the contrasts of each subgroup's effect against the first one's."""
     each, places = np.eye(known.size), np.arange(known.size).reshape(known.shape)
     rows = (places[column, k] for k, column in enumerate(known.T))
     return [each[own[1:]] - each[own[:1]] for own in rows]
@@ -67,8 +65,8 @@ def interaction_tests(
     if len(known) < 2:
         raise InputError("There is only one subgroup. Name a column that varies.")
     value, covariance = np.nan_to_num(found.value), np.nan_to_num(found.covariance())
-    weights, rows = np.kron(np.eye(len(known)), contrasts), list[dict[str, Any]]()
-    by_arm = _differences(known)
+    weights, rows = np.kron(np.eye(len(known)), contrasts), list[dict[str, float]]()
+    by_arm = _subgroup_differences(known)
     for matrix in [*by_arm, np.vstack(by_arm)]:
         row = {"statistic": np.nan, "df": 0, "p": np.nan}
         if (used := matrix.any(axis=0)).any():

@@ -133,7 +133,7 @@ def quantile_contrasts(
     fitter, study, among = fitted.fitter, fitted.fitter.study, estimand.among
     require_one_component(fitted.scores, "Quantiles")
     if study.outcome.binary:
-        raise InputError("A yes/no outcome has no quantiles worth the name. Use ate().")
+        raise InputError("A yes/no outcome has no quantiles but 0 and 1. Use ate().")
     require_arms(fitted.scores, "Quantiles")
 
     def comparable(scores: Scores) -> Subgroups:

@@ -6,9 +6,8 @@
 __all__ = ['SCALES', 'Scale', 'read_scale', 'linearised', 'on_scale', 'pooling', 'usable_means']
 
 # %% ../../nbs/inference/scales.ipynb #04560d3d
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,7 +52,7 @@ SCALES = {
 }
 
 
-def read_scale(name: Any, outcome: Outcome) -> Scale | None:
+def read_scale(name: str, outcome: Outcome) -> Scale | None:
     """Return the scale of some name, if it suits the outcome; None is the difference."""
     if name not in list(SCALES):
         raise InputError(f"scale is {name!r}. Use {' or '.join(map(repr, SCALES))}.")
@@ -95,9 +94,9 @@ def pooling(contrast: Floats) -> Floats:
 
 
 def usable_means(
-    means: Estimates, used: Bools, scale: Scale, labels: tuple[Any, ...], where: str
+    means: Estimates, used: Bools, scale: Scale, labels: tuple[Hashable, ...], where: str
 ) -> Floats:
-    """Require that the means in use suit a scale; return them, and a half for the rest."""
+    """Return the arms' means, checked to lie in the scale's range; 0.5 for arms not `used`."""
     names, value = np.array(labels, dtype=object), means.value
     room = np.minimum(value, scale.most - value)
     if (wrong := used & (room <= 0)).any():

@@ -7,10 +7,9 @@ __all__ = ['COLUMNS', 'scale_terms', 'effect_and_scale', 'equal_shares', 'BiasBo
            'sensitivity']
 
 # %% ../../nbs/inference/sensitivity.ipynb #e9dbc2d9
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +25,7 @@ from ..nuisances._repeats import average_repeats
 from ..nuisances._surfaces import at_received_arm
 from ..runtime._errors import Floats, InputError, listing, suggestion
 from ..study._covariates import Covariates
+from ..study._spec import column_names
 
 # %% ../../nbs/inference/sensitivity.ipynb #58b7f327
 def scale_terms(scores: Scores, k: int, j: int, among: int | None = None) -> Floats:
@@ -84,10 +84,10 @@ class BiasBound:
         return most, brentq(self.limit, 0, most * (1 + 1e-9), (side,)) if scale else most
 
 # %% ../../nbs/inference/sensitivity.ipynb #b42baec6
-def scores_without(fitted: FittedStudy, names: Any) -> Scores:
+def scores_without(fitted: FittedStudy, benchmark: Hashable | Sequence[Hashable]) -> Scores:
     """Fit the nuisances again, on the same folds, without some covariates."""
     fitter, study = fitted.fitter, fitted.fitter.study
-    names = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    names = column_names(benchmark) or ()
     known = [column.name for column in study.X.columns]
     if absent := [name for name in names if name not in known]:
         raise InputError(

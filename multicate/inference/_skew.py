@@ -7,7 +7,7 @@ __all__ = ['MIN_SKEWNESS', 'CORRECTED_FROM', 'WARNED_FROM', 'SLOPE', 'Moments', 
 
 # %% ../../nbs/inference/skew.ipynb #b789a647
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class VarianceFunction:
 
     @classmethod
     def of(cls, moments: Moments, probabilities: Floats | None) -> "VarianceFunction":
-        """Work out each arm's function. `probabilities` are the means of a yes/no outcome."""
+        """Return each arm's variance function; `probabilities` are a yes/no outcome's means."""
         a, a2, a3 = np.maximum(moments.by_arm.T[:3], 1e-100)
         ae, a2e, a2e2 = moments.by_arm.T[3:]
         seen = np.maximum(a2e2 - 2 * ae / a * a2e + (ae / a) ** 2 * a2, 0) / a**2
@@ -80,11 +80,11 @@ class SkewedTerms:
 
     @classmethod
     def of(cls, contrasts: Floats, function: VarianceFunction, rows: Ints) -> "SkewedTerms":
-        """Pick them out of some contrasts, which stand in those rows of the table."""
+        """Return the skewed terms of some contrasts, which are those `rows` of the table."""
         j, k = np.nonzero(contrasts * (function.slope != 0))
         return cls(rows[j], contrasts[j, k], function.seen[k], function.slope[k], function.bend[k])
 
-    def distance(self, se: Floats, z: Floats, side: Any) -> Floats:
+    def distance(self, se: Floats, z: Floats, side: Floats | float) -> Floats:
         """Return how far each estimate lies from its upper (+1) or lower (−1) limit."""
         own = z[self.row]
         toward = np.broadcast_to(side, len(se))[self.row] * np.sign(self.coefficient)

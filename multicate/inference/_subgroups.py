@@ -7,6 +7,7 @@ __all__ = ['MAX_UNCUT_VALUES', 'MAX_SUBGROUPS', 'MISSING', 'BLANK', 'quartile_pl
            'cut_column', 'too_many_groups', 'named_groups', 'subgroups', 'regressors', 'projection', 'sparse_terms']
 
 # %% ../../nbs/inference/subgroups.ipynb #acb244ef
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,12 +57,12 @@ def quartile_bins(values: Any, counts: Ints, clock: bool = False) -> tuple[Ints,
     ]
 
 
-def is_quantity(column: Any) -> bool:
+def is_quantity(column: pd.Series | pd.Index) -> bool:
     """Say whether a column holds numbers, dates or durations."""
     return column.dtype.kind in "iufMm"
 
 
-def cut_column(column: pd.Series) -> tuple[Ints, list[Any]]:
+def cut_column(column: pd.Series) -> tuple[Ints, list[Hashable]]:
     """Return each row's group, and the groups' labels."""
     column, clock = column.infer_objects(), holds_times(column)
     many = column.dtype.kind in "OU" and column.nunique() > MAX_UNCUT_VALUES
@@ -78,7 +79,7 @@ def cut_column(column: pd.Series) -> tuple[Ints, list[Any]]:
     return np.where(codes < 0, len(labels), codes), [*labels, MISSING]
 
 
-def too_many_groups(columns: Any, count: str) -> InputError:
+def too_many_groups(columns: Iterable[Hashable], count: str) -> InputError:
     """Return the error for more subgroups than a table can show."""
     return InputError(
         f"Splitting by {listing(columns)} makes {count} subgroups, and the most is "
@@ -86,7 +87,9 @@ def too_many_groups(columns: Any, count: str) -> InputError:
     )
 
 
-def named_groups(columns: Any, labels: Any, found: Ints) -> tuple[pd.DataFrame, list[str]]:
+def named_groups(
+    columns: pd.Index, labels: Sequence[Sequence[Hashable]], found: Ints
+) -> tuple[pd.DataFrame, list[str]]:
     """Return some combinations of the columns' groups as a table of labels, and in words."""
     if len(found) > MAX_SUBGROUPS:
         raise too_many_groups(columns, f"{len(found):,}")
@@ -116,7 +119,7 @@ def regressors(table: pd.DataFrame) -> pd.DataFrame:
     Gaps get an indicator, unless it follows from the other columns.
     """
     X = learn_covariates(table)
-    parts: dict[str, Any] = {}
+    parts: dict[str, Floats | Bools] = {}
     for column, values in zip(X.columns, X.values.T, strict=True):
         if column.kind == "category":
             others = list(enumerate(column.categories))[1:]
@@ -135,7 +138,7 @@ def _whitening(z: Floats, weight: Floats) -> tuple[Floats, Floats]:
     scale = np.where(np.ptp(z, axis=0) > 0, z.std(axis=0), 1.0)
     standardise = np.diag(1 / scale)
     standardise[0, 1:] = -z.mean(axis=0)[1:] / scale[1:]
-    return standardise, np.linalg.qr(z @ standardise * np.sqrt(weight)[:, None], mode="r")
+    return standardise, np.asarray(np.linalg.qr(z @ standardise * np.sqrt(weight)[:, None], "r"))
 
 
 def _identified(z: Floats, weight: Floats) -> Bools:

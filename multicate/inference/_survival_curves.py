@@ -58,7 +58,7 @@ def _read_times(times: Sequence[float] | None, horizon: float) -> Floats:
 
 def survival_curves(
     fitted: FittedStudy,
-    times: Sequence[float] | None,
+    asked: Sequence[float] | None,
     among: int | None,
     groups: Mapping[str, Ints],
     alpha: float,
@@ -71,7 +71,7 @@ def survival_curves(
             "Survival curves need times to an event. Give analyze the outcome as Survival(...), "
             "or the command --status and --horizon."
         )
-    times, means = _read_times(times, outcome.horizon), Estimand(np.eye(len(study.arms)), among)
+    times, means = _read_times(asked, outcome.horizon), Estimand(np.eye(len(study.arms)), among)
     checks: list[Check] = []
     with listening(checks.append):
         found = (estimate_in_groups(s, means, groups) for s in _scores_at(fitted, outcome, times))
@@ -82,7 +82,7 @@ def survival_curves(
     record_checks(check for check in checks if check.name == "small subgroup")
     columns = ["estimate", "se", "lower", "upper"]
     values = np.stack([table[columns] for table in tables], axis=1)  # by curve, time and column
-    lift = np.maximum.accumulate(values[:, ::-1, 0], axis=1)[:, ::-1] - values[..., 0]
-    values = (values + lift[..., None] * [1, 0, 1, 1]).clip(0, 1)
+    rise = np.maximum.accumulate(values[:, ::-1, 0], axis=1)[:, ::-1] - values[..., 0]
+    values = (values + rise[..., None] * [1, 0, 1, 1]).clip(0, 1)
     values[:, times < outcome.time[outcome.event].min().clip(max=1e-300)] = 1, 0, 1, 1
     return pd.DataFrame({"time": times}), pd.DataFrame(values.reshape(-1, 4), columns=columns)

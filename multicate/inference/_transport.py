@@ -7,7 +7,6 @@ __all__ = ['MAX_TARGET_RATIO', 'MAX_DENSITY_RATIO', 'MAX_UNLIKE_SHARE', 'density
 
 # %% ../../nbs/inference/transport.ipynb #169304c6
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from ._held_out import FittedStudy
 from ..models._merging import MergedModel
 from ..nuisances._stacked import stack_propensities
 from ..runtime._checks import warn
-from ..runtime._errors import Floats, InputError
+from ..runtime._errors import Floats, InputError, Rows
 from ..runtime._text import percent
 from ..study._arms import Arms
 from ..study._covariates import Covariates, as_frame, read_covariates
@@ -65,7 +64,7 @@ def _warn_of_unlike_rows(ratio: Floats, X: Covariates, study: Study) -> None:
         )
 
 
-def transported(fitted: FittedStudy, target: Any) -> Scores:
+def transported(fitted: FittedStudy, target: Rows) -> Scores:
     """Return scores whose means are the arms' mean outcomes in a table of other rows."""
     scores, study, model = fitted.scores, fitted.scores.study, fitted.nuisances.models.mu
     require_one_component(scores, "Effects in a target")

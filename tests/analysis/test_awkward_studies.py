@@ -14,6 +14,7 @@ from xgboost import XGBRegressor
 
 import multicate as mc
 from multicate import InputError, MulticateWarning
+from multicate.analysis._evidence import evidence_of
 from multicate.analysis._reporting import build_report
 from multicate.cli import main
 from multicate.cli._selection import meets
@@ -342,7 +343,7 @@ def test_trimming_keeps_the_rows_where_both_arms_had_a_chance():
     frame["arm"] = np.where(rng.random(2000) < chance, "a", "none")
     result = quick(frame, propensity={"a": chance, "none": 1 - chance})
     kept = chance.between(0.1, 0.9).to_numpy()
-    row, scores = result.ate(trim=0.1).iloc[0], -np.diff(result._scores.values[kept])
+    row, scores = result.ate(trim=0.1).iloc[0], -np.diff(evidence_of(result).scores.values[kept])
     assert row["n"] == kept.sum()
     assert (row["estimate"], row["se"]) == pytest.approx(
         (scores.mean(), scores.std(ddof=1) / kept.sum() ** 0.5)

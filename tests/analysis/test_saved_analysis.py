@@ -13,6 +13,7 @@ from decisions import TERMS, campaign, quick
 from sklearn.linear_model import LogisticRegression
 
 import multicate as mc
+from multicate.analysis._evidence import evidence_of
 from multicate.learners._interface import Learner
 from multicate.nuisances._assignment import Assignment
 from multicate.storage._archive import Archive, read_archive, write_archive
@@ -88,7 +89,7 @@ def test_a_loaded_analysis_answers_alike_with_no_fit(kind, tmp_path, monkeypatch
     rule = loaded.policy(value="margin")
     assert rule.evaluation.equals(expected.evaluation)
     assert rule._origin == expected._origin
-    assert loaded._call == result._call
+    assert evidence_of(loaded).call == evidence_of(result).call
 
 
 def test_questions_that_fit_again_get_the_same_answers(tmp_path):
@@ -116,7 +117,7 @@ def test_a_scorecard_keeps_its_outcomes_and_says_that_it_holds_rows(tmp_path):
 def test_rows_that_were_changed_are_refused(tmp_path):
     result, path = fitted(), tmp_path / "study"
     mc.save(result, path)
-    archive, y = read_archive(path), result._source.rows["y"].to_numpy()
+    archive, y = read_archive(path), evidence_of(result).source.rows["y"].to_numpy()
     arrays = archive.members["arrays.bin"].replace(y.tobytes(), (2 * y).tobytes())
     manifest = {key: value for key, value in archive.manifest.items() if key != "members"}
     write_archive(path, Archive(manifest, archive.members | {"arrays.bin": arrays}))

@@ -26,6 +26,7 @@ from sklearn.model_selection import KFold
 
 import multicate
 from multicate import InputError, MulticateWarning, distributed
+from multicate.analysis._evidence import evidence_of
 from multicate.cli import main
 from multicate.cli._cluster import cluster
 from multicate.datasets import make_confounded
@@ -121,9 +122,9 @@ def held_out(homes):
         lambda p: (used_rows(p[0], positive_weight=True).index, p[1].fold, p[1].values)
     )
     index, fold, values = (np.concatenate(each) for each in zip(*found, strict=True))
-    order = pd.Index(index).get_indexer(local._scores.study.index)
+    order = pd.Index(index).get_indexer(evidence_of(local).scores.study.index)
     fold, values = fold[order], values[order]
-    fitted = replace(local._fitted, model=result.model)
+    fitted = replace(evidence_of(local).fitted, model=result.model)
     rows = np.arange(len(fold))
     vars(fitted)["steps"] = [
         SequentialFit(rows[fold < k], rows[fold == k], values) for k in (2, 3, 4)

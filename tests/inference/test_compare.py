@@ -11,6 +11,7 @@ from sklearn.tree import DecisionTreeRegressor
 from studies import LEARNERS, trial
 
 import multicate as mc
+from multicate.analysis._evidence import evidence_of
 from multicate.inference._comparison import _with_baseline, held_out_values
 
 X, y, t = trial()
@@ -31,7 +32,10 @@ def analyze(frame=FRAME, **arguments):
 
 
 def values(result, learners):
-    return held_out_values(result._fitted, list(_with_baseline(result._fitted, learners).values()))
+    return held_out_values(
+        evidence_of(result).fitted,
+        list(_with_baseline(evidence_of(result).fitted, learners).values()),
+    )
 
 
 @pytest.fixture(scope="module")

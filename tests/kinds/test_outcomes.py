@@ -12,6 +12,7 @@ from sklearn.model_selection import ShuffleSplit
 from studies import LEARNERS, make
 
 import multicate as mc
+from multicate.analysis._evidence import evidence_of
 from multicate.nuisances import _assignment
 
 QUICK = {"learner": mc.ConstantLearner(), "cv": 2, "repeats": 1, "n_jobs": 1}
@@ -232,7 +233,11 @@ def test_a_scorecard_fits_the_propensities_once_and_changes_no_estimate(
     together = card.ate().drop(columns="outcome")
     pd.testing.assert_frame_equal(together, pd.concat([r.ate() for r in alone], ignore_index=True))
     assert pickle.loads(pickle.dumps(card))["days"].effects.equals(alone[1].effects)
-    assert [result._summary.minimize for result in card.values()] == [True, False, False]
+    assert [evidence_of(result).summary.minimize for result in card.values()] == [
+        True,
+        False,
+        False,
+    ]
 
 
 def test_outcomes_with_different_gaps_still_hold_together(frame):

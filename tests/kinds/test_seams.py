@@ -14,6 +14,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from studies import LEARNERS, make, trial
 
 import multicate as mc
+from multicate.analysis._evidence import evidence_of
 from multicate.inference._diagnostics import DIAGNOSTICS
 
 PAGE = Path(__file__).parents[2] / "nbs/reference/architecture.md"
@@ -53,10 +54,10 @@ def test_a_new_outcome_reaches_every_learner(kind, added):
 
 
 def test_held_out_fits_complete_the_outcome_from_their_own_rows(added):
-    before, frame = added["result"]._fitted.steps, added["frame"].copy()
+    before, frame = evidence_of(added["result"]).fitted.steps, added["frame"].copy()
     frame.loc[before[-1].test, "y"] *= -5
     result = mc.analyze(frame, added["ColumnWithGaps"]("y"), "arm", "none", ["x"], n_jobs=1)
-    for old, new in zip(before, result._fitted.steps, strict=True):
+    for old, new in zip(before, evidence_of(result).fitted.steps, strict=True):
         assert np.array_equal(old.values, new.values)
 
 
@@ -79,7 +80,7 @@ def test_analyses_on_threads_keep_their_own_warnings():
         frame = pd.concat(trial(), axis=1).assign(**{name: range(600)})
         quick = {"learner": mc.ConstantLearner(), "outcome_model": LinearRegression()}
         result = mc.analyze(frame, "y", "arm", "none", propensity="randomized", n_jobs=2, **quick)
-        return [check.subject for check in result._checks if check.warns]
+        return [check.subject for check in evidence_of(result).checks if check.warns]
 
     before, names = warnings.showwarning, [f"id_{k}" for k in range(6)]
     with ThreadPoolExecutor(3) as pool:

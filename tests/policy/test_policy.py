@@ -12,6 +12,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from studies import trial
 
 from multicate import ConstantLearner, InputError, LinearRLearner, MulticateWarning, analyze
+from multicate.analysis._evidence import evidence_of
 from multicate.inference._averages import Scores
 from multicate.inference._held_out import FittedStudy, SequentialFit
 from multicate.policy._evaluation import evaluate_assignment, evaluation_table
@@ -41,7 +42,7 @@ def table(n=600, seed=0, **effects):
 def fitted_to(frame, **settings):
     quick = {"learner": LinearRLearner(), "outcome_model": LinearRegression(), "cv": 2, "n_jobs": 1}
     settings = quick | {"propensity": "randomized"} | settings
-    return analyze(frame, "y", "arm", "none", **settings)._fitted
+    return evidence_of(analyze(frame, "y", "arm", "none", **settings)).fitted
 
 
 def policy_for(fitted, *terms, **named):

@@ -19,6 +19,7 @@ from studies import trial
 
 import multicate
 from multicate import InputError, LinearRLearner, MLearner, report
+from multicate.analysis._evidence import evidence_of
 from multicate.analysis._report_request import ReportRequest
 from multicate.analysis._reporting import build_report, report_averages
 from multicate.inference._diagnostics import check_lost_rows, check_size
@@ -314,7 +315,7 @@ def tables():
     return {name: getattr(result, name)() for name in names} | {
         "effects": result.ate(by="_المنطقة", pairwise=True),
         "dose_response": result.arm_means(),
-        "explanation": result.model.explain(result._source.rows[:2]),
+        "explanation": result.model.explain(evidence_of(result).source.rows[:2]),
         "survival_curves": result.arm_means().merge(pd.DataFrame({"time": [0, 1]}), "cross"),
         "policy": policy.evaluation,
         "budget_curve": policy.curve(),
