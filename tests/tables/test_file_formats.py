@@ -548,3 +548,10 @@ def test_the_encoding_of_a_statistical_package(read, tmp_path, package, encoding
             read(content)
     with pytest.raises(InputError, match="--encoding"):
         read(content, encoding="cyrillic-ish")
+
+
+def test_a_portable_file_takes_no_encoding(read, tmp_path):
+    pyreadstat.write_por(pd.DataFrame({"X": [1.5]}), path := tmp_path / "portable")
+    assert read(path.read_bytes()) == {"X": [1.5]}
+    with pytest.raises(InputError, match="Leave out --encoding"):
+        read(path.read_bytes(), encoding="cp1251")
