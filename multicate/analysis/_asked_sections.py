@@ -27,7 +27,7 @@ from multicate.report._maker import (
     subgroup_table,
     with_first_column,
 )
-from ..report._model import Section, sentences
+from ..report._model import Block, Section, sentences
 from ..report._numbers import ALPHA
 from ..runtime._errors import InputError
 from ..runtime._text import arm_label, arm_name, joined, label_text, percent, quoted
@@ -70,8 +70,8 @@ def complier_section(maker: SectionMaker) -> Section:
         "They assume that an offer changes the outcome only by being taken, puts nobody off its "
         "own arm, and moves nobody to another active arm."
     )
-    method = maker.result.complier_effects
-    return maker.section("complier_effects", "Effects on compliers", text, method)
+    title, method = "Effects on compliers", maker.result.complier_effects
+    return maker.section("complier_effects", title, text, method, without=("versus", "among"))
 
 
 def asked_sections(maker: SectionMaker, request: ReportRequest) -> Iterator[Section]:
@@ -124,6 +124,6 @@ def scorecard_section(table: pd.DataFrame, options: Options, binary: Sequence[Ha
             texts.append(
                 f"On {quoted(name)}, the evidence is clear for {joined(map(arm_name, clear))}."
             )
-    shown = [*forest_figures(plots), cells_table(pd.concat(cells))]
+    shown: list[Block] = [*forest_figures(plots), cells_table(pd.concat(cells))]
     text, tables = sentences(*texts), {"scorecard": table}
     return estimates_section("scorecard", "Scorecard", text, shown, tables, link=False, fold=False)

@@ -7,46 +7,50 @@ __all__ = ['repeat_call']
 
 # %% ../../nbs/analysis/repeat_call.ipynb #d24e9ba8
 from collections.abc import Hashable, Mapping
-from typing import Any
 
-from ._evidence import evidence_of
+from ._evidence import StudyEvidence
+from ._fit_summary import Call
 from ._report_request import ReportRequest
 from ..policy._policy import Policy, rule_of
 from ..policy._policy_terms import PolicyTerms
 
 
-def _keywords(arguments: Mapping[str, Any]) -> list[str]:
+def _keywords(arguments: Mapping[str, object]) -> list[str]:
     return [f"{name}={value!r}" for name, value in arguments.items()]
 
 
-def repeat_call(found: Any, main: Hashable, policy: Policy | None, request: ReportRequest) -> str:
+def _as_scorecard(call: Call, outcomes: object, minimize: object) -> Call:
+    """Return the call of `scorecard` that has the same settings as one outcome's analysis."""
+    own = {"outcomes": repr(outcomes)} | ({"minimize": repr(minimize)} if minimize else {})
+    per_outcome = ("outcome", "minimize", "repeats")
+    shared = {name: text for name, text in call.arguments.items() if name not in per_outcome}
+    return Call("scorecard", own | shared)
+
+
+def repeat_call(
+    evidence: StudyEvidence | Mapping[Hashable, StudyEvidence],
+    main: Hashable,
+    policy: Policy | None,
+    request: ReportRequest,
+) -> str:
     """Return Python that repeats the report of an analysis, or of a scorecard's `main` outcome."""
-    evidence = evidence_of(found[main] if isinstance(found, Mapping) else found)
-    function, arguments = evidence.call.function, dict(evidence.call.arguments)
+    own = evidence[main] if isinstance(evidence, Mapping) else evidence
     terms = PolicyTerms() if policy is None else rule_of(policy).terms
-    variable = reported = "result"
-    pursued = []
-    if isinstance(found, Mapping):
-        specs = {name: each.spec for name, each in evidence_of(found).items()}
-        outcomes = {"outcomes": {name: spec.arguments()["outcome"] for name, spec in specs.items()}}
-        lower = [name for name, spec in specs.items() if spec.minimize]
-        own = {k: repr(v) for k, v in (outcomes | ({"minimize": lower} if lower else {})).items()}
-        arguments = own | {
-            k: v for k, v in arguments.items() if k not in ("outcome", "minimize", "repeats")
-        }
-        function, pursued = "scorecard", [repr(main)]
-    elif terms.other_outcomes:
-        name = evidence.spec.outcome.name
-        listed = [
-            arguments.pop("outcome"),
-            *(repr(each) for each in dict.fromkeys(terms.other_outcomes) if each != name),
-        ]
-        arguments = {"outcomes": f"[{', '.join(listed)}]"} | arguments
-        function, variable, reported, pursued = "scorecard", "card", f"card[{name!r}]", [repr(name)]
+    call, reported, pursued = own.call, "result", []
+    if isinstance(evidence, Mapping):
+        outcomes = {name: each.spec.arguments()["outcome"] for name, each in evidence.items()}
+        lower = [name for name, each in evidence.items() if each.spec.minimize]
+        call, pursued = _as_scorecard(call, outcomes, lower), [repr(main)]
+    elif terms.other_outcomes:  # only a scorecard can learn such a policy
+        name = own.spec.outcome.name
+        others = [each for each in dict.fromkeys(terms.other_outcomes) if each != name]
+        listed = [own.spec.arguments()["outcome"], *others]
+        call = _as_scorecard(call, listed, [name] if own.spec.minimize else [])
+        reported, pursued = f"result[{name!r}]", [repr(name)]
     asked = ["'report.html'"]
     if policy is not None:
-        given = ({"minimize": False} if evidence.spec.minimize else {}) | terms.arguments()
-        asked.append(f"{variable}.policy({', '.join([*pursued, *_keywords(given)])})")
+        given = ({"minimize": False} if own.spec.minimize else {}) | terms.arguments()
+        asked.append(f"result.policy({', '.join([*pursued, *_keywords(given)])})")
     asked += _keywords(request.arguments())
-    lines = "".join(f"    {name}={value},\n" for name, value in arguments.items())
-    return f"{variable} = {function}(\n    frame,\n{lines})\n{reported}.report({', '.join(asked)})"
+    lines = "".join(f"    {name}={value},\n" for name, value in call.arguments.items())
+    return f"result = {call.function}(\n    frame,\n{lines})\n{reported}.report({', '.join(asked)})"

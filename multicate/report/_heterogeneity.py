@@ -270,7 +270,7 @@ def _row_shares(fit: LearnerFit, study: Study, sign: int) -> pd.DataFrame:
     """Return each arm's mean interval `width`, and its shares of rows with each verdict."""
     values, intervals = fit.values(study.X), fit.row_intervals(study.X)
     lower, upper = intervals.limits(values, fit.control, ALPHA)
-    by_row = {"above": lower > 0, "below": upper < 0, "width": upper - lower}
+    by_row: dict[str, np.ndarray] = {"above": lower > 0, "below": upper < 0, "width": upper - lower}
     by_row["may_be_best"] = intervals.best_arms(sign * values, ALPHA)
     means = {name: np.average(each, axis=0, weights=study.weight) for name, each in by_row.items()}
     return pd.DataFrame({"arm": pd.Series(fit.arms.labels, dtype=object)} | means)

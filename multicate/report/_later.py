@@ -14,7 +14,7 @@ from ..policy._drift import drift_messages
 from ..policy._policy_terms import PolicyTerms
 from ._estimates import Estimates, estimates_section, forest_figures
 from ._maker import Row, with_first_column
-from ._model import Absent, Section
+from ._model import Absent, Block, Section
 from ..runtime._text import arm_name, quoted
 
 RIVALS = {"best": "the best choice that treats all alike", "observed": "what was done"}
@@ -48,7 +48,7 @@ def value_section(
     estimates = Estimates(gains.set_axis(labels), points=binary and not in_money)
     figures = forest_figures([estimates.forest(title, "gain")])
     tables = {"evaluation": with_first_column(gains, "outcome", outcome)}
-    shown = [*figures, estimates.table()]
+    shown: list[Block] = [*figures, estimates.table()]
     return estimates_section("evaluation", title, text, shown, tables, link=False)
 
 

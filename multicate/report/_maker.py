@@ -23,7 +23,8 @@ from ..runtime._text import arm_label, arm_name, joined, label_text, quoted
 from ..study._study import Study
 from ..study._summary import StudySummary
 
-Answer, Arguments = TypeVar("Answer"), ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+Arguments = ParamSpec("Arguments")
 Options = Mapping[str, Any]  # keyword arguments of `ate`
 Method = Callable[..., pd.DataFrame]
 Row = Mapping[Hashable, Any]
@@ -213,7 +214,7 @@ class SectionMaker:
         scope = scope_sentence(options)
         if compares:
             comparator = {"versus": table["versus"].iloc[0]} if "versus" in table else {}
-            scope = comparison_sentences(options | comparator, points)
+            scope = comparison_sentences({**options, **comparator}, points)
         elif points and "p" in table:
             scope = sentences(scope, "Effects are in percentage points.")
         text = sentences(text, scope, unused_options_sentence(found.unused))

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps, dates, ticker
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from multicate.report._axes import (
     COLOURS,
@@ -37,7 +37,7 @@ from ..runtime._text import arm_label, label_text
 
 BLUE, ORANGE = COLOURS[:2]
 INTERVAL = ["estimate", "lower", "upper"]
-LegendEntries = list[tuple[Artist, str]]
+LegendEntries = list[tuple[Line2D, str]]
 MAX_COVARIATES = 12
 MAX_MARKED_DOSES = 30
 
@@ -49,7 +49,7 @@ def in_points(text: str, percent: bool) -> str:
 
 def forest(
     ax: Axes, y: Floats, table: pd.DataFrame, colour: str = BLUE, marker: str = "o"
-) -> Artist:
+) -> Line2D:
     """Draw a point and an interval on each row, and return the points."""
     ax.hlines(y, table["lower"], table["upper"], color=colour, linewidth=1.8, linestyle="-")
     return ax.plot(table["estimate"], y, marker, color=colour, markersize=5.5, linestyle="")[0]

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from offers import quick
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 
-from multicate import Incomplete, Survival
+from multicate import Incomplete, LinearRLearner, Survival, scorecard
 from multicate.analysis._report_request import ReportRequest
 from multicate.analysis._reporting import build_report
 from multicate.report._files import json_text, write_files
@@ -89,3 +89,25 @@ def test_a_new_kinds_section_reaches_every_form(rows, tmp_path):
     assert "Each <arm>\n  Its mean." in terminal_text(report)
     assert np.allclose(pd.read_csv(tmp_path / "means.csv")["lower"], lower)
     assert [row["lower"] for row in json.loads(json_text(report.data))["means"]] == list(lower)
+
+
+def test_compliers_keep_their_table_against_the_control(rows):
+    took = rows["arm"].where(np.arange(len(rows)) % 4 > 0, "none")
+    section = asked(quick(rows.assign(took=took), covariates=["x"], received="took"))
+    section = section["complier_effects"]
+    assert set(section.files["complier_effects.csv"]["versus"]) == {"none"}
+    assert "“versus” and “among” do not apply" in section.blocks[0].text
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_the_printed_call_repeats_a_policy_with_a_guardrail(rows, whole):
+    models = {"learner": LinearRLearner(), "outcome_model": LinearRegression(), "cv": 2}
+    settings = models | {"propensity": "randomized", "minimize": ["y"], "n_jobs": 1}
+    card = scorecard(rows, ["y", "days"], "arm", "none", ["x"], **settings)
+    policy = card.policy("y", minimize=False, at_most={"days": 0.5})
+    command = build_report(card if whole else card["y"], policy)["settings"].blocks[-1].text
+    call, _, last = command.rpartition("\n")
+    scope = {"frame": rows, "scorecard": scorecard, "LinearRLearner": LinearRLearner}
+    exec(call, scope | {"LinearRegression": LinearRegression}, scope)
+    again = eval(last.partition(", ")[2][:-1], scope)
+    pd.testing.assert_frame_equal(again.evaluation, policy.evaluation)
