@@ -6,18 +6,20 @@
 __all__ = ['EDGES', 'check_offered', 'run_analysis', 'analyze']
 
 # %% ../../nbs/distributed/analyze.ipynb #6c011593
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
 
+import dask.dataframe as dd
 import numpy as np
-from distributed import get_client
+from dask.dataframe.utils import make_meta
+from distributed import Client, get_client
 from sklearn.utils import check_random_state
 
 from ..analysis._fit_summary import Call, seed_text
 from ..analysis._plan import AnalysisPlan, analyze_arguments, takes_arguments_of
 from multicate.distributed._fitting import (
+    InitialModels,
     Trainer,
     hashed_folds,
     initial_models,
@@ -78,7 +80,7 @@ def check_offered(plan: AnalysisPlan) -> None:
             raise not_offered(f"the learner's own {name}", "Leave it out of the learner.")
 
 
-def _client() -> Any:
+def _client() -> Client:
     try:
         return get_client()
     except ValueError:
@@ -116,7 +118,7 @@ def _sites(sample: Study, folds: HashFolds, r: list[Model], groups: Hashable) ->
     return check_sites(sample, chances, groups)
 
 
-def _left_by_effects(scores: Scores, folds: HashFolds, effects: list[Model]) -> Floats:
+def _residual_score_sums(scores: Scores, folds: HashFolds, effects: list[Model]) -> Floats:
     study = scores.study
     values = predict_by_fold(effects, study.X, folds.fold(study.index), len(study.arms))
     return np.asarray(study.weight @ (scores.values - values))
@@ -132,7 +134,7 @@ def _fit(
     folds, estimated = trainer.folds, blank.known is None
     starts = initial_models(table, folds)
 
-    def fitted(label: str, fit: Any) -> list[Model]:
+    def fitted(label: str, fit: Callable[[int, InitialModels], Model]) -> list[Model]:
         return [
             fit(*fold)
             for fold in with_progress(enumerate(starts), label, len(starts), settings.verbose)
@@ -149,7 +151,7 @@ def _fit(
         if r is not None:
             record_checks(table.sample.collect(_sites, folds, r, table.schema.spec.design.groups))
     effects = fitted("Effects", lambda k, s: trainer.effects(k, rows, mu[k], s.scale, control))
-    left = rows.total(_left_by_effects, folds, effects) / table.totals.weight_by_arm.sum()
+    left = rows.total(_residual_score_sums, folds, effects) / table.totals.weight_by_arm.sum()
     shift = Constant(left - left[control])  # so that the rows' effects average to the scores'
     effects = [WeightedSum((each, shift), (1.0, 1.0)) for each in effects]
     averaged = EffectModel(average_models(effects), MeanSurface(average_models(mu), shares))
@@ -157,7 +159,7 @@ def _fit(
     return ClusterFit(table, scores, overlap, folds, effects, trainer, r, control)
 
 # %% ../../nbs/distributed/analyze.ipynb #7df83066
-def run_analysis(frame: Any, plan: AnalysisPlan) -> Analysis:
+def run_analysis(frame: dd.DataFrame, plan: AnalysisPlan) -> Analysis:
     """Read a Dask frame, and fit what a plan asks for."""
     require_dask_frame(frame, "multicate.analyze")
     check_offered(plan)
@@ -168,7 +170,7 @@ def run_analysis(frame: Any, plan: AnalysisPlan) -> Analysis:
     covariates = tuple(column.name for column in table.blank.X.columns)
     spec = replace(plan.spec, control=model.control_, covariates=covariates)
     set_fit(model, replace(fit_of(model), spec=spec))
-    source = SourceTable(frame._meta, spec, table.counts)
+    source = SourceTable(make_meta(frame), spec, table.counts)
     settings = {
         "Learner": "DRLearner, boosted from the outcome surfaces on a Dask cluster",
         "Cross-fitting": f"{fit.folds.count} folds, from a hash",
@@ -182,7 +184,7 @@ def run_analysis(frame: Any, plan: AnalysisPlan) -> Analysis:
 
 
 @takes_arguments_of(analyze_arguments)
-def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
+def analyze(frame: dd.DataFrame, plan: AnalysisPlan) -> Analysis:
     """Estimate what each arm does, from a Dask frame, on the current Dask client's cluster.
 
     The arguments are those of `multicate.analyze`, but for these.

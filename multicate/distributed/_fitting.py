@@ -7,6 +7,7 @@ __all__ = ['SCORE_TREES', 'InitialModels', 'fit_initial_models', 'Trainer', 'ini
            'require_same_rows', 'score_partitions', 'with_covariates', 'check_folds', 'hashed_folds']
 
 # %% ../../nbs/distributed/fitting.ipynb #d9a85772
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -27,7 +28,7 @@ from ..nuisances._assignment import clip_propensities, require_positive
 from ..nuisances._stacked import OUTCOME_TREES, PROPENSITY_TREES, fit_logit
 from ..nuisances._surfaces import JointSurfaces, at_received_arm, treatment_column
 from ..runtime._cluster_wait import ClusterError
-from ..runtime._errors import Floats, InputError
+from ..runtime._errors import Floats, InputError, Ints
 from ..study._covariates import Covariates
 from ..study._study import MIN_UNITS, Study
 
@@ -92,16 +93,16 @@ class Trainer:
     bins: dict[int, Floats]
     threads: int
 
-    def _boost(self, parts: Any, settings: dict[str, Any], X: Covariates | None = None) -> Any:
+    def _boost(
+        self, parts: DaskParts[TrainingPart], settings: dict[str, Any], X: Covariates | None = None
+    ) -> Any:
         kinds = feature_types(self.table.blank.X if X is None else X)
         return boost(parts, kinds, self.bins, settings | {"nthread": self.threads})
 
     def propensity(self, k: int, start: InitialModels) -> Model:
         """Fit the probability of each arm."""
-        arms, studies = (
-            len(self.table.blank.arms),
-            self.table.studies.each(_training_folds, self.folds, k),
-        )
+        arms = len(self.table.blank.arms)
+        studies = self.table.studies.each(_training_folds, self.folds, k)
         settings = PROPENSITY_TREES | {"objective": "multi:softprob", "num_class": arms}
         booster = self._boost(studies.each(_arm_examples, self.folds, start.propensity), settings)
         trees = Trees(booster, np.zeros(arms))
@@ -111,20 +112,19 @@ class Trainer:
         """Fit the outcome under each arm."""
         blank, studies = self.table.blank, self.table.studies.each(_training_folds, self.folds, k)
         column, levels = treatment_column(blank.arms, blank.X)
-        event = (
-            {"objective": "binary:logistic", "base_score": 0.5}
-            if blank.outcome.link == "logit"
-            else {}
-        )
+        binary = blank.outcome.link == "logit"
+        event = {"objective": "binary:logistic", "base_score": 0.5} if binary else {}
         parts = studies.each(_outcome_examples, self.folds, start)
         booster = self._boost(parts, OUTCOME_TREES | event, blank.X.extended(column, 0.0))
-        trees = Trees(booster, np.zeros(()), 1.0 if blank.outcome.link == "logit" else start.scale)
+        trees = Trees(booster, np.zeros(()), 1.0 if binary else start.scale)
         both = WeightedSum(
             (start.outcome, JointSurfaces(trees, column, levels, 0 * levels)), (1.0, 1.0)
         )
         return InverseLink(both, blank.outcome.link)
 
-    def effects(self, k: int, scores: Any, mu: Model, scale: float, control: int) -> Model:
+    def effects(
+        self, k: int, scores: DaskParts[Scores], mu: Model, scale: float, control: int
+    ) -> Model:
         """Fit a value for each arm, whose differences are the effects."""
         shares, each = self.table.totals.shares, np.eye(len(self.table.blank.arms))
         noise = np.delete(scale * np.sqrt(1 / shares + 1 / shares[control]), control)
@@ -145,7 +145,7 @@ def initial_models(table: DaskStudy, folds: HashFolds) -> list[InitialModels]:
     return table.sample.of(each).collect(lambda start: start)
 
 
-def predict_by_fold(models: list[Model], X: Covariates, fold: Any, arms: int) -> Floats:
+def predict_by_fold(models: list[Model], X: Covariates, fold: Ints, arms: int) -> Floats:
     """Predict each row with its own fold's model."""
     values = np.empty((len(X), arms))
     for k in np.unique(fold):
@@ -166,11 +166,19 @@ def require_same_rows(a: Study, b: Study) -> None:
         )
 
 
-def _scored(part: tuple[Study, Study], folds: HashFolds, r: Any, mu: Any, floor: Floats) -> Scores:
+def _scored(
+    part: tuple[Study, Study],
+    folds: HashFolds,
+    r: list[Model] | None,
+    mu: list[Model],
+    floor: Floats,
+) -> Scores:
     require_same_rows(*part)
     X, study = part[0].X, part[1]
     predicted = partial(predict_by_fold, X=X, fold=folds.fold(study.index), arms=len(study.arms))
-    propensities = clip_propensities(predicted(r), floor) if study.known is None else study.known
+    propensities = (
+        cast(Floats, study.known) if r is None else clip_propensities(predicted(r), floor)
+    )
     require_positive(propensities, study)
     return Scores.unadjusted(
         study, np.arange(len(study)), propensities, predicted(mu), study.outcome.values
@@ -183,7 +191,7 @@ def _with_covariates(part: tuple[Study, Scores]) -> Scores:
 
 
 def score_partitions(
-    table: DaskStudy, folds: HashFolds, r: Any, mu: Any, floor: Floats
+    table: DaskStudy, folds: HashFolds, r: list[Model] | None, mu: list[Model], floor: Floats
 ) -> DaskParts[Scores]:
     """Return the stored scores of every part, from each fold's models."""
     plain = table.studies.beside(table.bare).each(_scored, folds, r, mu, floor).keep()
@@ -198,12 +206,12 @@ def with_covariates(table: DaskStudy, scores: DaskParts[Scores]) -> DaskParts[Sc
     return table.studies.beside(scores).each(_with_covariates)
 
 # %% ../../nbs/distributed/fitting.ipynb #291411a5
-def _fold_counts(study: Study, folds: HashFolds) -> Any:
+def _fold_counts(study: Study, folds: HashFolds) -> Ints:
     cell = folds.fold(study.index) * len(study.arms) + study.arm
     return np.bincount(cell, minlength=folds.count * len(study.arms)).reshape(folds.count, -1)
 
 
-def check_folds(counts: Any, labels: Any) -> None:
+def check_folds(counts: Ints, labels: tuple[Hashable, ...]) -> None:
     """Require each arm in two folds or more, from the counts of rows by fold and arm."""
     if (alone := (counts > 0).sum(axis=0) < 2).any():
         raise InputError(

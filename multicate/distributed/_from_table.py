@@ -14,6 +14,8 @@ from typing import Any, NamedTuple, cast
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+from dask.dataframe.utils import make_meta
+from distributed import Client
 
 from ._hashing import count_duplicates, number_duplicates
 from ._partitions import DaskParts, by_key, concat_tables, shuffle
@@ -77,11 +79,11 @@ def _joined(rows: pd.DataFrame, known: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**{f"{KNOWN} {k}": values for k, values in enumerate(known.to_numpy().T)})
 
 
-def _with_propensities(frame: Any, propensity: Any) -> Any:
+def _with_propensities(frame: dd.DataFrame, propensity: Any) -> Any:
     """Return the frame with the columns of a table of propensities, if one is given."""
     if isinstance(propensity, dd.DataFrame) and propensity.npartitions == frame.npartitions:
         return frame.map_partitions(
-            _joined, propensity, meta=_joined(frame._meta, propensity._meta)
+            _joined, propensity, meta=_joined(make_meta(frame), make_meta(propensity))
         )
     numbers = isinstance(propensity, Mapping) and all(map(np.isscalar, propensity.values()))
     if numbers or propensity is None or isinstance(propensity, str | pd.Series):
@@ -93,9 +95,9 @@ def _with_propensities(frame: Any, propensity: Any) -> Any:
 
 
 def _rows(
-    client: Any, frame: Any, spec: StudySpec, names: list[Hashable], propensity: Any
+    client: Client, frame: dd.DataFrame, spec: StudySpec, names: list[Hashable], propensity: Any
 ) -> tuple[DaskParts[pd.DataFrame], DaskParts[pd.DataFrame]]:
-    """Return the marked rows in the frame's partitions, and in those that keep clusters whole."""
+    """Return the rows with their keys: in the frame's partitions, and with clusters kept whole."""
     parts = _with_propensities(frame, propensity).to_delayed()
     read = partial(_read, spec=spec, names=names)
     rows = DaskParts[pd.DataFrame](client, list(enumerate(parts)), read)
@@ -131,7 +133,7 @@ def _check_sample(
 
 def _check_sample_capturing(
     part: tuple[PartitionSummary, pd.DataFrame], *rest: Any
-) -> tuple[Any, Captured]:
+) -> tuple[tuple[Schema, Study], Captured]:
     return capture_warnings(_check_sample, *part, *rest)
 
 # %% ../../nbs/distributed/from_table.ipynb #1711dd15
@@ -141,14 +143,14 @@ class Totals(NamedTuple):
     rows: int
     units: int
     units_by_arm: Ints
-    weight_by_arm: Any
+    weight_by_arm: Floats
     outcomes: MinMax
     covariates: MinMax
 
     @classmethod
     def of(cls, study: Study) -> "Totals":
-        """Sum up one part."""
-        weights = np.bincount(study.arm, study.weight, len(study.arms))
+        """Return one partition's counts, weights and ranges."""
+        weights = np.asarray(np.bincount(study.arm, study.weight, len(study.arms)), float)
         spans = MinMax.of(study.outcome.values), MinMax.of(study.X.values)
         return cls(len(study), study.unit.max() + 1, study.units_by_arm, weights, *spans)
 
@@ -213,9 +215,11 @@ def _first_schema(
     return Schema(spec, arms, (), binary, mean_weight, known), counts, sizes
 
 
-def read_dask_study(client: Any, frame: Any, spec: StudySpec, propensity: Any = None) -> DaskStudy:
+def read_dask_study(
+    client: Client, frame: dd.DataFrame, spec: StudySpec, propensity: Any = None
+) -> DaskStudy:
     """Check a Dask frame as `analyze` checks a table, with the same errors and warnings."""
-    names = covariate_names(as_frame(frame._meta), spec)
+    names = covariate_names(as_frame(make_meta(frame)), spec)
     given, rows = _rows(client, frame, spec, names, propensity)
     known = None if isinstance(propensity, str) else getattr(propensity, "columns", propensity)
     found = rows.each(summarise_partition, spec, names).merged().keep()
@@ -237,11 +241,16 @@ def read_dask_study(client: Any, frame: Any, spec: StudySpec, propensity: Any = 
         check_chances(bare.total(_chance_sums, sizes / sizes.sum()), schema.arms)
     if spec.design.weights is not None:
         record_checks([Check("weights as counts", "not run", "A cluster does not test this.")])
-    return _completed(given, rows, bare, examined.each(lambda part: part[0][1]), schema, counts)
+    return _checked_study(given, rows, bare, examined.each(lambda part: part[0][1]), schema, counts)
 
 
-def _completed(
-    given: Any, rows: Any, bare: Any, sample: Any, schema: Schema, counts: Any
+def _checked_study(
+    given: DaskParts[pd.DataFrame],
+    rows: DaskParts[pd.DataFrame],
+    bare: DaskParts[Study],
+    sample: DaskParts[Study],
+    schema: Schema,
+    counts: pd.DataFrame,
 ) -> DaskStudy:
     """Sum up the covariates, which checks them, and see whether the design excludes any rows."""
     totals = rows.total(lambda part: Totals.of(schema.study(part)))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandas.util import hash_array
 
 from ..models._boosting import VALIDATION_FOLDS
@@ -44,8 +45,8 @@ def value_keys(column: pd.Series) -> Ints:
     return np.asarray(hash_array(bits))
 
 
-def combine_keys(keys: Ints, more: Any) -> Ints:
-    """Hash some keys together with more, or with one number."""
+def combine_keys(keys: Ints, more: Ints | int) -> Ints:
+    """Hash each key together with another key, or with one number."""
     return np.asarray(hash_array(keys * np.uint64(1_000_003) + np.asarray(more, np.uint64)))
 
 
@@ -75,10 +76,10 @@ class HashFolds:
     count: int
     seed: int
 
-    def fold(self, keys: Any) -> Ints:
+    def fold(self, keys: ArrayLike) -> Ints:
         """Return each unit's fold."""
         return np.asarray(combine_keys(np.asarray(keys), 2 * self.seed) % self.count, np.intp)
 
-    def held(self, keys: Any) -> Bools:
+    def held(self, keys: ArrayLike) -> Bools:
         """Mark the validation units, whose loss stops the trees."""
         return np.asarray(combine_keys(np.asarray(keys), 2 * self.seed + 1) % VALIDATION_FOLDS == 0)

@@ -64,7 +64,7 @@ def _predicted(
 ) -> HeldOutPredictions:
     """Return all a partition's rows with their folds. Those of untested folds have values of 0."""
     (study, scores), fold = part, split.fold(part[1].study.index)
-    values = np.zeros(scores.values.shape)
+    values: Floats = np.zeros(scores.values.shape)
     for k, model in models.items():
         if (fold == k).any():
             values[fold == k] = model.predict(study.X.take(fold == k))

@@ -14,6 +14,8 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from dask.delayed import Delayed
+from distributed import Client
 from pyarrow import parquet
 
 from ..runtime._cluster_wait import await_futures, submitting
@@ -65,7 +67,7 @@ def split_row_groups(folder: Path, least: int) -> list[RowGroups]:
     return found
 
 # %% ../../nbs/distributed/parquet.ipynb #6947ea68
-def results_in_order(client: Any, tasks: Iterable[Any]) -> Iterator[Any]:
+def results_in_order(client: Client, tasks: Iterable[Delayed]) -> Iterator[Any]:
     """Yield the results of some delayed tasks in order, with a few under way at a time."""
     waiting, ahead = deque[Any](), 2 * max(sum(client.nthreads().values()), 1)
 

@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 from dask import delayed
+from dask.delayed import Delayed
 from dask.sizeof import sizeof
 
 from ..inference._averages import Scores
@@ -44,15 +45,17 @@ def concat_tables(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([table for table in tables if len(table)] or tables[:1])
 
 
-def _deal(table: Any, place: Callable[[Any], Ints], width: int, start: int, count: int) -> Any:
+def _deal(
+    table: pd.DataFrame, place: Callable[[pd.DataFrame], Ints], width: int, start: int, count: int
+) -> tuple[pd.DataFrame, ...]:
     destination = (place(table) - start) // width
     return tuple(table[destination == k] for k in range(count))
 
 
-def shuffle(tables: list[Any], place: Callable[[pd.DataFrame], Ints]) -> list[Any]:
+def shuffle(tables: list[Delayed], place: Callable[[pd.DataFrame], Ints]) -> list[Delayed]:
     """Return as many delayed tables as are given, each with the rows that `place` sends it."""
 
-    def dealt(sources: list[Any], width: int, start: int, count: int) -> list[Any]:
+    def dealt(sources: list[Delayed], width: int, start: int, count: int) -> list[Delayed]:
         deal = partial(_deal, place=place, width=width, start=start, count=count)
         pieces = [delayed(deal, nout=count)(table) for table in sources]
         return [delayed(concat_tables)(list(column)) for column in zip(*pieces, strict=True)]
@@ -75,7 +78,7 @@ def by_key(table: pd.DataFrame, places: int, column: str | None = None) -> Ints:
 _HOME = "(home)"
 
 
-def _addressed(table: pd.DataFrame, home: int) -> pd.DataFrame:
+def _with_home(table: pd.DataFrame, home: int) -> pd.DataFrame:
     return table.assign(**{_HOME: home})
 
 
@@ -84,24 +87,24 @@ def _combined(table: pd.DataFrame, how: str) -> pd.DataFrame:
     return sums.assign(**{_HOME: table[_HOME].to_numpy()})
 
 
-def _pooled(tables: list[Any], how: str) -> list[Any]:
-    sent = [delayed(_addressed)(table, home) for home, table in enumerate(tables)]
+def _pooled(tables: list[Delayed], how: str) -> list[Delayed]:
+    sent = [delayed(_with_home)(table, home) for home, table in enumerate(tables)]
     met = shuffle(sent, partial(by_key, places=len(tables)))
     combined = [delayed(_combined)(table, how) for table in met]
     return shuffle(combined, partial(by_key, places=len(tables), column=_HOME))
 
 # %% ../../nbs/distributed/partitions.ipynb #862cbf2a
-def _same(part: Any) -> Any:
+def _identity(part: Result) -> Result:
     return part
 
 
-def _then(
+def _composed(
     first: Callable[..., Any], function: Callable[..., Any], arguments: Any, *held: Any
 ) -> Any:
     return function(first(*held), *arguments)
 
 
-def _both(first: Callable[..., Any], count: int, second: Callable[..., Any], *held: Any) -> Any:
+def _paired(first: Callable[..., Any], count: int, second: Callable[..., Any], *held: Any) -> Any:
     return first(*held[:count]), second(*held[count:])
 
 
@@ -119,33 +122,33 @@ def _added_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
 # %% ../../nbs/distributed/partitions.ipynb #d8673b3f
 @dataclass(frozen=True, eq=False)
 class DaskParts(Parts[Part]):
-    """Parts that are made, when asked for, from what some of Dask's futures or tasks hold."""
+    """Lazy parts, each of which is `make` applied to the futures in one item of `held`."""
 
     client: Any
     held: list[tuple[Any, ...]]
-    make: Callable[..., Any] = _same
+    make: Callable[..., Any] = _identity
 
     def of(self, tasks: list[Any]) -> "DaskParts[Any]":
-        """Return other parts, on the same cluster."""
+        """Return the parts that some tasks or futures compute, on the same cluster."""
         return DaskParts(self.client, [(task,) for task in tasks])
 
-    def tasks(self) -> list[Any]:
+    def tasks(self) -> list[Delayed]:
         """Return a delayed task for each part."""
         return [delayed(self.make, pure=False)(*held) for held in self.held]
 
-    def each(self, function: Callable[..., Result], *arguments: Any) -> "DaskParts[Result]":
-        """Return what a function makes of each part."""
-        return DaskParts(self.client, self.held, partial(_then, self.make, function, arguments))
+    def each(self, function: Callable[..., Result], *arguments: object) -> "DaskParts[Result]":
+        """Return new, lazy parts: `function(part, *arguments)` of each of these."""
+        return DaskParts(self.client, self.held, partial(_composed, self.make, function, arguments))
 
     def beside(self, other: "DaskParts[Result]") -> "DaskParts[tuple[Part, Result]]":
         """Pair each part with its counterpart."""
         held = [a + b for a, b in zip(self.held, other.held, strict=True)]
         return DaskParts(
-            self.client, held, partial(_both, self.make, len(self.held[0]), other.make)
+            self.client, held, partial(_paired, self.make, len(self.held[0]), other.make)
         )
 
-    def only(self, chosen: Sequence[Any]) -> "DaskParts[Part]":
-        """Return the parts that are marked."""
+    def only(self, chosen: Sequence[object]) -> "DaskParts[Part]":
+        """Return the parts whose item of `chosen` is true."""
         return replace(self, held=[h for h, mark in zip(self.held, chosen, strict=True) if mark])
 
     def keep(self) -> "DaskParts[Part]":
@@ -153,8 +156,8 @@ class DaskParts(Parts[Part]):
         with submitting(self.client):
             return self.of(self.client.compute(self.tasks()))
 
-    def collect(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
-        """Bring back something small from each part."""
+    def collect(self, function: Callable[..., Result], *arguments: object) -> list[Result]:
+        """Return `function(part, *arguments)` of each part to the client. It should be small."""
         futures = [held[0] for held in self.each(function, *arguments).keep().held]
         results = dict(await_futures(self.client, futures))
         return [results[k] for k in range(len(futures))]
@@ -166,9 +169,9 @@ class DaskParts(Parts[Part]):
             tasks = [delayed(merge)(tasks[k : k + FAN_IN]) for k in range(0, len(tasks), FAN_IN)]
         return self.of(tasks)
 
-    def total(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Add up what a function makes of each part."""
-        total: Result = self.each(function, *arguments).merged().collect(_same)[0]
+    def total(self, function: Callable[..., Result], *arguments: object) -> Result:
+        """Return the sum over the parts of `function(part, *arguments)`."""
+        total: Result = self.each(function, *arguments).merged().collect(_identity)[0]
         return total
 
     def pooled(
@@ -177,6 +180,6 @@ class DaskParts(Parts[Part]):
         """Pair each part with its table, summed over all parts or, by "cumsum", up to it."""
         if few:
             return self.each(
-                _with_sums, self.each(function).merged(_added_tables).collect(_same)[0]
+                _with_sums, self.each(function).merged(_added_tables).collect(_identity)[0]
             )
         return self.beside(self.of(_pooled(self.each(function).tasks(), how)).keep())

@@ -6,21 +6,22 @@
 __all__ = ['require_dask_frame', 'predict']
 
 # %% ../../nbs/distributed/prediction.ipynb #2ca929f3
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import dask.dataframe as dd
 import pandas as pd
 from dask import delayed
+from dask.dataframe.utils import make_meta
 from distributed import get_worker, warn
 from joblib import parallel_config
 
-from ..learners._interface import Learner
+from ..learners._interface import Learner, fit_of
 from ..runtime._errors import InputError, MulticateWarning
 from ..runtime._worker_warnings import LibraryWarning, capture_warnings
 
 
-def require_dask_frame(frame: Any, otherwise: str) -> None:
+def require_dask_frame(frame: object, otherwise: str) -> None:
     """Require a Dask DataFrame, naming the call that takes other tables."""
     if not isinstance(frame, dd.DataFrame):
         raise InputError(
@@ -43,12 +44,12 @@ def _forwarding_warnings(task: Callable[..., Any], *arguments: Any) -> Any:
     return result
 
 
-def _predicted(rows: pd.DataFrame, model: Learner, versus: Any) -> pd.DataFrame:
+def _predicted(rows: pd.DataFrame, model: Learner, versus: Hashable) -> pd.DataFrame:
     with parallel_config(backend="sequential"):
         return _forwarding_warnings(model.predict, rows, versus)
 
 
-def predict(model: Learner, frame: Any, versus: Any = None) -> Any:
+def predict(model: Learner, frame: dd.DataFrame, versus: Hashable = None) -> Any:
     """Return a learner's effects for each row of a Dask frame, lazily.
 
     Parameters
@@ -67,7 +68,10 @@ def predict(model: Learner, frame: Any, versus: Any = None) -> Any:
     if not isinstance(model, Learner):
         raise InputError(f"model is a {type(model).__name__}. Give a fitted multicate learner.")
     require_dask_frame(frame, "model.predict")
-    meta, names = model.predict(frame._meta, versus), [column.name for column in model._columns]
+    meta, names = (
+        model.predict(make_meta(frame), versus),
+        [column.name for column in fit_of(model).columns],
+    )
     if names and all(isinstance(name, str) and name in frame.columns for name in names):
         frame = frame[names]  # so that Dask reads no other columns from the files
     return frame.map_partitions(_predicted, delayed(model, traverse=False), versus, meta=meta)

@@ -7,12 +7,13 @@ __all__ = ['PIVOTS', 'MAX_BATCH_COLUMNS', 'cell_index', 'CellSummary', 'quartile
            'column_cells']
 
 # %% ../../nbs/distributed/quantiles.ipynb #c5da00a7
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ._schema import ValueCounts
 from multicate.inference._subgroups import (
@@ -62,7 +63,9 @@ def _thinned(values: pd.Series) -> pd.Series:
     return values.iloc[:: len(values) // PIVOTS + 1]
 
 
-def _summarise_cells(table: pd.DataFrame, name: Hashable, edges: Any, wanted: Any) -> CellSummary:
+def _summarise_cells(
+    table: pd.DataFrame, name: Hashable, edges: pd.Index, wanted: ArrayLike
+) -> CellSummary:
     values = table[name].dropna().infer_objects()
     cell = cell_index(edges, pd.Index(values))
     return CellSummary(
@@ -89,7 +92,7 @@ def quartile_ranges(parts: Parts[pd.DataFrame], name: Hashable) -> tuple[pd.Inde
 class ColumnBins(NamedTuple):
     """A column's groups. Each of `values` is in the group that `codes` gives, or tops a range."""
 
-    labels: list[Any]
+    labels: list[Hashable]
     values: pd.Index
     codes: Ints | None
 
@@ -122,8 +125,11 @@ def column_bins(parts: Parts[pd.DataFrame], name: Hashable) -> ColumnBins:
 # %% ../../nbs/distributed/quantiles.ipynb #a8e23196
 def _cell_sums(
     study: Study, start: int, edges: list[Floats], shares: Floats
-) -> list[tuple[Any, ...]]:
-    """Sum up each column's cells, the last being its gaps: by arm, rows, span and surprise."""
+) -> Sequence[tuple[Ints, MinMax, Floats]]:
+    """Return each cell's rows, range and `log_empty_chances`, by column and arm.
+
+    A column's last cell holds its gaps.
+    """
     surprise, arms, found = log_empty_chances(study, shares), len(study.arms), []
     for x, edge in zip(study.X.values.T[start:], edges, strict=False):
         x = np.ascontiguousarray(x)
@@ -152,7 +158,7 @@ def _refined(edge: Floats, rows: Ints, span: MinMax, surprise: Floats) -> Floats
 
 
 def _cells_in_use(rows: Ints, span: MinMax, surprise: Floats) -> ValueCells:
-    """Keep the cells that are in use; within one, rows are taken to differ."""
+    """Return the cells that hold rows. Where a cell's values vary, each row counts as distinct."""
     used, seen = rows.any(axis=1), np.where(span.low < span.high, rows, rows > 0)
     low, high = np.fmin.reduce(span.low, axis=1), np.fmax.reduce(span.high, axis=1)
     return ValueCells(low[used], high[used], rows.sum(axis=1)[used], seen[used], surprise[used])

@@ -6,7 +6,7 @@
 __all__ = ['split_by', 'NotOffered', 'not_offered', 'ClusterEvidence', 'Analysis']
 
 # %% ../../nbs/distributed/result.ipynb #af71708a
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
@@ -44,7 +44,9 @@ from ..study._study import Study
 from ..study._summary import StudySummary
 
 # %% ../../nbs/distributed/result.ipynb #b10048eb
-def _described(rows: pd.DataFrame, schema: Schema, names: list[Hashable]) -> tuple[Any, Study]:
+def _subgroup_columns(
+    rows: pd.DataFrame, schema: Schema, names: list[Hashable]
+) -> tuple[pd.DataFrame, Study]:
     return used_rows(rows, positive_weight=True).loc[:, names], schema.study(rows, covariates=False)
 
 
@@ -53,7 +55,7 @@ def _codes(table: pd.DataFrame, cuts: list[ColumnBins]) -> Ints:
     return np.column_stack([cut.groups(column) for cut, (_, column) in pairs])
 
 
-def _combinations(table: pd.DataFrame, cuts: list[ColumnBins]) -> dict[Any, int]:
+def _combinations(table: pd.DataFrame, cuts: list[ColumnBins]) -> dict[tuple[int, ...], int]:
     found = pd.DataFrame(_codes(table, cuts)).drop_duplicates()
     if len(found) > MAX_SUBGROUPS:
         raise too_many_groups(table.columns, f"at least {len(found):,}")
@@ -61,7 +63,9 @@ def _combinations(table: pd.DataFrame, cuts: list[ColumnBins]) -> dict[Any, int]
 
 
 def _split(
-    part: tuple[tuple[Any, Study], Scores], cuts: list[ColumnBins], found: list[Any]
+    part: tuple[tuple[pd.DataFrame, Study], Scores],
+    cuts: list[ColumnBins],
+    found: list[tuple[int, ...]],
 ) -> Subgroups:
     (table, study), scores = part
     require_same_rows(study, scores.study)
@@ -74,7 +78,7 @@ def split_by(
     table: DaskStudy, scores: DaskParts[Scores], names: list[Hashable]
 ) -> tuple[pd.DataFrame, list[str], DaskParts[Subgroups]]:
     """Return the subgroups' labels, their names, and the scores split among them."""
-    described = table.rows.each(_described, table.schema, names).keep()
+    described = table.rows.each(_subgroup_columns, table.schema, names).keep()
     columns = described.each(lambda part: part[0])
     cuts = [column_bins(columns, name) for name in names]
     found = sorted(columns.total(_combinations, cuts))
@@ -82,7 +86,7 @@ def split_by(
     return keys, words, described.beside(scores).each(_split, cuts, found).keep()
 
 # %% ../../nbs/distributed/result.ipynb #0af74e8e
-def _held_out(
+def _held_out_effects(
     rows: pd.DataFrame, schema: Schema, folds: HashFolds, models: list[Model], control: int
 ) -> pd.DataFrame:
     rows = used_rows(rows)
@@ -162,7 +166,9 @@ class Analysis(AverageEffects[ClusterEvidence]):
         """A lazy Dask frame of each used row's effects, from the fit that left its fold out."""
         fit, arms = self._evidence.fit, self._evidence.study.arms
         control = arms.position(self.model.control_)
-        parts = fit.table.given.each(_held_out, fit.table.schema, fit.folds, fit.effects, control)
+        parts = fit.table.given.each(
+            _held_out_effects, fit.table.schema, fit.folds, fit.effects, control
+        )
         meta = arms.contrasts(np.empty((0, len(arms))), control, self._evidence.source.rows.index)
         return dd.from_delayed(parts.tasks(), meta, verify_meta=False)
 
@@ -191,14 +197,14 @@ class Analysis(AverageEffects[ClusterEvidence]):
 
     def policy(
         self,
-        costs: Any = None,
+        costs: Mapping[Any, float] | None = None,
         value: float | None = None,
         budget: float | None = None,
-        capacity: Any = None,
+        capacity: Mapping[Any, float] | None = None,
         minimize: bool | None = None,
         depth: int | None = None,
         *,
-        eligible: Any = None,
+        eligible: Mapping[Any, str] | None = None,
         cautious: bool = False,
         min_leaf: int | None = None,
     ) -> Policy:

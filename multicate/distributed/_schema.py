@@ -16,7 +16,7 @@ import pandas as pd
 
 from ._hashing import row_keys, value_keys
 from ..runtime._checks import ignore_checks
-from ..runtime._errors import InputError, as_builtin, listing
+from ..runtime._errors import InputError, Ints, as_builtin, listing
 from ..study._arms import Arms, read_arms
 from multicate.study._covariates import (
     Column,
@@ -38,7 +38,7 @@ OUTCOME, WEIGHT, KEY, UNIT, STRATUM, KNOWN = (
 MAX_COUNTED_VALUES = 20_000
 
 # %% ../../nbs/distributed/schema.ipynb #c0bf2dc3
-def _numbers(rows: pd.DataFrame, spec: StudySpec) -> tuple[Any, Any]:
+def _outcomes_and_weights(rows: pd.DataFrame, spec: StudySpec) -> tuple[Any, Any]:
     """Check some complete rows, and return their outcomes and their weights as given."""
     weight = None if spec.design.weights is None else rows[spec.design.weights]
     given = 1.0 if weight is None else pd.to_numeric(weight.astype(object), errors="coerce")
@@ -55,7 +55,7 @@ def with_keys(rows: pd.DataFrame, spec: StudySpec, names: list[Hashable]) -> pd.
     complete = (rows[spec.outcome.name].notna() & rows[spec.treatment.name].notna()).to_numpy()
     y, weight = np.full((2, len(rows)), np.nan)
     if complete.any():
-        y[complete], weight[complete] = _numbers(rows[complete], spec)
+        y[complete], weight[complete] = _outcomes_and_weights(rows[complete], spec)
     used = [*(name for _, name in spec.columns), *names]
     added = {OUTCOME: y, WEIGHT: weight, KEY: row_keys(rows.loc[:, used])}
     added[UNIT] = added[KEY] if spec.design.groups is None else value_keys(rows[spec.design.groups])
@@ -83,24 +83,29 @@ class ValueCounts:
         """Count a column's values."""
         codes, distinct = pd.factorize(column)
         counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
-        return cls(pd.Series(counts, distinct), most)._trimmed()
+        return cls.trimmed(pd.Series(counts, distinct), most)
 
-    def _trimmed(self) -> "ValueCounts":
-        long = len(self.counts) > self.most
-        return ValueCounts(self.counts.nlargest(self.most), self.most, True) if long else self
+    @classmethod
+    def trimmed(cls, counts: pd.Series, most: int, more: bool = False) -> "ValueCounts":
+        """Keep the `most` commonest values."""
+        long = len(counts) > most
+        return cls(counts.nlargest(most) if long else counts, most, more or long)
 
     def __add__(self, other: "ValueCounts") -> "ValueCounts":
         if self.counts.empty or other.counts.empty:
             return other if self.counts.empty else self
         both = pd.concat([self.counts, other.counts])
         counts = both.groupby(level=0, sort=False, observed=True).sum()
-        return ValueCounts(counts, self.most, self.more or other.more)._trimmed()
+        return self.trimmed(counts, self.most, self.more or other.more)
 
 
 class PartitionSummary(NamedTuple):
-    """What some partitions hold. `arms` counts each label's rows: used, left out, and of weight."""
+    """Counts over some partitions, from which the arms and the columns' kinds are decided.
 
-    arms: dict[Any, Any]
+    `arms` counts each label's rows: those used, those left out, and those of positive weight.
+    """
+
+    arms: dict[Hashable, Ints]
     unassigned: int
     orders: dict[Any, int]
     weight: float
@@ -110,7 +115,7 @@ class PartitionSummary(NamedTuple):
     values: dict[Hashable, ValueCounts]
 
 
-def _arm_counts(rows: pd.DataFrame, treatment: Hashable) -> dict[Any, Any]:
+def _arm_counts(rows: pd.DataFrame, treatment: Hashable) -> dict[Hashable, Ints]:
     assigned = rows[treatment].notna().to_numpy()
     if not assigned.any():
         return {}
@@ -123,7 +128,7 @@ def _arm_counts(rows: pd.DataFrame, treatment: Hashable) -> dict[Any, Any]:
 def summarise_partition(
     rows: pd.DataFrame, spec: StudySpec, names: list[Hashable]
 ) -> PartitionSummary:
-    """Summarise one marked partition."""
+    """Summarise one partition, to which `with_keys` has added its columns."""
     used, dtype = used_rows(rows), rows[spec.treatment.name].dtype
     order = dtype if isinstance(dtype, pd.CategoricalDtype) else None
     ids = [name for name in (spec.design.groups, spec.design.strata) if name is not None]
@@ -141,7 +146,7 @@ def summarise_partition(
     )
 
 # %% ../../nbs/distributed/schema.ipynb #05d5efaa
-def _treatment(labels: list[Any], orders: dict[Any, int]) -> pd.Series:
+def _treatment(labels: list[Hashable], orders: dict[Any, int]) -> pd.Series:
     """Return some labels with the type that the partitions agree on."""
     column = pd.Series(labels, dtype=object)
     if None in orders:
@@ -151,7 +156,7 @@ def _treatment(labels: list[Any], orders: dict[Any, int]) -> pd.Series:
     return column.astype(pd.CategoricalDtype(longest if agreed else None, agreed))
 
 
-def arms_from_summary(found: PartitionSummary, spec: StudySpec) -> tuple[Arms, pd.DataFrame, Any]:
+def arms_from_summary(found: PartitionSummary, spec: StudySpec) -> tuple[Arms, pd.DataFrame, Ints]:
     """Return the arms, the table of rows used and left out, and each arm's rows of some weight."""
     labels, counts = list(found.arms), np.array(list(found.arms.values())).reshape(-1, 3)
     require_usable_rows(spec, bool(counts[:, 0].any()))
@@ -203,10 +208,10 @@ class Schema:
     mean_weight: float
     known: Any = None
 
-    def positions(self, rows: pd.DataFrame) -> Any:
+    def positions(self, rows: pd.DataFrame) -> Ints:
         """Return the number of each row's arm."""
         codes, labels = pd.factorize(rows[self.spec.treatment.name])
-        return np.array([self.arms.position(label) for label in labels], np.intp)[codes]
+        return np.array([self.arms.position(label) for label in labels], np.intp).take(codes)
 
     def given(self, rows: pd.DataFrame) -> Any:
         """Return the propensities that came with some rows, if any did."""
@@ -215,7 +220,7 @@ class Schema:
         return rows[[f"{KNOWN} {k}" for k in range(len(self.known))]].set_axis(self.known, axis=1)
 
     def study(self, rows: pd.DataFrame, covariates: bool = True) -> Study:
-        """Return a marked partition's rows of some weight, indexed by their units' keys."""
+        """Return a partition's rows of positive weight as a study, indexed by their units' keys."""
         rows, clustered = used_rows(rows, positive_weight=True), self.spec.design.groups is not None
         return Study(
             X=read_covariates(rows, self.columns if covariates else ()),

@@ -19,6 +19,7 @@ import dask.array as da
 import numpy as np
 import xgboost as xgb
 from dask import delayed
+from distributed import Client
 from distributed.comm import get_address_host
 from xgboost import collective
 from xgboost import dask as dxgb
@@ -31,7 +32,7 @@ from multicate.runtime._cluster_wait import (
     cluster_state,
     require_workers,
 )
-from ..runtime._errors import Bools, Floats, InputError
+from ..runtime._errors import Bools, Floats, InputError, Ints
 from ..runtime._partition_sums import MinMax
 from ..study._covariates import Covariates
 
@@ -45,7 +46,7 @@ LOST_WORKER_POLLS, POLL_SECONDS = 10, 0.2
 
 # %% ../../nbs/distributed/trees.ipynb #18abaa89
 def edges(values: Floats, count: int) -> Floats:
-    """Return up to so many of some values, well spread: all that differ, if they are few."""
+    """Return at most `count` bin edges: the distinct values or, if too many, their quantiles."""
     values = np.sort(values[~np.isnan(values)])
     if len(distinct := np.unique(values)) <= count:
         return distinct
@@ -76,7 +77,7 @@ class TrainingPart(NamedTuple):
     """A part's rows for one fit. A margin is what the trees add to; `held` rows validate."""
 
     X: Covariates
-    label: Any
+    label: Floats | Ints
     weight: Floats
     held: Bools
     margin: Floats | None = None
@@ -114,7 +115,7 @@ class StopWhenStalled(xgb.callback.TrainingCallback):
     def __init__(self, rule: StoppingRule) -> None:
         self.rule = rule
 
-    def after_iteration(self, model: Any, epoch: int, evals_log: Any) -> bool:
+    def after_iteration(self, model: xgb.Booster, epoch: int, evals_log: Any) -> bool:
         """Say whether to stop."""
         [(metric, values)] = evals_log["held"].items()
         losses = np.square(values) if metric == "rmse" else np.array(values)
@@ -122,7 +123,7 @@ class StopWhenStalled(xgb.callback.TrainingCallback):
         return self.rule.stalled(losses)
 
 # %% ../../nbs/distributed/trees.ipynb #f70fe6a8
-def _await_xgboost(client: Any, call: Callable[[], Any], workers: Sequence[str]) -> Any:
+def _await_xgboost(client: Client, call: Callable[[], Any], workers: Sequence[str]) -> Any:
     """Wait for a call into XGBoost, which fails if any of some workers is lost."""
     try:
         [(_, result)] = await_calls(client, [call], workers)
@@ -151,7 +152,9 @@ def _tracker_config(scheduler: str) -> collective.Config:
     return collective.Config(tracker_host_ip=host, tracker_port=port, **TIMEOUTS)
 
 
-def _train(client: Any, sides: list[dict[str, Any]], kinds: list[str], settings: Any) -> Any:
+def _train(
+    client: Any, sides: list[dict[str, Any]], kinds: list[str], settings: dict[str, Any]
+) -> Any:
     """Add trees until the held-out loss stalls. The first round adds nothing, as a baseline."""
     state, rule = cluster_state(client), StoppingRule(len(sides[1]["label"]), PATIENCE)
     config, settings = _tracker_config(state["address"]), SHARED_SETTINGS | settings

@@ -329,9 +329,13 @@ def _column_sums(part: ScoreColumns) -> tuple[Floats, Floats, float, MinMax]:
     return weight @ part.values, weight @ part.for_variance, weight.sum(), MinMax(strata, strata)
 
 
+def _column_squares(part: ScoreColumns, centre: Floats) -> SumsOfSquares:
+    return part.scores.squares(part.for_variance, centre)
+
+
 def estimate_means(parts: Parts[ScoreColumns]) -> Estimates:
     """Estimate the columns' means over all the parts."""
     sums, variance_sums, weight, strata = parts.total(_column_sums)
     centre = variance_sums / weight
-    squares = parts.total(lambda part: part.scores.squares(part.for_variance, centre))
+    squares = parts.total(_column_squares, centre)
     return squares.around(sums / weight, strata.high)

@@ -6,6 +6,7 @@
 __all__ = ['MAX_OPEN_CHOICES', 'MIP_GAP', 'INFEASIBLE', 'open_choices', 'solve_open', 'best_assignment', 'allocate']
 
 # %% ../../nbs/policy/allocation.ipynb #4389fb36
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -45,7 +46,7 @@ def _places(objective: PolicyObjective, n: int) -> Floats:
 
 
 def _best_counts(
-    gain: Floats, sums: Any, totals: Floats, objective: PolicyObjective, n: int
+    gain: Floats, sums: sparse.csr_array, totals: Floats, objective: PolicyObjective, n: int
 ) -> Floats | None:
     """Return the best whole count for each arm, or None if there is none within the limits."""
     arms, cells = len(objective.costs), np.zeros(len(gain))
@@ -147,7 +148,7 @@ def best_assignment(gains: Floats, objective: PolicyObjective) -> Ints:
     return arm
 
 # %% ../../nbs/policy/allocation.ipynb #d1b1034a
-def _read_effects(frame: pd.DataFrame, control: Any) -> tuple[Arms, Floats]:
+def _read_effects(frame: pd.DataFrame, control: Hashable) -> tuple[Arms, Floats]:
     """Return the arms and a column for each, adding zeros for a control that has none."""
     values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
     if not np.isfinite(values).all():
@@ -186,10 +187,10 @@ def allocate(
     costs: Any = None,
     value: float | None = None,
     budget: float | None = None,
-    capacity: Any = None,
+    capacity: Mapping[Any, float] | None = None,
     minimize: bool | None = None,
     *,
-    control: Any = "control",
+    control: Hashable = "control",
     allowed: Any = None,
 ) -> pd.Series:
     """Give each row an arm, for the greatest total gain within the limits.

@@ -39,13 +39,13 @@ class Shrinkage:
 
 
 def confirmed_slopes(fitted: FittedStudy, anchor: int) -> Floats:
-    """Return the part of each arm's predicted variation that held-out rows bear out."""
+    """Return the lower confidence limit of each arm's calibration slope, clipped to [0, 1]."""
     tested = replace(HeldOutPredictions.of(fitted), control=anchor)
     lower = calibration(tested, ALPHA / len(tested.contrasts))["lower"].to_numpy()[:-1]
     return np.insert(np.nan_to_num(lower).clip(0, 1), anchor, 0)
 
 
 def cautious_shrinkage(fitted: FittedStudy, values: Floats, best: int) -> Shrinkage:
-    """Return what shrinks the scored rows' values toward the arms' averages."""
+    """Return the shrinkage of the learner's values toward the arms' averages, by those slopes."""
     scores, slopes = fitted.scores, confirmed_slopes(fitted, best)
     return Shrinkage.around(scores.mean(scores.values), best, slopes, values, scores.study.weight)

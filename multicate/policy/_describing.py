@@ -40,13 +40,13 @@ class LeafChoices:
 
     @classmethod
     def of(cls, rule: Rule) -> "LeafChoices":
-        """Find what a policy's leaves choose."""
+        """Rank the arms in each leaf of a tree, under each of its price lists."""
         if not isinstance(rule.model, Tree):
             raise InputError("This policy is not a tree. Make one with a depth, such as depth=2.")
         prices, restricted = rule.prices, rule.row_terms.eligible
         plain, rows, preferences = rule.model.leaves(), rule.leaf_rows, {}
         values = np.array([leaf.values for leaf in plain])
-        means = rule.leaves and np.array([leaf.values for leaf in rule.leaves.leaves()])
+        means = np.array([leaf.values for leaf in rule.leaves.leaves()]) if rule.leaves else None
         gains, uses = Choice.of(values, np.isfinite(values), rule.objective, means)
         net = np.array([prices.net(gains, j, uses) for j in range(len(prices.lists))])
         for i, leaf in enumerate(plain):
@@ -133,7 +133,7 @@ def _guardrail_lines(rule: Rule) -> list[str]:
 
 
 def describe(rule: Rule) -> str:
-    """Return what a printed policy says."""
+    """Return a policy in words: its shares, spend, guardrails, tree and held-out gain."""
     objective, is_tree = rule.objective, rule.is_tree
     kind = "Policy" if rule.caution is None else "Cautious policy"
     lines = [f"{kind}: " + ", ".join(f"{k!r} for {s:.1%}" for k, s in rule.shares.items())]

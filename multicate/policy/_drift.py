@@ -9,7 +9,6 @@ __all__ = ['MAX_ROWS', 'MAX_P', 'MIN_SHIFT', 'covariate_profile', 'rows_digest',
 # %% ../../nbs/policy/drift.ipynb #bdc72d04
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,7 +40,7 @@ def _measures(values: Floats, column: Column) -> Iterator[tuple[str, Floats | Bo
 
 
 def covariate_profile(X: Covariates, study: Study) -> pd.DataFrame:
-    """Return each measure's mean, with its standard error and standard deviation."""
+    """Return each covariate's mean, spread and share missing, each with its se and sd."""
     some = slice(None, None, len(study) // MAX_ROWS + 1)
     X, study, rows = X.take(some), study.take(some), []
     for column, values in zip(X.columns, X.values.T, strict=True):
@@ -101,7 +100,7 @@ def predicted_effects(
 
 
 def _change_tests(
-    kind: str, keys: pd.DataFrame, before: pd.Series, after: pd.Series, se: Any
+    kind: str, keys: pd.DataFrame, before: pd.Series, after: pd.Series, se: Floats | pd.Series
 ) -> pd.DataFrame:
     rounding = 1e-9 * (abs(before) + abs(after)) + 1e-300
     p = 2 * stats.norm.sf(abs(after - before) / np.maximum(se, rounding)) * max((se > 0).sum(), 1)

@@ -9,7 +9,6 @@ __all__ = ['MAX_RAISES', 'BISECTIONS', 'TRADE_OFF_POINTS', 'TOLERANCE', 'with_ot
 # %% ../../nbs/policy/guardrails.ipynb #d279e82d
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -140,7 +139,7 @@ def _why_infeasible(problem: Problem) -> str:
     )
 
 # %% ../../nbs/policy/guardrails.ipynb #f4cd25fe
-def _with_offset(outcome: OutcomeModel, margin: Any) -> OutcomeModel:
+def _with_offset(outcome: OutcomeModel, margin: Floats) -> OutcomeModel:
     shrinkage = outcome.shrinkage
     others = np.arange(len(shrinkage.offsets)) != shrinkage.anchor
     return replace(
@@ -221,6 +220,12 @@ def _with_limit(problem: Problem, g: int, limit: float | None) -> Problem:
     return replace(problem, row_terms=terms, others=tuple(others), predicted=tuple(predicted))
 
 
+def _keys(guardrail: Guardrail, limit: float) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"outcome": [guardrail.outcome.name], "side": guardrail.side, "limit": limit}
+    )
+
+
 def _trade_off(problem: Problem, g: int, scores: Scores, free: Solution) -> list[pd.DataFrame]:
     guardrail, use = problem.row_terms.guardrails[g], problem.objective.guardrails[g][0]
     least = _least_use(problem, use, _with_limit(problem, g, None).objective)
@@ -233,34 +238,22 @@ def _trade_off(problem: Problem, g: int, scores: Scores, free: Solution) -> list
         chances = solved.held_out_chances
         change = change_table(scores, chances, problem.control).drop(columns="se")
         gain = gain_over(problem.fitted.scores, problem.measured, chances, problem.control)
-        keys = pd.DataFrame(
-            {"outcome": [guardrail.outcome.name], "side": guardrail.side, "limit": limit}
-        )
         named = change.set_axis(["change", "change_lower", "change_upper"], axis=1)
-        rows.append(keys.join(named).join(gain))
+        rows.append(_keys(guardrail, limit).join(named).join(gain))
     return rows
 
 
 def guardrail_tables(problem: Problem, solved: Solution) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the tables of `Policy.guardrails` and `Policy.trade_off`."""
-    guardrails, chances, rows, curves = (
-        problem.row_terms.guardrails,
-        solved.held_out_chances,
-        [],
-        [],
-    )
+    guardrails, chances = problem.row_terms.guardrails, solved.held_out_chances
+    rows, curves = [], []
     for g, guardrail in enumerate(guardrails):
         scores = problem.others[g - len(guardrails)].scores
         free = replace(_with_limit(problem, g, None), deep_trees={}).solve()
         binding = bool(_excess(problem, free.mixture, problem.objective)[g - len(guardrails)])
         without = free.held_out_chances if binding else chances
         cost = gain_over(problem.fitted.scores, problem.measured, without, chances)
-        keys = {
-            "outcome": [guardrail.outcome.name],
-            "side": guardrail.side,
-            "limit": guardrail.limit,
-        }
-        row = pd.DataFrame(keys).join(change_table(scores, chances, problem.control))
+        row = _keys(guardrail, guardrail.limit).join(change_table(scores, chances, problem.control))
         costs = {"cost": cost["estimate"], "cost_lower": cost["lower"], "cost_upper": cost["upper"]}
         rows.append(row.assign(binding=binding, **costs))
         curves += _trade_off(problem, g, scores, free)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..inference._held_out import FittedStudy
 from ..learners._interface import fit_of
@@ -81,10 +82,10 @@ def _positions(labels: tuple[Hashable, ...], among: tuple[Hashable, ...]) -> Int
     return np.array([next(each, -1) for each in found])
 
 
-def _rearranged(objective: PolicyObjective, source: Ints) -> PolicyObjective:
+def _for_other_arms(objective: PolicyObjective, source: Ints) -> PolicyObjective:
     """Return the terms for other arms, given each one's position here. A new arm is free."""
 
-    def columns(terms: Any, new: Any) -> Any:
+    def columns(terms: NDArray[Any], new: float) -> NDArray[Any]:
         return np.where(source >= 0, terms[..., source], new)
 
     return replace(
@@ -133,15 +134,15 @@ class LaterStudy:
         return self.rule.read(self.table, self.typed)
 
     @cached_property
-    def _place(self) -> Ints:
-        """The position here of each of the policy's arms."""
+    def _arm_positions(self) -> Ints:
+        """The position among this study's arms of each of the policy's, or −1 if it is absent."""
         return _positions(self.rule.arms.labels, self.fitted.scores.study.arms.labels)
 
     @cached_property
     def arms(self) -> Ints:
         """Each row's arm, as the policy numbers them."""
         arm, labels = self._batch.arms(self.rule.prices), self.rule.arms.labels
-        if (absent := self._place[arm] < 0).any():
+        if (absent := self._arm_positions[arm] < 0).any():
             raise InputError(
                 f"The policy gives {listing(labels[k] for k in np.unique(arm[absent]))} to "
                 f"{absent.sum():,} rows, and this study has only the arms "
@@ -152,12 +153,14 @@ class LaterStudy:
 
     @cached_property
     def _chances(self) -> Floats:
-        return np.asarray(np.eye(len(self.fitted.scores.study.arms))[self._place[self.arms]])
+        return np.asarray(
+            np.eye(len(self.fitted.scores.study.arms))[self._arm_positions[self.arms]]
+        )
 
     @property
     def _control(self) -> int:
         """The policy's control, or this study's if it lacks that arm."""
-        place = int(self._place[self.rule.control])
+        place = int(self._arm_positions[self.rule.control])
         return self.fitted.control if place < 0 else place
 
     @cached_property
@@ -165,10 +168,10 @@ class LaterStudy:
         """The objective for this study's arms, with its other outcomes' scores, and costs paid."""
         rule, study = self.rule, self.fitted.scores.study
         source, terms = _positions(study.arms.labels, rule.arms.labels), rule.row_terms
-        objective = _rearranged(self._batch.objective, source)
+        objective = _for_other_arms(self._batch.objective, source)
         if not terms.outcomes or not all(each.name in self.others for each in terms.outcomes):
             return objective, None
-        known = _rearranged(self._batch.known, source)
+        known = _for_other_arms(self._batch.known, source)
         scores = [self.others[each.name].scores for each in terms.outcomes]
         measured = measured_terms(known, terms, scores, self._control)
         return replace(measured, capacity=objective.capacity), amounts_paid(known, terms, scores)
@@ -240,13 +243,15 @@ class LaterStudy:
                 "be tested. Learn the policy again."
             )
         tables = [covariate_drift(baseline.covariates, covariate_profile(X, scores.study))]
-        if (control := self._place[rule.control]) >= 0:
+        if (control := self._arm_positions[rule.control]) >= 0:
             unit = np.eye(len(scores.study.arms))[control]
             gain = gain_over(scores, self._measured[0], self._chances, unit).iloc[0]
-            found = effects_table(LocalParts(scores), control, gain).iloc[[*self._place, -1]]
+            found = effects_table(LocalParts(scores), control, gain).iloc[
+                [*self._arm_positions, -1]
+            ]
             found = found.reset_index(drop=True)
-            found.loc[[rule.control, *np.flatnonzero(self._place < 0)], "estimate"] = np.nan
-            chances = np.eye(len(self._place))[self.arms]
+            found.loc[[rule.control, *np.flatnonzero(self._arm_positions < 0)], "estimate"] = np.nan
+            chances = np.eye(len(self._arm_positions))[self.arms]
             found["predicted"] = predicted_effects(
                 batch.effects, batch.objective, chances, rule.control, scores
             )

@@ -84,7 +84,7 @@ def _ruled_out(problem: Problem) -> tuple[int, ...]:
     """Return the arms that not everyone could have, for eligibility or a limit by row."""
     measured, mean = problem.measured, problem.fitted.scores.mean
     barred = [mean(use) > most + 1e-9 * abs(most) for use, most in measured.row_limits()]
-    barred += [] if measured.eligible is None else [~measured.eligible.all(axis=0)]
+    barred += [] if measured.eligible is None else [np.asarray(~measured.eligible.all(axis=0))]
     return tuple(np.flatnonzero(np.any(barred, axis=0)).tolist())
 
 

@@ -15,13 +15,14 @@ import numpy as np
 import pandas as pd
 
 from ..runtime._checks import warn
-from ..runtime._errors import Bools, Floats, Ints
+from ..runtime._errors import Bools, Floats, Ints, Rows
+from ..runtime._partition_sums import unit_sums
 from ..study._arms import Arms
 
 # %% ../../nbs/policy/objective.ipynb #a40b7de2
-def group_means(columns: Any, group: Ints, weight: Floats) -> Floats:
+def group_means(columns: Floats | Bools, group: Ints, weight: Floats) -> Floats:
     """Return the columns' weighted means, with a row for each group."""
-    sums = np.column_stack([np.bincount(group, weight * each) for each in columns.T])
+    sums = unit_sums(weight[:, None] * columns, group)
     return np.asarray(sums / np.bincount(group, weight)[:, None])
 
 
@@ -35,7 +36,7 @@ class PolicyObjective:
 
     costs: Floats
     capacity: Floats
-    value: Any = None
+    value: Any = None  # None, a float, or a column of floats
     budget: float | None = None
     minimize: bool = False
     eligible: Bools | None = None
@@ -67,12 +68,12 @@ class PolicyObjective:
 
     @property
     def uses(self) -> list[Floats]:
-        """What each choice uses of each limit by row."""
+        """Each limit by row's use, by row and arm: costs, or effects on a guarded outcome."""
         return [use for use, _ in self.row_limits()]
 
     @property
     def limited(self) -> bool:
-        """Whether any limit ties the rows together."""
+        """Whether there is a budget, a capacity or a guardrail, so that rows compete for arms."""
         return bool(len(self.limits()[1]) or self.row_limits())
 
     @property
@@ -83,12 +84,12 @@ class PolicyObjective:
 
     @property
     def closed(self) -> Bools:
-        """The arms that the limits on the shares leave no room for at all."""
+        """A mask of the arms that a capacity of 0, or a budget with nothing to spare, rules out."""
         if self.budget is None or self.costs.ndim == 2 or self.budget > self.costs.min():
             return np.asarray(self.capacity == 0)
         return np.asarray((self.capacity == 0) | (self.costs > self.costs.min()))
 
-    def take(self, rows: Any) -> "PolicyObjective":
+    def take(self, rows: Rows) -> "PolicyObjective":
         """Return the terms of some of the rows."""
         return combine_objectives([self], lambda terms: terms[0][rows])
 
@@ -109,12 +110,14 @@ class PolicyObjective:
 
 
 def combine_objectives(
-    parts: Sequence[PolicyObjective], combine: Callable[[list[Any]], Any] = np.concatenate
+    parts: Sequence[PolicyObjective], combine: Callable[[list[Floats]], Floats] = np.concatenate
 ) -> PolicyObjective:
     """Apply a function to the parts' terms by row; by default, join their rows."""
     first = parts[0]
     names = [name for name in ("costs", "value", "eligible") if np.ndim(getattr(first, name)) == 2]
-    terms = {name: combine([getattr(part, name) for part in parts]) for name in names}
+    terms: dict[str, Any] = {
+        name: combine([getattr(part, name) for part in parts]) for name in names
+    }
     guardrails = tuple(
         (combine([part.guardrails[g][0] for part in parts]), most)
         for g, (_, most) in enumerate(first.guardrails)

@@ -9,17 +9,19 @@ __all__ = ['MAX_DEPTH', 'ON_CLUSTER', 'Reader', 'PolicyTerms']
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, fields
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ._policy_tree import check_min_leaf
+from ._policy_tree import MIN_LEAF_SHARE
 from ..runtime._errors import InputError, as_builtin
 
 MAX_DEPTH = 6
 ON_CLUSTER = ("costs", "value", "budget", "capacity", "minimize")  # the terms that Dask offers
+Reader = Callable[[object, str], object]  # checks a term, given its value and its name
 
 # %% ../../nbs/policy/policy_terms.ipynb #7b72924e
 def _number(
@@ -31,28 +33,9 @@ def _number(
     return number
 
 
-def _cost(given: object, name: str) -> float | str:
-    return (
-        str(given) if isinstance(given, str) else _number(given, name, "Give the money per unit.")
-    )
-
-
-def _share(given: object, name: str) -> float:
-    return _number(given, name, "Give a share, from 0 to 1.", 0, 1)
-
-
-def _limit(given: object, name: str) -> float:
-    remedy = "Give a number: the limit on the outcome's mean change against the control."
-    return _number(given, name, remedy)
-
-
-def _value(given: object, name: str) -> float | str:
-    remedy = "Give a positive amount of money, with minimize=True if the outcome is a harm."
-    return str(given) if isinstance(given, str) else _number(given, name, remedy, math.ulp(0))
-
-
-def _budget(given: object, name: str) -> float:
-    return _number(given, name, "Give the most mean spend per unit, or None.")
+def _money(given: object, name: str, remedy: str, low: float = -math.inf) -> float | str:
+    """Read an amount, or the name of a column of amounts."""
+    return str(given) if isinstance(given, str) else _number(given, name, remedy, low)
 
 
 def _flag(given: object, name: str) -> bool:
@@ -61,17 +44,9 @@ def _flag(given: object, name: str) -> bool:
     return bool(given)
 
 
-def _depth(given: object, name: str) -> int:
-    if not (isinstance(given, Integral) and 1 <= int(given) <= MAX_DEPTH):
-        raise InputError(
-            f"{name} is {given!r}. Give a whole number from 1 to {MAX_DEPTH}, or None for a rule "
-            "that follows the learner."
-        )
-    return int(given)
-
-
-def _min_leaf(given: Any, name: str) -> int:
-    check_min_leaf(given)
+def _count(given: object, name: str, remedy: str, most: float = math.inf) -> int:
+    if isinstance(given, bool) or not (isinstance(given, Integral) and 1 <= int(given) <= most):
+        raise InputError(f"{name} is {given!r}. {remedy}")
     return int(given)
 
 
@@ -89,38 +64,38 @@ def _outcome_name(given: object, name: str) -> Hashable:
         raise InputError(
             f"{name} names {given!r}, which is not one of the outcomes. Give one name."
         )
-    return as_builtin(given)
+    outcome: Hashable = as_builtin(given)
+    return outcome
 
 
-Reader = Callable[[Any, str], object]
+def _mapping(given: object, name: str, read: Reader, remedy: str) -> dict[Hashable, object]:
+    """Read a mapping from each arm or outcome to a term."""
+    if not isinstance(given, Mapping | pd.Series):
+        raise InputError(f"{name} is {given!r}. {remedy}")
+    return {as_builtin(label): read(each, f"{name}[{label!r}]") for label, each in given.items()}
 
 
-def _mapping_of(read: Reader, remedy: str) -> Reader:
-    """Return the reader of a mapping, each of whose values `read` checks."""
-
-    def read_mapping(given: object, name: str) -> dict[Hashable, object]:
-        if not isinstance(given, Mapping | pd.Series):
-            raise InputError(f"{name} is {given!r}. {remedy}")
-        return {as_builtin(key): read(each, f"{name}[{key!r}]") for key, each in given.items()}
-
-    return read_mapping
-
-
-_BY_ARM = "Give a number for each arm by its label, such as {'call': 0.5}."
-_BY_OUTCOME = "Give {outcome: limit on its change}."
+_cost = partial(_money, remedy="Give the money per unit.")
+_share = partial(_number, remedy="Give a share, from 0 to 1.", low=0, high=1)
+_limit = partial(_number, remedy="Give a number: the limit on the mean change against the control.")
+_by_arm = partial(_mapping, remedy="Give a number for each arm by its label, as in {'call': 0.5}.")
+_limits = partial(_mapping, read=_limit, remedy="Give {outcome: limit on its change}.")
+_VALUE = "Give a positive amount of money, with minimize=True if the outcome is a harm."
+_DEPTH = f"Give a whole number from 1 to {MAX_DEPTH}, or None for a rule that follows the learner."
+_LEAF = f"Give a whole number of rows from 1, or None for {MIN_LEAF_SHARE:.0%} of the study."
 _READERS: dict[str, Reader] = {
-    "costs": _mapping_of(_cost, _BY_ARM),
-    "value": _value,
-    "budget": _budget,
-    "capacity": _mapping_of(_share, _BY_ARM),
+    "costs": partial(_by_arm, read=_cost),
+    "value": partial(_money, remedy=_VALUE, low=math.ulp(0)),
+    "budget": partial(_number, remedy="Give the most mean spend per unit, or None."),
+    "capacity": partial(_by_arm, read=_share),
     "minimize": _flag,
-    "depth": _depth,
+    "depth": partial(_count, remedy=_DEPTH, most=MAX_DEPTH),
     "eligible": _eligible,
     "cautious": _flag,
-    "min_leaf": _min_leaf,
+    "min_leaf": partial(_count, remedy=_LEAF),
     "cost_outcome": _outcome_name,
-    "at_most": _mapping_of(_limit, _BY_OUTCOME),
-    "at_least": _mapping_of(_limit, _BY_OUTCOME),
+    "at_most": _limits,
+    "at_least": _limits,
 }
 
 # %% ../../nbs/policy/policy_terms.ipynb #f6ffd4ef

@@ -4,19 +4,17 @@
 
 # %% auto #0
 __all__ = ['MAX_THRESHOLDS', 'MAX_ROWS', 'SPLIT_PENALTY', 'MIN_LEAF_SHARE', 'Conditions', 'Split', 'threshold_text',
-           'bin_covariate', 'Leaf', 'Tree', 'check_min_leaf', 'grow_tree', 'is_exact']
+           'bin_covariate', 'Leaf', 'Tree', 'grow_tree', 'is_exact']
 
 # %% ../../nbs/policy/policy_tree.ipynb #c0d08e44
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from numbers import Integral
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ._tree_search import EXACT_DEPTH, Binned, Plan, best_plan, is_affordable
-from ..runtime._errors import Bools, Floats, InputError, Ints
+from ..runtime._errors import Bools, Floats, Ints
 from ..study._covariates import MAX_INDICATORS, Column, Covariates
 from ..study._times import DAY, NO_ZONE, YEAR, clock_text
 
@@ -51,7 +49,7 @@ def threshold_text(at: float, column: Column) -> str:
     """Spell a threshold as a number, a time of day or a date."""
     if column.kind == "date":
         day = pd.Timestamp(round(at * YEAR), unit="s").date()
-        return f"{day}" + " 00:00 UTC" * (column.zone not in (None, NO_ZONE))
+        return f"{day}" if column.zone in (None, NO_ZONE) else f"{day} 00:00 UTC"
     return clock_text(at) if column.clock else f"{at:.15g}"
 
 # %% ../../nbs/policy/policy_tree.ipynb #3f5bd5bd
@@ -79,12 +77,12 @@ def bin_covariate(X: Covariates, j: int) -> tuple[list[Split], Binned]:
         cuts = np.arange(min(len(column.categories), MAX_INDICATORS), dtype=float)
     else:
         cuts = _thresholds(values, column)
-    stand_ins = np.r_[cuts, np.inf, np.nan]  # one value from each bin; NaN sorts last
+    bin_values = np.r_[cuts, np.inf, np.nan]  # one value from each bin; NaN sorts last
     asked = [*cuts.tolist(), *[np.nan] * column.gaps]
-    each_bin = Covariates(stand_ins[:, None], (column,))
+    each_bin = Covariates(bin_values[:, None], (column,))
     sides = np.array([Split(0, at).goes_left(each_bin) for at in asked], bool)
-    bins = np.searchsorted(stand_ins, values).astype(np.int16)
-    return [Split(j, at) for at in asked], Binned(bins, sides.reshape(-1, len(stand_ins)))
+    bins = np.searchsorted(bin_values, values).astype(np.int16)
+    return [Split(j, at) for at in asked], Binned(bins, sides.reshape(-1, len(bin_values)))
 
 # %% ../../nbs/policy/policy_tree.ipynb #1023054a
 Conditions = tuple[tuple[Split, bool], ...]
@@ -92,7 +90,7 @@ Conditions = tuple[tuple[Split, bool], ...]
 
 @dataclass(frozen=True, eq=False)
 class Leaf:
-    """Where a leaf is, what it is given, and what that gains.
+    """A leaf of a tree: the conditions that lead to it, its arm, and each arm's gain there.
 
     Each of the `conditions` is a split and whether it is met. `values` and `gains` have an entry
     for each arm, and `arm` is a position in them. `rows` is None if no table was counted.
@@ -120,12 +118,13 @@ class Tree:
         left, right = (branch.predict(X) for branch in self.branches)
         return np.where(self.split.goes_left(X)[:, None], left, right)
 
-    def _paths(self, above: Conditions = ()) -> Iterator[tuple[Conditions, Floats]]:
+    def paths(self, above: Conditions = ()) -> Iterator[tuple[Conditions, Floats]]:
+        """Yield each leaf's conditions and values, from left to right."""
         if self.split is None:
             yield above, self.values
             return
         for branch, met in zip(self.branches, (True, False), strict=True):
-            yield from branch._paths((*above, (self.split, met)))
+            yield from branch.paths((*above, (self.split, met)))
 
     def leaf_of(self, X: Covariates) -> Ints:
         """Return the position of each row's leaf in `leaves`."""
@@ -141,7 +140,7 @@ class Tree:
 
         `gains` turns a leaf's values into a gain for each arm, of which the leaf takes the best.
         """
-        paths = list(self._paths())
+        paths = list(self.paths())
         counts = [None] * len(paths)
         if X is not None:
             counts = np.bincount(self.leaf_of(X), minlength=len(paths)).tolist()
@@ -166,16 +165,6 @@ def _regrets(gains: Floats, weight: Floats) -> tuple[Floats, float]:
     # a regret above the best single arm's total is never worth taking, however large it is
     return np.minimum(regrets, 2 * regrets.sum(axis=1).min()), float(possible)
 
-
-def check_min_leaf(min_leaf: object) -> None:
-    """Refuse a least leaf size that is neither None nor a positive whole number."""
-    whole = isinstance(min_leaf, Integral) and not isinstance(min_leaf, bool)
-    if min_leaf is not None and not (whole and int(cast(int, min_leaf)) >= 1):
-        raise InputError(
-            f"min_leaf is {min_leaf!r}. Give the least number of rows in a leaf, as a whole number "
-            f"from 1, or None for {MIN_LEAF_SHARE:.0%} of the study."
-        )
-
 # %% ../../nbs/policy/policy_tree.ipynb #3c8eac08
 def grow_tree(
     X: Covariates,
@@ -193,7 +182,6 @@ def grow_tree(
     `min_leaf` rows, or by default a hundredth of the weight. A split must add `split_penalty`
     of all that personalising could gain.
     """
-    check_min_leaf(min_leaf)
     size, least = np.ones(len(X)), float(min_leaf or 0)
     if min_leaf is None:
         size, least = weight / weight.sum(), MIN_LEAF_SHARE * (1 - 1e-9)

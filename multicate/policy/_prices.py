@@ -9,7 +9,7 @@ __all__ = ['PENALTY', 'MAX_ROUNDS', 'best_lottery', 'regrets', 'Demand', 'Search
 # %% ../../nbs/policy/prices.ipynb #79fe99b1
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -56,7 +56,7 @@ def regrets(gains: Floats) -> tuple[Floats, float]:
 
 # %% ../../nbs/policy/prices.ipynb #e6f75557
 class Demand(NamedTuple):
-    """What the rows choose at some multipliers. The gain and the uses are of order 1."""
+    """The rows' mean gain, shares and use of each limit at some multipliers, all of order 1."""
 
     gain: float
     shares: Floats
@@ -120,7 +120,7 @@ class Prices:
     rates: Floats | None = None
     clearing_rates: Floats | None = None
 
-    def net(self, gains: Floats, drawn: Any, uses: Sequence[Floats] = ()) -> Floats:
+    def net(self, gains: Floats, drawn: int | Ints, uses: Sequence[Floats] = ()) -> Floats:
         """Return the gains less the charges of one list, or of the one that each row drew."""
         rates = np.empty(0) if self.rates is None else self.rates[drawn]
         return net_gains(gains, self.lists[drawn], rates, uses)

@@ -110,7 +110,7 @@ def _leaf_means(tree: Tree, study: Study, terms: list[Floats], is_open: Bools) -
     return _with_values(tree, iter(np.hstack([means(t * counted) / means(counted) for t in terms])))
 
 
-def _worth_for_tree(net: Floats, widest: float, objective: PolicyObjective) -> Floats:
+def _gains_for_tree(net: Floats, widest: float, objective: PolicyObjective) -> Floats:
     """Return finite gains on which to grow a tree."""
     # a barred or priced-out arm counts as losing no more than the widest gap between two arms
     worth: Floats = np.maximum(net, net.max(axis=1, keepdims=True) - widest)
@@ -137,7 +137,7 @@ def fit_rule(
     if depth is None:
         return PricedRule(None, prices)
     if tree is None:
-        worth = _worth_for_tree(prices.cleared(gains, objective.uses), regrets(gains)[1], objective)
+        worth = _gains_for_tree(prices.cleared(gains, objective.uses), regrets(gains)[1], objective)
         tree = grow_tree(study.X, values, worth, study.weight, depth, min_leaf=min_leaf)
     rule = PricedRule(tree, prices)
     if objective.by_row:
@@ -254,7 +254,7 @@ class Problem:
     @property
     def barred(self) -> float:
         """The share of the whole study that lacks support for some arm."""
-        return float(self.fitted.scores.mean(~self.support.all(axis=1)))
+        return float(np.average(~self.support.all(axis=1), weights=self.fitted.scores.study.weight))
 
     def solve(self) -> Solution:
         """Learn the rule, and its held-out stand-in."""
@@ -283,7 +283,7 @@ def measured_terms(
 
 
 def amounts_paid(known: PolicyObjective, terms: RowTerms, scores: list[Scores]) -> Floats | None:
-    """Return what each row of a study did cost, if some of that is an outcome."""
+    """Return the cost that each row incurred under its own arm, if a cost is an outcome."""
     if terms.cost_outcome is None:
         return None
     costs = np.broadcast_to(known.costs, scores[0].values.shape)

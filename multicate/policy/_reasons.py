@@ -7,10 +7,10 @@ __all__ = ['CAUSES', 'Batch', 'passed_over', 'reason_texts', 'explanation']
 
 # %% ../../nbs/policy/reasons.ipynb #58b592f6
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..nuisances._surfaces import at_received_arm
 from ._objective import PolicyObjective
@@ -32,7 +32,7 @@ CAUSES = (
 # %% ../../nbs/policy/reasons.ipynb #3da32618
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Some rows as a policy sees them.
+    """Some rows' predicted effects, costs, value, eligibility and gains under one policy.
 
     `effects` are a learner's values, and `values` those by which the rule goes: a leaf's, or
     cautious ones, or the same. `known` is the `objective` without any other outcomes. `ticket` is
@@ -52,8 +52,8 @@ class Batch:
         return prices.choose(self.choice.gains, self.ticket, self.choice.uses)
 
 
-def _guardrail_charges(batch: Batch, prices: Prices) -> Any:
-    """Return what the guardrails charge each row for each arm."""
+def _guardrail_charges(batch: Batch, prices: Prices) -> Floats | int:
+    """Return each row's predicted harm from each arm, priced at the guardrails' shadow prices."""
     if prices.rates is None:
         return 0
     rates, guarded = prices.rates[prices.drawn(batch.ticket)], len(batch.objective.guardrails)
@@ -68,7 +68,7 @@ def passed_over(batch: Batch, prices: Prices, arm: Ints) -> tuple[Ints, Ints]:
     def no_better(worth: Floats) -> Bools:
         return np.asarray(at_received_arm(worth, best) <= at_received_arm(worth, arm))
 
-    causes: list[Any] = [
+    causes = [
         np.zeros(len(arm), bool) if eligible is None else ~eligible[np.arange(len(arm)), best],
         np.isinf(at_received_arm(gains, best)),
         no_better(sign * batch.values) & batch.from_tree,
@@ -80,13 +80,13 @@ def passed_over(batch: Batch, prices: Prices, arm: Ints) -> tuple[Ints, Ints]:
     return best, np.where(no_better(sign * batch.effects), -1, cause)
 
 
-def reason_texts(best: Ints, cause: Ints, arms: Arms, wording: str) -> Any:
+def reason_texts(best: Ints, cause: Ints, arms: Arms, wording: str) -> NDArray[np.object_]:
     """Word each row's cause, by a format with the fields `arm`, `state` and `why`."""
     texts = [
         [*(wording.format(arm=label, state=state, why=why) for state, why in CAUSES), ""]
         for label in arms.labels
     ]
-    return np.array(texts, object)[best, cause]
+    return np.asarray(np.array(texts, object)[best, cause])
 
 # %% ../../nbs/policy/reasons.ipynb #921780c5
 def explanation(

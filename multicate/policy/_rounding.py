@@ -34,7 +34,7 @@ class Totals:
 
     @classmethod
     def of(cls, gains: Floats, objective: PolicyObjective) -> "Totals":
-        """Gather an objective's limits."""
+        """Return an objective's limits as totals over a batch."""
         n, (A, b) = len(gains), objective.limits()
         limits = [
             ScaledLimit.of(*each, gains, np.full(n, 1 / n)) for each in objective.row_limits()
@@ -43,11 +43,11 @@ class Totals:
         return cls(A, [limit.use for limit in limits], most)
 
     def use(self, rows: Ints, arm: Ints) -> Floats:
-        """Return what some rows' arms use, with a row for each limit."""
+        """Return how much of each limit (first axis) each of some rows uses, given its arm."""
         return np.vstack([self.A[:, arm], *(use[rows, arm] for use in self.uses)])
 
     def slack(self, arm: Ints) -> Floats:
-        """Return what an assignment of all the rows leaves of each limit."""
+        """Return each limit's allowance less its total use, under an assignment of all the rows."""
         return np.asarray(self.most - self.use(np.arange(len(arm)), arm).sum(axis=1))
 
 # %% ../../nbs/policy/rounding.ipynb #6128cbde

@@ -30,7 +30,7 @@ from ..study._study import require_same_index
 from ..tables._cells import YES_NO
 
 # %% ../../nbs/policy/row_terms.ipynb #5d8c67b7
-def _filled(table: pd.DataFrame, name: str, role: str) -> pd.Series:
+def _complete_column(table: pd.DataFrame, name: str, role: str) -> pd.Series:
     """Return a column that the policy needs, which may have no gaps."""
     column = table[name]
     blank = column.isna().to_numpy()
@@ -45,12 +45,12 @@ def _filled(table: pd.DataFrame, name: str, role: str) -> pd.Series:
 
 
 def _money(table: pd.DataFrame, name: str, role: str) -> Floats:
-    column = _filled(table, name, role)
+    column = _complete_column(table, name, role)
     return finite_numbers(column, role[0].upper() + role[1:], "Give an amount of money.")
 
 
 def _yes_no(table: pd.DataFrame, name: str, role: str) -> Bools:
-    codes, distinct = pd.factorize(column := _filled(table, name, role))
+    codes, distinct = pd.factorize(column := _complete_column(table, name, role))
     words = (str(each).strip().casefold() for each in distinct)
     answers = np.array([YES_NO.get(word, np.nan) for word in words])[codes]
     if (wrong := np.isnan(answers)).any():
@@ -76,14 +76,14 @@ class OutcomeModel:
     floor: float = -np.inf
 
     def values(self, X: Covariates) -> Floats:
-        """Return the learner's own values."""
+        """Return the learner's prediction for each row and arm, before it is adjusted."""
         fit = fit_of(self.model)
         if not len(X):
             return np.empty((0, len(fit.arms)))
         return fit.outcomes(X) if self.level else fit.values(X)
 
     def adjusted(self, values: Floats) -> Floats:
-        """Return what the policy takes such values to be."""
+        """Return the learner's values shrunk, with any level added, and raised to `floor`."""
         base = self.level * values[:, [self.shrinkage.anchor]]
         return np.asarray(np.maximum(base + self.shrinkage(values), self.floor))
 
@@ -98,7 +98,7 @@ class Guardrail:
 
     @property
     def side(self) -> str:
-        """The argument that set it."""
+        """The argument that set the limit: "at_most" or "at_least"."""
         return "at_most" if self.sign > 0 else "at_least"
 
 # %% ../../nbs/policy/row_terms.ipynb #9ff4e5b7
@@ -135,7 +135,7 @@ class RowTerms:
         return bool(self.columns or self.outcomes)
 
     def require_columns(self, table: pd.DataFrame) -> None:
-        """Require that a table has the columns."""
+        """Refuse a table that lacks a column of costs, value or eligibility."""
         for name, kind in self.columns.items():
             if name not in table.columns:
                 role = "eligibility" if kind == "yes/no" else "a cost or the value"
@@ -166,7 +166,7 @@ class RowTerms:
         return replace(objective, costs=costs, value=value, eligible=eligible)
 
     def with_outcomes(self, known: PolicyObjective, outcomes: list[Floats]) -> PolicyObjective:
-        """Add the other outcomes' predictions or scores, in the order of `outcomes`."""
+        """Return the objective with a cost outcome and guardrails, from predictions or scores."""
         costs, changes = known.costs, outcomes
         if self.cost_outcome is not None:
             costs, changes = costs + outcomes[0], outcomes[1:]
@@ -177,7 +177,7 @@ class RowTerms:
         return replace(known, costs=costs, guardrails=guardrails)
 
     def predicted(self, known: PolicyObjective, values: list[Floats]) -> PolicyObjective:
-        """Add the other outcomes, from their learners' values."""
+        """Return the objective with a cost outcome and guardrails, from their learners' values."""
         pairs = zip(self.outcomes, values, strict=True)
         return self.with_outcomes(known, [outcome.adjusted(each) for outcome, each in pairs])
 
@@ -191,7 +191,7 @@ def _require_feasible(objective: PolicyObjective) -> None:
         )
     order = np.argsort(objective.costs)
     shares = np.diff(np.minimum(np.cumsum(objective.capacity[order]), 1), prepend=0)
-    least = shares @ objective.costs[order]
+    least = float(shares @ objective.costs[order])
     if objective.budget is not None and objective.budget < least - 1e-12 * abs(least):
         raise budget_too_small(objective.budget, least)
 
@@ -229,10 +229,10 @@ def read_terms(arms: Arms, terms: PolicyTerms) -> tuple[PolicyObjective, RowTerm
 
 
 def objective_from_arrays(
-    arms: Arms, effects: pd.DataFrame, costs: Any, value: Any, *limits: Any
+    arms: Arms, effects: pd.DataFrame, costs: Any, value: Any, *other_terms: Any
 ) -> PolicyObjective:
     """Check terms in which a cost or the value may be a column itself, beside some effects."""
-    columns: dict[str, Any] = {}
+    columns: dict[str, Floats] = {}
 
     def named(term: Any, name: str) -> Any:
         if isinstance(term, str):
@@ -245,7 +245,7 @@ def objective_from_arrays(
 
     if isinstance(costs, Mapping | pd.Series):
         costs = {arm: named(cost, f"costs[{arm!r}]") for arm, cost in costs.items()}
-    objective, terms = read_terms(arms, PolicyTerms(costs, named(value, "value"), *limits))
+    objective, terms = read_terms(arms, PolicyTerms(costs, named(value, "value"), *other_terms))
     return terms.known(objective, pd.DataFrame(columns, effects.index), arms)
 
 # %% ../../nbs/policy/row_terms.ipynb #c02d513f
@@ -253,19 +253,19 @@ MIN_IMBALANCE, MAX_P = 0.1, 1e-4  # in standard deviations; chance is not to rai
 
 
 def _warn_of_later_columns(terms: RowTerms, known: PolicyObjective, scores: Scores) -> None:
-    """Warn of each column of the terms that differs between the arms."""
+    """Warn of each column of the terms whose mean differs by arm, as if it followed the arm."""
     columns: dict[str, Any] = {name: known.costs[:, k] for k, name in terms.costs.items()}
     if terms.value is not None:
         columns[terms.value] = known.value[:, 0]
     if known.eligible is not None:
         columns |= {name: known.eligible[:, k] for k, name in terms.eligible.items()}
     study = scores.study
-    surprise = inverse_weighted(np.ones(len(study)), study.arm, scores.r) - (scores.r > 0)
+    imbalance = inverse_weighted(np.ones(len(study)), study.arm, scores.r) - (scores.r > 0)
     for name, column in columns.items():
         if (spread := column.std()) <= 1e-12 * abs(column.mean()):
             continue
         standard = (column - scores.mean(column)) / spread
-        found = scores.estimates(surprise * standard[:, None]).table()
+        found = scores.estimates(imbalance * standard[:, None]).table()
         if ((found["p"] < MAX_P) & (found["estimate"].abs() > MIN_IMBALANCE)).any():
             warn(
                 "later column",

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['EXACT_DEPTH', 'MAX_COVARIATES', 'MAX_SPLITS', 'CHUNK_ROWS', 'ROUNDING', 'Binned', 'Plan', 'Candidates', 'Sums',
-           'Found', 'is_affordable', 'best_plan']
+           'ScoredPlan', 'is_affordable', 'best_plan']
 
 # %% ../../nbs/policy/tree_search.ipynb #b2d54448
 from collections.abc import Iterator, Sequence
@@ -162,7 +162,7 @@ def _two_levels(
     return both, neither.T
 
 # %% ../../nbs/policy/tree_search.ipynb #3e8d2c81
-class Found(NamedTuple):
+class ScoredPlan(NamedTuple):
     """A tree and its loss."""
 
     loss: float
@@ -186,7 +186,7 @@ class _Rows:
 
     @cached_property
     def excess(self) -> Sums:
-        counted = self.rows & self.search.matters
+        counted = self.rows & self.search.arms_differ
         return self._sums(self.search.excess, counted, self.within.excess if self.within else None)
 
     @cached_property
@@ -203,70 +203,74 @@ class _Search:
     ) -> None:
         self.candidates, self.size, self.least = candidates, size, least
         self.first, self.excess = losses[0], losses[1:] - losses[0]
-        self.matters = self.excess.any(axis=0)
+        self.arms_differ = self.excess.any(axis=0)
         self.tie = ROUNDING * losses.sum()
         self.penalty = penalty + self.tie  # of two trees that tie, the smaller wins
 
-    def _fits(self, plan: Plan | None, rows: Bools) -> bool:
+    def _big_enough(self, plan: Plan | None, rows: Bools) -> bool:
         """Say whether all of a plan's leaves are large enough."""
         if plan is None:
             return bool(self.size @ rows >= self.least)
         left = self.candidates.covariates[plan.covariate].left(plan.split)
-        return self._fits(plan.left, rows & left) and self._fits(plan.right, rows & ~left)
+        return self._big_enough(plan.left, rows & left) and self._big_enough(
+            plan.right, rows & ~left
+        )
 
     def _earliest(self, losses: Floats) -> int:
         return int((losses <= losses.min() + self.tie).argmax())
 
-    def two(self, rows: Bools, excess: Sums, size: Sums | None = None) -> tuple[Found, Floats]:
+    def depth_two(
+        self, rows: Bools, excess: Sums, size: Sums | None = None
+    ) -> tuple[ScoredPlan, Floats]:
         """Return the best tree of depth two on some rows, and the best loss with each root."""
         left, right = _two_levels(excess, size, self.least, self.penalty)
         base, names = self.first @ rows, self.candidates.names
         by_root = base + left.min(axis=1) + right.min(axis=1) + 3 * self.penalty
         root, unsplit = self._earliest(by_root), base + min(excess.whole.min(), 0)
         if unsplit <= by_root[root]:
-            return Found(unsplit, None), by_root
+            return ScoredPlan(unsplit, None), by_root
         following = self._earliest(left[root]), self._earliest(right[root])
         below = [None if split == root else Plan(*names[split]) for split in following]
-        return Found(by_root[root], Plan(*names[root], *below)), by_root
+        return ScoredPlan(by_root[root], Plan(*names[root], *below)), by_root
 
-    def _rooted(self, root: int, left: _Rows, everyone: _Rows) -> tuple[float, float]:
+    def _try_root(self, root: int, left: _Rows, everyone: _Rows) -> tuple[float, float]:
         """Try a root; return the least loss on each side of it, were leaves of any size."""
         rows = left.rows, ~left.rows
         excess = left.excess, everyone.excess.without(left.excess)
-        found = [self.two(rows[side], excess[side])[0] for side in (0, 1)]
+        found = [self.depth_two(rows[side], excess[side])[0] for side in (0, 1)]
         bounds = found[0].loss, found[1].loss
         for side in (0, 1):
-            if self._wins(found[0].loss, found[1].loss) and not self._fits(
+            if self._improves(found[0].loss, found[1].loss) and not self._big_enough(
                 found[side].plan, rows[side]
             ):
                 size = everyone.size.without(left.size) if side else left.size
-                found[side] = self.two(rows[side], excess[side], size)[0]
-        if self._wins(found[0].loss, found[1].loss):
+                found[side] = self.depth_two(rows[side], excess[side], size)[0]
+        if self._improves(found[0].loss, found[1].loss):
             plan = Plan(*self.candidates.names[root], found[0].plan, found[1].plan)
-            self.best = Found(found[0].loss + found[1].loss + self.penalty, plan)
+            self.best = ScoredPlan(found[0].loss + found[1].loss + self.penalty, plan)
         return bounds
 
-    def _wins(self, left: float, right: float) -> bool:
+    def _improves(self, left: float, right: float) -> bool:
         return bool(left + right + self.penalty < self.best.loss - self.tie)
 
     def _bisect(
         self, roots: range, floors: tuple[float, float], before: _Rows | None, everyone: _Rows
     ) -> None:
         """Try a run of roots, all of which lose at least `floors` on their left and right."""
-        if not roots or not self._wins(*floors):
+        if not roots or not self._improves(*floors):
             return
         middle = len(roots) // 2
         left = _Rows(self, self.candidates.left(roots[middle]), before)
-        on_left, on_right = self._rooted(roots[middle], left, everyone)
+        on_left, on_right = self._try_root(roots[middle], left, everyone)
         self._bisect(roots[:middle], (floors[0], on_right), before, everyone)
         self._bisect(roots[middle + 1 :], (on_left, floors[1]), left, everyone)
 
     def solve(self, depth: int) -> Plan | None:
         """Return the best tree of depth two or three."""
         everyone = _Rows(self, np.ones(len(self.size), bool))
-        self.best, by_root = self.two(everyone.rows, everyone.excess)
-        if not self._fits(self.best.plan, everyone.rows):
-            self.best, by_root = self.two(everyone.rows, everyone.excess, everyone.size)
+        self.best, by_root = self.depth_two(everyone.rows, everyone.excess)
+        if not self._big_enough(self.best.plan, everyone.rows):
+            self.best, by_root = self.depth_two(everyone.rows, everyone.excess, everyone.size)
         if depth > 2:  # a good tree found early rules out more, so likely roots go first
             for run in sorted(self.candidates.runs(), key=lambda run: by_root[run].min()):
                 self._bisect(run, (0.0, 0.0), None, everyone)
@@ -305,12 +309,12 @@ def _one_level(
     covariates: Sequence[Binned], usable: dict[int, list[int]], losses: Floats, penalty: float
 ) -> Plan | None:
     whole, tie = losses.sum(axis=1, keepdims=True), ROUNDING * losses.sum()
-    best = Found(whole.min(), None)
+    best = ScoredPlan(whole.min(), None)
     for j, splits in usable.items():
         left = covariates[j].sums(losses)[:, splits]
         by_split = left.min(axis=0) + (whole - left).min(axis=0) + penalty
         if by_split.min() < best.loss - tie:
-            best = Found(by_split.min(), Plan(j, splits[by_split.argmin()]))
+            best = ScoredPlan(by_split.min(), Plan(j, splits[by_split.argmin()]))
     return best.plan
 
 

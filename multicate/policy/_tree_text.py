@@ -6,9 +6,8 @@
 __all__ = ['DIALECTS', 'Admitted', 'tree_rules', 'quoted', 'quoted_name', 'label_literals', 'tree_sql']
 
 # %% ../../nbs/policy/tree_text.ipynb #a1add09b
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,7 +36,7 @@ class Admitted:
     present: bool = True
 
     def after(self, split: Split, met: bool, column: Column) -> "Admitted":
-        """Return what is left after one more condition."""
+        """Return the values that also meet, or fail, one more split."""
         rest = replace(self, gaps=self.gaps and split.gaps_go_left(column) == met)
         if np.isnan(split.at):
             return replace(rest, present=self.present and not met)
@@ -60,7 +59,7 @@ def _admitted(leaf: Leaf, columns: Sequence[Column]) -> list[tuple[Column, Admit
     return [(columns[j], admitted) for j, admitted in found.items()]
 
 # %% ../../nbs/policy/tree_text.ipynb #559d6bdb
-def _words(column: Column, admitted: Admitted) -> str:
+def _condition_text(column: Column, admitted: Admitted) -> str:
     name = str(column.name) if str(column.name).isprintable() else repr(column.name)
     if not admitted.present:
         return f"{name} is missing"
@@ -77,13 +76,13 @@ def _words(column: Column, admitted: Admitted) -> str:
         text = f"{name} > {low}" if low else f"{name} <= {high}"
     else:
         return f"{name} is not missing"
-    return text + " (or missing)" * (admitted.gaps and column.gaps)
+    return f"{text} (or missing)" if admitted.gaps and column.gaps else text
 
 
 def tree_rules(
     leaves: Sequence[Leaf],
     columns: Sequence[Column],
-    labels: Sequence[Any],
+    labels: Sequence[Hashable],
     control: int = 0,
     *,
     choice: Callable[[Leaf], str] | None = None,
@@ -94,33 +93,35 @@ def tree_rules(
     """
     total, lines = sum(leaf.rows or 0 for leaf in leaves), []
     for number, leaf in enumerate(leaves, 1):
-        asked = [_words(*each) for each in _admitted(leaf, columns)]
+        conditions = [_condition_text(*each) for each in _admitted(leaf, columns)]
         given = choice(leaf) if choice else f"give {as_builtin(labels[leaf.arm])!r}"
         facts = []
         if leaf.rows is not None:
             share = leaf.rows / max(total, 1)
-            facts.append(f"{leaf.rows:,} row{'s' * (leaf.rows != 1)} ({share:.1%})")
+            facts.append(f"{leaf.rows:,} row{'' if leaf.rows == 1 else 's'} ({share:.1%})")
         if np.isfinite(leaf.gains[[leaf.arm, control]]).all():
             gain = float(f"{leaf.gains[leaf.arm] - leaf.gains[control]:.3g}")
             facts.append(f"gain {gain:,.12g} per row")
-        lines.append(f"{number}. " + (f"If {' and '.join(asked)}:" if asked else "For everyone:"))
+        lines.append(
+            f"{number}. " + (f"If {' and '.join(conditions)}:" if conditions else "For everyone:")
+        )
         lines.append(" " * len(f"{number}. ") + "; ".join([given, *facts]))
     return "\n".join(lines)
 
 # %% ../../nbs/policy/tree_text.ipynb #88531d7c
-def quoted(text: Any, mark: str = "'") -> str:
+def quoted(text: object, mark: str = "'") -> str:
     """Return some text between marks, with any such mark in it doubled."""
     if "\0" in str(text):
         raise InputError(f"{text!r} holds a NUL character, which SQL cannot quote. Rename it.")
     return mark + str(text).replace(mark, 2 * mark) + mark
 
 
-def quoted_name(name: Any, dialect: str) -> str:
+def quoted_name(name: Hashable, dialect: str) -> str:
     """Return a column's name as an identifier."""
     return quoted(name, "`" if dialect == "sqlite" else '"')
 
 
-def label_literals(labels: Sequence[Any]) -> list[str]:
+def label_literals(labels: Sequence[Hashable]) -> list[str]:
     """Spell the labels as values of one type: truth values, numbers or text."""
     plain = [as_builtin(label) for label in labels]
     if all(isinstance(label, bool) for label in plain):
@@ -169,7 +170,7 @@ def _category_sql(name: str, column: Column, admitted: Admitted) -> list[str]:
 def _sql(column: Column, admitted: Admitted, dialect: str) -> str:
     name = quoted_name(column.name, dialect)
     if column.kind == "category":
-        ways = _category_sql(name, column, admitted)
+        alternatives = _category_sql(name, column, admitted)
     else:
         ends = [
             (sign, at)
@@ -177,15 +178,19 @@ def _sql(column: Column, admitted: Admitted, dialect: str) -> str:
             if np.isfinite(at)
         ]
         within = " AND ".join(_comparison(name, *end, column, dialect) for end in ends)
-        ways = [within or f"{name} IS NOT NULL"] * admitted.present
-    ways += [f"{name} IS NULL"] * admitted.gaps
-    return f"({' OR '.join(ways)})" if len(ways) > 1 else next(iter(ways), "1 = 0")
+        alternatives = [within or f"{name} IS NOT NULL"] if admitted.present else []
+    alternatives += [f"{name} IS NULL"] if admitted.gaps else []
+    return (
+        f"({' OR '.join(alternatives)})"
+        if len(alternatives) > 1
+        else next(iter(alternatives), "1 = 0")
+    )
 
 
 def tree_sql(
     leaves: Sequence[Leaf],
     columns: Sequence[Column],
-    labels: Sequence[Any],
+    labels: Sequence[Hashable],
     dialect: str = "standard",
     *,
     choice: Callable[[Leaf], str] | None = None,
@@ -198,7 +203,7 @@ def tree_sql(
         raise InputError(f"dialect is {dialect!r}. Give one of {listing(DIALECTS)}.")
     literals, lines = label_literals(labels), []
     for leaf in leaves:
-        asked = [_sql(*each, dialect) for each in _admitted(leaf, columns)] or ["1 = 1"]
+        conditions = [_sql(*each, dialect) for each in _admitted(leaf, columns)] or ["1 = 1"]
         given = choice(leaf) if choice else literals[leaf.arm]
-        lines += ["  WHEN " + "\n   AND ".join(asked), f"  THEN {given}"]
+        lines += ["  WHEN " + "\n   AND ".join(conditions), f"  THEN {given}"]
     return "\n".join(["CASE", *lines, "END"])

@@ -110,7 +110,7 @@ def _group_sums(part: Assigned, objective: PolicyObjective) -> list[Floats]:
 
 
 def _lottery_limits(
-    objective: PolicyObjective, shares: Floats, mean_uses: list[Floats]
+    objective: PolicyObjective, shares: Floats, mean_uses: Sequence[Floats]
 ) -> tuple[Floats, Floats]:
     """Return each limit's use by group and arm, and an allowance with room for some shares."""
     A, b = objective.limits()

@@ -16,6 +16,7 @@ import multicate as mc
 from multicate.analysis._evidence import evidence_of
 from multicate.learners._interface import Learner
 from multicate.nuisances._assignment import Assignment
+from multicate.policy._policy import rule_of
 from multicate.storage._archive import Archive, read_archive, write_archive
 
 pytestmark = [
@@ -88,7 +89,7 @@ def test_a_loaded_analysis_answers_alike_with_no_fit(kind, tmp_path, monkeypatch
         pd.testing.assert_frame_equal(ask(loaded), ask(result))
     rule = loaded.policy(value="margin")
     assert rule.evaluation.equals(expected.evaluation)
-    assert rule._origin == expected._origin
+    assert rule_of(rule).origin == rule_of(expected).origin
     assert evidence_of(loaded).call == evidence_of(result).call
 
 

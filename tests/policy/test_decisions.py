@@ -14,6 +14,7 @@ from scipy.optimize import linprog
 
 import multicate
 from multicate import ConstantLearner, InputError, MulticateWarning, allocate
+from multicate.policy._policy import rule_of
 
 NEW = campaign(6000, seed=1)
 pytestmark = pytest.mark.usefixtures("short_curves")
@@ -220,7 +221,7 @@ def test_a_tree_prints_its_leaves_rows_and_keeps_them_large(result):
 def test_a_trees_sql_gives_the_arms_of_assign(result, budget):
     rule = result.policy(**TERMS, budget=budget, depth=2)
     new = NEW.assign(
-        lottery=rule._read(NEW)[1].ticket, phone=NEW["phone"].map({True: "Y", False: "n"})
+        lottery=rule_of(rule).read(NEW)[1].ticket, phone=NEW["phone"].map({True: "Y", False: "n"})
     )
     with sqlite3.connect(":memory:") as database:
         new.to_sql("people", database)

@@ -11,6 +11,7 @@ import pytest
 
 from multicate import InputError
 from multicate.policy import _policy_tree, _tree_search
+from multicate.policy._policy_terms import PolicyTerms
 from multicate.policy._policy_tree import Split, Tree, bin_covariate, grow_tree, is_exact
 from multicate.policy._tree_text import tree_rules, tree_sql
 from multicate.study._covariates import learn_covariates, read_covariates
@@ -136,9 +137,8 @@ def test_nothing_is_split_when_nothing_can_be_gained():
 
 @pytest.mark.parametrize("min_leaf", [0, -1, 2.5, "5", True])
 def test_a_least_size_is_a_count(min_leaf):
-    X, gains, weight = problem(0)
     with pytest.raises(InputError, match="min_leaf"):
-        grow_tree(X, gains, gains, weight, 2, min_leaf=min_leaf)
+        PolicyTerms(depth=2, min_leaf=min_leaf)
 
 
 def test_rules_merge_a_columns_conditions_and_give_rows_and_gains():

@@ -23,6 +23,7 @@ from studies import LEARNERS
 import multicate
 from multicate.models._estimators import WeightedSum
 from multicate.models._features import ScaledInputs, radial_families
+from multicate.policy._policy import rule_of
 from multicate.storage._archive import MIGRATIONS, VERSION
 from multicate.storage._packing import CODECS, Packer
 from multicate.storage._saving import read_model
@@ -100,7 +101,7 @@ def test_the_current_samples_hold_every_record():
 
 def test_the_command_lines_sample_has_a_policy_and_a_recipe():
     saved = read_model(ROOT / f"tests/saved/v{VERSION}/command_line.multicate")
-    assert saved.policy._model is saved.learner
+    assert rule_of(saved.policy).model is saved.learner
     declared = {field.name for field in dataclasses.fields(ColumnRule)}
     assert all(rule.keys() <= declared for rule in saved.recipe["columns"]), f"Rule {ATTEND}"
     assert saved.recipe["columns"][0]["decimal"] == "comma"

@@ -36,6 +36,7 @@ from xgboost import Booster, XGBRegressor
 
 import multicate as mc
 from multicate import InputError, MulticateWarning
+from multicate.policy._policy import rule_of
 from multicate.storage import _archive
 from multicate.storage._packing import CODECS, Packer, Unpacker
 from multicate.storage._saving import Saved, read_model, write_model
@@ -400,7 +401,7 @@ def test_a_learner_saved_with_its_policy_is_stored_once(path, result):
     rule, recipe = result.policy(), json.loads(json.dumps(recipe_for(result.model._columns)))
     write_model(path, Saved(result.model, rule, recipe))
     saved = read_model(path)
-    assert saved.policy._model is saved.learner
+    assert rule_of(saved.policy).model is saved.learner
     assert saved.recipe == recipe
     assert mc.load(path).predict(X).equals(result.model.predict(X))
     assert mc.load_policy(path).assign(X).equals(rule.assign(X))
