@@ -59,3 +59,13 @@ def short_curves():
         patch.setattr("multicate.policy._problem.BUDGETS", 1)
         patch.setattr("multicate.policy._guardrails.TRADE_OFF_POINTS", 3)
         yield
+
+
+@pytest.fixture(scope="module")
+def blank_figures():
+    """Leave a page's figures undrawn, since they take a third of a command's time."""
+    from multicate.report import _svg
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_svg, "svg_figure", lambda _: _svg.SvgFigure(narrow=[]))
+        yield

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from functools import partial
+from functools import cache, partial
 
 import joblib
 import numpy as np
@@ -43,16 +43,22 @@ def auto_error(study, **settings):
     return mpehe(model.predict(new.X), new.effects)
 
 
+@cache
+def sampled_error(study):
+    """Return the error on one core. Call it only after `as_if_large`."""
+    return auto_error(study)
+
+
 @pytest.mark.parametrize("study", [make_confounded, make_steps, make_campaign])
 def test_choosing_on_an_eighth_of_the_rows_costs_little_accuracy(study, as_if_large):
     whole = auto_error(study)
     as_if_large()
-    assert auto_error(study) < 1.3 * whole
+    assert sampled_error(study) < 1.3 * whole
 
 
 def test_the_number_of_cores_changes_nothing(as_if_large):
     as_if_large()
-    assert auto_error(make_confounded, n_jobs=2) == pytest.approx(auto_error(make_confounded))
+    assert auto_error(make_confounded, n_jobs=2) == pytest.approx(sampled_error(make_confounded))
 
 
 @pytest.mark.parametrize("kind", LEARNERS)

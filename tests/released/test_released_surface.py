@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from surface import surface
 
-pytestmark = pytest.mark.usefixtures("short_curves")
+pytestmark = pytest.mark.usefixtures("short_curves", "blank_figures")
 RELEASED = json.loads((Path(__file__).parent / "surface.json").read_text())
 
 

@@ -40,7 +40,7 @@ def test_all_are_replaced_and_keep_their_permissions(tmp_path, outputs):
     write(outputs)
     folders = {"new": False, "new/deeper": False}
     assert contents(tmp_path) == {"a": "a", "c": "c", "new/deeper/b": "b", **folders}
-    assert outputs[0].stat().st_mode & 0o777 == 0o640
+    assert outputs[0].stat().st_mode & 0o777 == (0o640 if os.name == "posix" else 0o666)
 
 
 @pytest.mark.parametrize("moved", [False, True])
