@@ -52,7 +52,7 @@ COMMANDS = {
     "--control full,plain --strata block --groups home --weights weight",
     "command_dose": "--outcome y --treatment mg --dose --randomized",
 }
-PICKLED_ANALYSES = ["clustered", "survival", "dose"]
+PICKLED_ANALYSES = ["clustered", "survival", "dose", "factors", "scorecard"]
 
 
 def study(n=300, seed=0):

@@ -7,7 +7,6 @@ __all__ = ['first_analysis', 'saved_analysis', 'restored_analysis', 'save', 'loa
 
 # %% ../../nbs/analysis/saving.ipynb #a0fc28cb
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -29,6 +28,7 @@ from ..storage._rows import restore_index, restore_table, store_index, store_tab
 from multicate.storage._saving import (
     Recipe,
     Saved,
+    Trusted,
     as_path,
     read_with_recipe,
     recipe_in,
@@ -118,7 +118,7 @@ def save(obj: Learner | Policy | Analysis | Scorecard, path: str | os.PathLike[s
     write_model(file, Saved(learner, policy, recipe_in(obj)))
 
 
-def load(path: str | os.PathLike[str], trusted: Iterable[Any] | None = None) -> Any:
+def load(path: str | os.PathLike[str], trusted: Trusted = None) -> Any:
     """Read a saved learner, policy or analysis. No code in the file is run.
 
     Parameters

@@ -12,7 +12,6 @@ import pickle
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 from zipfile import BadZipFile, ZipFile
 
 from sklearn import model_selection
@@ -58,7 +57,7 @@ class _NullWriter:
         """Drop what is written."""
 
 
-def _round_trip(estimators: list[Any]) -> tuple[bytes, list[str]]:
+def _round_trip(estimators: list[object]) -> tuple[bytes, list[str]]:
     """Return the stored form of some objects, and the types that it needs trusted."""
     from skops import io as skops
 
@@ -72,7 +71,7 @@ def _round_trip(estimators: list[Any]) -> tuple[bytes, list[str]]:
     return data, needed
 
 
-def _save_error(estimators: list[Any], error: Exception) -> InputError:
+def _save_error(estimators: list[object], error: Exception) -> InputError:
     """Find the object that cannot be stored."""
     culprit = "base models"
     for each in estimators:
@@ -106,7 +105,7 @@ def _classes_with_rows(node: object) -> Iterator[str]:
             yield from _classes_with_rows(child)
 
 
-def dump_estimators(estimators: list[Any]) -> dict[str, bytes]:
+def dump_estimators(estimators: list[object]) -> dict[str, bytes]:
     """Return the member that holds the user's objects, if there are any."""
     if not estimators:
         return {}
@@ -178,7 +177,7 @@ def _build_error(archive: Archive, path: Path, error: Exception) -> InputError:
     )
 
 
-def load_estimators(archive: Archive, trusted: set[str], path: Path) -> list[Any]:
+def load_estimators(archive: Archive, trusted: set[str], path: Path) -> list[object]:
     """Build the user's objects, if every type among them is trusted."""
     if ESTIMATORS not in archive.members:
         return []

@@ -72,7 +72,7 @@ def _series(name: Any, labels: list[Any] | None, column: Any) -> pd.Series:
 
 # %% ../../nbs/storage/packing.ipynb #367d1f35
 class Codec(NamedTuple):
-    """How to take a value apart into simpler ones, and put it together from them."""
+    """The functions that encode a value as simpler ones, and decode it from them."""
 
     encode: Callable[[Any], Any]
     decode: Callable[[Any], Any]
@@ -136,13 +136,13 @@ _BY_TYPE: dict[type, str] = {
 }
 
 
-def is_json(value: Any) -> bool:
-    """Say whether a value stands for itself."""
+def is_json(value: object) -> bool:
+    """Say whether JSON holds a value as it is."""
     finite = type(value) is float and math.isfinite(value)
     return finite or value is None or type(value) in (bool, int, str)
 
 
-def codec_name(value: Any) -> str | None:
+def codec_name(value: object) -> str | None:
     """Return the name of a value's codec, if it has one."""
     if isinstance(value, np.generic) and value.dtype.name in NUMBER_TYPES:
         return "scalar"
@@ -203,7 +203,7 @@ class Packer:
             self._seen[id(value)] = value, self._add(value)
         return self._seen[id(value)][1]
 
-    def _array(self, array: Any) -> list[Any]:
+    def _array(self, array: np.ndarray) -> list[Any]:
         array = array.astype(number_type(array.dtype.name), order="K")
         order = "C" if array.flags.c_contiguous else "F"
         if (raw := array.tobytes(order)) not in self._offsets:
@@ -268,7 +268,9 @@ class UnknownNameError(Exception):
 class Unpacker:
     """Builds a manifest's records, and turns JSON back into values."""
 
-    def __init__(self, objects: list[Any], members: dict[str, bytes], estimators: Any) -> None:
+    def __init__(
+        self, objects: list[Any], members: dict[str, bytes], estimators: Iterable[object]
+    ) -> None:
         self._members, self._estimators = members, dict(enumerate(estimators))
         self._boosters: dict[str, xgb.Booster] = {}
         self._objects: dict[int, Any] = {}
@@ -305,7 +307,7 @@ class Unpacker:
             raise UnknownNameError(min(unknown))
         return {name: self.unpack(value) for name, value in stored.items()}
 
-    def _learner(self, cls: Any, entry: dict[str, Any]) -> Any:
+    def _learner(self, cls: type[Learner], entry: dict[str, Any]) -> Learner:
         """Build a learner with its settings and metadata requests, as yet unfitted."""
         learner = cls(**self._unpack_each(entry["settings"], inspect.signature(cls).parameters))
         with config_context(enable_metadata_routing=True):

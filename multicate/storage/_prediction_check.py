@@ -94,6 +94,7 @@ def record_predictions(
 
 
 def _misread(archive: Archive, path: Path, evidence: str) -> InputError:
+    """Return the error for a model whose predictions have changed since it was saved."""
     remedy = (
         versions_to_install(archive.manifest, running_versions())
         or "The file or the code of a base model has changed. Restore it, or fit it again."

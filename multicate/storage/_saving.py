@@ -187,7 +187,7 @@ def as_path(path: object) -> Path:
     return Path(path).expanduser()
 
 
-def load_policy(path: str | os.PathLike[str], trusted: Iterable[Any] | None = None) -> Policy:
+def load_policy(path: str | os.PathLike[str], trusted: Trusted = None) -> Policy:
     """Read the policy from a file written by ``multicate analyze``, or by `save` from a policy.
 
     Parameters

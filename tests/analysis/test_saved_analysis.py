@@ -3,26 +3,35 @@
 import json
 import uuid
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from decisions import TERMS, campaign, quick
 from sklearn.linear_model import LogisticRegression
 
 import multicate as mc
 from multicate.analysis._evidence import evidence_of
+from multicate.analysis._saving import saved_analysis
+from multicate.cli import main
+from multicate.inference._averages import Scores
 from multicate.learners._interface import Learner
 from multicate.nuisances._assignment import Assignment
 from multicate.policy._policy import rule_of
-from multicate.storage._archive import Archive, read_archive, write_archive
+from multicate.storage._saving import write_model
+from multicate.study._kinds import OutcomeKind
+from multicate.study._study import Study
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::multicate.MulticateWarning"),
     pytest.mark.usefixtures("short_curves"),
 ]
+pytestmark = pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
+STUDIES = Path(__file__).parents[1] / "saved/studies"
 SAMPLES = sorted((Path(__file__).parents[1] / "saved/analyses").glob("*.multicate"))
 
 
@@ -115,15 +124,82 @@ def test_a_scorecard_keeps_its_outcomes_and_says_that_it_holds_rows(tmp_path):
         assert b"multicate." not in file.read("manifest.json")
 
 
-def test_rows_that_were_changed_are_refused(tmp_path):
-    result, path = fitted(), tmp_path / "study"
-    mc.save(result, path)
-    archive, y = read_archive(path), evidence_of(result).source.rows["y"].to_numpy()
-    arrays = archive.members["arrays.bin"].replace(y.tobytes(), (2 * y).tobytes())
-    manifest = {key: value for key, value in archive.manifest.items() if key != "members"}
-    write_archive(path, Archive(manifest, archive.members | {"arrays.bin": arrays}))
-    with pytest.raises(mc.InputError, match=r"damaged.*do not give the averages"):
-        mc.load(path)
+def test_rows_that_are_not_the_fits_are_refused(tmp_path):
+    saved = saved_analysis(fitted())
+    saved.analysis["tables"] = saved_analysis(fitted("patchy")).analysis["tables"]
+    write_model(tmp_path / "study", saved)
+    with pytest.raises(mc.InputError, match=r"damaged.*its rows are not those of its learner"):
+        mc.load(tmp_path / "study")
+
+
+@pytest.fixture
+def later_release(monkeypatch):
+    """Return a function that corrects the scores, deals other folds and reads more strictly."""
+    scores_of = Scores.of
+
+    def corrected(study, nuisances):
+        scores = scores_of(study, nuisances)
+        return replace(scores, values=scores.values + np.arange(len(study.arms)))
+
+    def refuse(*arguments):
+        raise mc.InputError("A later rule refuses this.")
+
+    def upgrade():
+        monkeypatch.setattr(Scores, "of", corrected)
+        monkeypatch.setattr(Study, "deal_folds", refuse)
+        monkeypatch.setattr(OutcomeKind, "usable", refuse)
+        monkeypatch.setattr("multicate.study._study.check_categories", refuse)
+
+    return upgrade
+
+
+@pytest.mark.parametrize("name", ["plain", "clustered", "observational", "survival", "dose"])
+@pytest.mark.parametrize(("version", "correction"), [(3, 1), (4, 0)])
+def test_a_file_outlives_a_corrected_estimator(name, version, correction, later_release):
+    path = STUDIES / f"v{version}/{name}.analysis.multicate"
+    before = mc.load(path).arm_means()["estimate"]
+    later_release()
+    result = mc.load(path)
+    moved = result.arm_means()["estimate"] - before
+    np.testing.assert_allclose(moved, correction * np.arange(len(moved)), atol=1e-12)
+    assert result.heterogeneity()["p"].notna().any()
+    assert result.policy().evaluation["estimate"].notna().all()
+
+
+def test_format_3_runs_the_checks_whose_passing_it_did_not_record():
+    table = mc.load(STUDIES / "v3/clustered.analysis.multicate").checks()
+    rerun = table[table["check"].isin(["leakage", "rare categories", "weights as counts"])]
+    assert rerun["status"].tolist() == ["passed"] * 3
+
+
+@pytest.mark.parametrize("name", ["plain", "survival", "incomplete", "dose", "counts"])
+def test_an_old_policy_still_belongs_to_its_old_analysis(name):
+    result, policy = (
+        mc.load(STUDIES / f"v3/{name}.{part}.multicate") for part in ("analysis", "policy")
+    )
+    assert rule_of(policy).origin == rule_of(result.policy()).origin
+
+
+@pytest.mark.parametrize("frequency", [None, "count"])
+def test_unread_ids_are_not_stored(frequency, tmp_path):
+    frame = study().reset_index(drop=True).assign(count=3, fee=lambda f: f["weight"].astype(str))
+    frame["mail"] = [f"person{k}@example.org" for k in frame.index]
+    frame["home"] = [f"house {k}" for k in frame.index]
+    with pytest.warns(mc.MulticateWarning, match="lacks 'mail', which"):
+        loaded = reloaded(quick(frame, frequency=frequency, groups="home"), tmp_path)
+    assert list(evidence_of(loaded).source.rows) == list(frame.drop(columns="mail"))
+    with ZipFile(tmp_path / "study.multicate") as file:
+        assert not any(b"example.org" in file.read(name) for name in file.namelist())
+
+
+def test_the_command_does_not_store_an_excluded_column(tmp_path):
+    frame = study()[["arm", "y", "x"]].assign(ssn=np.arange(500) + 123_456_789)
+    frame.to_csv(tmp_path / "study.csv", index=False)
+    options = "--outcome y --treatment arm --control none --randomized --learner linear-r"
+    words = [*options.split(), "--exclude", "ssn", "--keep-analysis", "--out", str(tmp_path)]
+    assert CliRunner().invoke(main, ["analyze", str(tmp_path / "study.csv"), *words]).exit_code == 0
+    stored = evidence_of(mc.load(tmp_path / "analysis.multicate")).source.rows
+    assert set(stored) == {"arm", "y", "x"}
 
 
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)

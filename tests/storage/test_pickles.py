@@ -3,6 +3,7 @@
 import json
 import lzma
 import pickle
+import re
 import runpy
 import subprocess
 import sys
@@ -12,9 +13,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.linear_model import LinearRegression
 from studies import LEARNERS
 
 import multicate as mc
+from multicate.storage import _archive
 
 FOLDER = Path(__file__).parents[1] / "saved/pickles"
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts/saved_samples.py"))
@@ -28,6 +31,12 @@ def load(name):
     return pickle.loads(lzma.decompress((FOLDER / f"{name}.pickle.xz").read_bytes()))
 
 
+def classes_in(value):
+    """Return the names of the library's classes that a value's pickle holds."""
+    names = re.findall(rb"cmulticate\.[\w.]+\n(\w+)\n", pickle.dumps(value, protocol=2))
+    return {name.decode() for name in names}
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_predicts_as_it_did_and_can_be_saved_again(name, tmp_path):
     model = load(name)
@@ -39,7 +48,7 @@ def test_a_model_predicts_as_it_did_and_can_be_saved_again(name, tmp_path):
                 assert seen[part] == values
             else:
                 np.testing.assert_allclose(seen[part], values, rtol=1e-6, atol=1e-6, err_msg=part)
-    assert b"multicate.core" not in pickle.dumps(model)
+    assert classes_in(model) <= set(mc.__all__)
 
 
 def test_every_learner_of_the_release_has_a_pickle():
@@ -75,6 +84,34 @@ def test_a_setting_newer_than_the_pickle_takes_its_default():
     model = mc.DRLearner(per_arm=True, cv=3)
     del model.cv
     assert pickle.loads(pickle.dumps(model)).get_params() == mc.DRLearner(per_arm=True).get_params()
+
+
+class Counting(mc.TLearner):
+    def fit(self, *data, **known):
+        self._rows_seen = len(data[0])
+        return super().fit(*data, **known)
+
+
+def test_a_subclass_keeps_its_class_and_its_own_attributes():
+    model = SCRIPT["fitted"](Counting(control="none", outcome_model=LinearRegression()))
+    copy, rows = pickle.loads(pickle.dumps(model)), SCRIPT["read_rows"]()
+    assert (type(copy), copy._rows_seen) == (Counting, 600)
+    assert copy.predict(rows).equals(model.predict(rows))
+
+
+def test_a_pickle_passes_through_the_migrations_and_a_newer_one_is_refused(monkeypatch):
+    def rename_an_arm(archive):
+        (arms,) = (each for each in archive.manifest["objects"] if each["type"] == "arms")
+        arms["fields"]["labels"][0] = "phone"
+        return archive
+
+    pickled = pickle.dumps(load("t"))
+    monkeypatch.setitem(_archive.MIGRATIONS, _archive.VERSION, rename_an_arm)
+    monkeypatch.setattr(_archive, "VERSION", _archive.VERSION + 1)
+    assert "phone" in pickle.loads(pickled).predict(SCRIPT["read_rows"]())
+    monkeypatch.setattr(_archive, "VERSION", _archive.VERSION - 2)
+    with pytest.raises(mc.InputError, match="This pickle has the newer format version"):
+        pickle.loads(pickled)
 
 
 def test_a_fresh_process_needs_no_import_first():

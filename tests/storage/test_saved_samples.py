@@ -203,7 +203,7 @@ def test_the_book_describes_every_record_field_and_kind():
         cells = json.loads((ROOT / f"nbs/storage/{chapter}.ipynb").read_text())["cells"]
         return "".join("".join(c["source"]) for c in cells if c["cell_type"] == "markdown")
 
-    text = prose("schema")
+    text = prose("schema") + "\n" + prose("policy_records")
     for name, record in STORED_TYPES.items():
         heads = (f"| `{name}` |", "| any learner |") if record.cls in LEARNERS else f"| `{name}` |"
         listed = "".join(line.split("|")[2] for line in text.splitlines() if line.startswith(heads))

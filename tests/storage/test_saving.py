@@ -4,6 +4,7 @@ import datetime as dt
 import enum
 import errno
 import hashlib
+import io
 import json
 import os
 import pickle
@@ -265,6 +266,26 @@ def test_a_class_that_is_gone_is_named(path, monkeypatch):
     monkeypatch.delattr(sys.modules[__name__], "Mean")
     with pytest.raises(InputError, match=r"cannot be built here.*Mean.*Install or define"):
         mc.load(path, [f"{__name__}.Mean"])
+
+
+def test_a_forest_from_another_scikit_learn_names_the_version_to_install(path):
+    def as_another_version_saved_it(manifest, members):
+        manifest["libraries"]["scikit-learn"] = "1.2.3"
+        with ZipFile(io.BytesIO(members["estimators.skops"])) as inner:
+            files = {name: inner.read(name) for name in inner.namelist()}
+        files["schema.json"] = files["schema.json"].replace(b'"node_count"', b'"n_nodes"')
+        with ZipFile(changed := io.BytesIO(), "w") as inner:
+            for name, data in files.items():
+                inner.writestr(name, data)
+        members["estimators.skops"] = changed.getvalue()
+
+    mc.save(clone(OWN["forest"]).fit(X, y, treatment=t), path)
+    rewrite(path, as_another_version_saved_it)
+    with pytest.raises(
+        InputError, match=r"cannot be built.*pip install scikit-learn==1\.2\.3"
+    ) as e:
+        mc.load(path, ["sklearn.tree._tree.Tree"])
+    assert "define" not in str(e.value)
 
 
 def test_a_function_of_the_main_script_gets_a_warning(path, monkeypatch):

@@ -4,6 +4,7 @@ import json
 import lzma
 import pickle
 import runpy
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,10 +26,11 @@ def folder(request):
     return request.param
 
 
-def unpickle(path):
+def unpickle(path, unpickler=pickle.Unpickler):
     if int(pd.__version__.split(".")[0]) < 3:
         pytest.skip("the samples were pickled under pandas 3, and an older one cannot open them")
-    return pickle.loads(lzma.decompress(path.read_bytes()))
+    with lzma.open(path) as file:
+        return unpickler(file).load()
 
 
 def assert_answers(found, folder, name, part):
@@ -63,7 +65,27 @@ def test_a_pickle_answers_as_it_did_and_can_be_kept_again(name, folder, tmp_path
 def test_a_pickled_analysis_answers_as_it_did(name, folder):
     result = unpickle(folder / f"{name}.analysis.pickle.xz")
     assert_answers(result, folder, name, "analysis")
+    assert_answers(pickle.loads(pickle.dumps(result)), folder, name, "analysis")
     assert_answers(SCRIPT["policy"](result, name), folder, name, "policy")
+
+
+class WithoutPrivateClasses(pickle.Unpickler):
+    """Opens a pickle as it would be if every private class had since been renamed."""
+
+    def find_class(self, module, name):
+        if not module.startswith("multicate."):
+            return super().find_class(module, name)
+        __import__(module)
+        return getattr(mc, name) if name in mc.__all__ else sys.modules[module].__getattr__(name)
+
+
+def test_the_releases_pickles_need_none_of_todays_private_names():
+    folder = SCRIPT["STUDIES"] / "v3"
+    for path in folder.glob("*.pickle.xz"):
+        found, name = unpickle(path, WithoutPrivateClasses), path.name.partition(".")[0]
+        parts = found if isinstance(found, dict) else {"analysis": found}
+        for part in parts if name != "models" else ():
+            assert_answers(parts[part], folder, name, part)
 
 
 def test_every_pickled_learner_and_policy_predicts_as_it_did(folder):
