@@ -151,7 +151,6 @@ parts:
               - file: nbs/learners/explaining
               - file: nbs/learners/modifiers
               - file: nbs/learners/scoring
-              - file: nbs/learners/row_intervals
               - file: nbs/learners/interface
               - file: nbs/learners/fitted
           - file: nbs/source/inference

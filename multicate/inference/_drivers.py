@@ -8,7 +8,6 @@ __all__ = ['MIN_CORRELATION', 'CURVE_ROWS', 'CURVE_POINTS', 'CURVES', 'correlate
 
 # %% ../../nbs/inference/drivers.ipynb #33e633aa
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,14 +74,14 @@ CURVE_POINTS = 15
 CURVES = 4
 
 
-def decoded(column: Column, code: float) -> Any:
+def decoded(column: Column, code: float) -> Hashable:
     """Return the user's value for an encoded one."""
     if column.kind == "date":
         return pd.to_datetime(np.round(code * 365.25 * 86400), unit="s")
     return column.categories[int(code)] if column.kind == "category" else float(code)
 
 
-def _grid(column: Column, values: Floats) -> tuple[Floats, list[Any]]:
+def _grid(column: Column, values: Floats) -> tuple[Floats, list[Hashable]]:
     """Return the values at which to draw a covariate's curve, as codes and as the user's."""
     seen = values[~np.isnan(values)]
     grid = np.unique(seen)

@@ -148,9 +148,8 @@ class Nuisances:
         return dict(resolve_name("multicate.storage._pickling:nuisances_state")(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(
-            vars(resolve_name("multicate.storage._pickling:nuisances_from_state")(state))
-        )
+        restored = resolve_name("multicate.storage._pickling:nuisances_from_state")(state)
+        vars(self).update(vars(restored))
 
     def __repr__(self) -> str:
         return f"Nuisances({len(self.m):,} rows, arms={self.arms}, folds={self.folds.max() + 1})"
@@ -178,7 +177,17 @@ class Nuisances:
         m : array of shape (n_rows,), optional
             By default, the sum over the arms of ``r * mu``.
         """
-        return _from_arrays(X, y, treatment, r, mu, m)
+        study = make_study(X, y, treatment, propensity=r)
+        if study.known is None:
+            raise InputError("r is None. Give the propensities, with a column for each arm.")
+        surfaces = columns_by_arm(mu, study.arms, len(study), "mu")
+        tables = indexed_columns(mu, "mu")
+        indexed = {name: each for name, each in {"X": X, "y": y}.items() if hasattr(each, "iloc")}
+        require_same_index(len(study), {**indexed, **tables, "m": m})
+        mean = None if m is None else as_series(m, "m").to_numpy(float)
+        if mean is not None and not np.isfinite(mean).all():
+            raise InputError("m holds missing or infinite values. Give a number for each row.")
+        return wrap_nuisances(study, study.known, surfaces, mean)
 
 # %% ../../nbs/nuisances/nuisances.ipynb #ad36bc46
 def completed_response(nuisances: Nuisances, study: Study) -> Floats:
@@ -191,22 +200,6 @@ def wrap_nuisances(study: Study, r: Floats, mu: Floats, m: Floats | None = None)
     m = mean_outcome(r, mu) if m is None else m
     folds = np.zeros(len(study), dtype=np.intp)
     return Nuisances(study.arms.labels, r.copy(), mu.copy(), m.copy(), folds, Fingerprint.of(study))
-
-
-def _from_arrays(
-    X: Table, y: Values, treatment: Values, r: Propensity, mu: Table, m: Any
-) -> Nuisances:
-    study = make_study(X, y, treatment, propensity=r)
-    if study.known is None:
-        raise InputError("r is None. Give the propensities, with a column for each arm.")
-    surfaces = columns_by_arm(mu, study.arms, len(study), "mu")
-    tables = indexed_columns(mu, "mu")
-    indexed = {name: each for name, each in {"X": X, "y": y}.items() if hasattr(each, "iloc")}
-    require_same_index(len(study), {**indexed, **tables, "m": m})
-    mean = None if m is None else as_series(m, "m").to_numpy(float)
-    if mean is not None and not np.isfinite(mean).all():
-        raise InputError("m holds missing or infinite values. Give a number for each row.")
-    return wrap_nuisances(study, study.known, surfaces, mean)
 
 
 def match_nuisances(nuisances: object, study: Study) -> Nuisances:

@@ -60,7 +60,7 @@ class Design:
         """The `propensity` that declares this design to `analyze`."""
         return None
 
-    def known_propensities(self, rows: AssignedRows, table: Any) -> Floats | None:
+    def known_propensities(self, rows: AssignedRows, table: Propensity) -> Floats | None:
         """Return each row's chance of each arm, if it is known. `table` is any that was given."""
         return None
 
@@ -88,7 +88,7 @@ class Randomized(Design):
         """The `propensity` that declares this design to `analyze`; strata need none."""
         return "randomized" if self.strata is None else None
 
-    def known_propensities(self, rows: AssignedRows, table: Any) -> Floats:
+    def known_propensities(self, rows: AssignedRows, table: Propensity) -> Floats:
         """Return the arms' shares in each row's stratum."""
         stratum = np.zeros(len(rows.arm), dtype=int) if rows.stratum is None else rows.stratum
         return shares_within(stratum, rows.arm, rows.weight, len(rows.arms))
@@ -105,14 +105,14 @@ class _TableOfPropensities:
 class KnownPropensities(Design):
     """A trial with given chances: pairs of an arm and its intended share, or else a table."""
 
-    shares: tuple[tuple[Any, float], ...] | None = None
+    shares: tuple[tuple[Hashable, float], ...] | None = None
 
     @property
     def propensity(self) -> Any:
         """The `propensity` that declares this design to `analyze`, or a stand-in for its table."""
         return _TableOfPropensities() if self.shares is None else dict(self.shares)
 
-    def known_propensities(self, rows: AssignedRows, table: Any) -> Floats:
+    def known_propensities(self, rows: AssignedRows, table: Propensity) -> Floats:
         """Return the given chances, having checked them against the arms that the rows got."""
         given = table if self.shares is None else dict(self.shares)
         known = read_propensity(given, rows.arms, rows.arm, rows.unit, rows.labels)

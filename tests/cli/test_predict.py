@@ -358,7 +358,7 @@ def test_blank_columns_and_far_values_are_named(run):
 def test_a_model_with_no_range_marks_only_codes(run, knows_range, marked):
     model = linear(mc.TLearner).fit({"age": np.linspace(18, 79, 300)}, y, treatment=t)
     if not knows_range:
-        object.__setattr__(model._columns[0], "extent", None)
+        object.__setattr__(model.fit_.columns[0], "extent", None)
     mc.save(model, "model")
     Path("in.csv").write_text("age\n17\n85\n-999\n999\n140\n-1\n")
     run()

@@ -220,12 +220,12 @@ def test_reasons_are_the_shapley_values_of_a_model_with_pairwise_terms():
 
 
 def test_the_merged_model_predicts_as_its_parts_do(model):
-    rows = model._read(NEW.assign(x=NEW["x"].mask(NEW.index < 9)))[0]
+    rows = model._covariates(NEW.assign(x=NEW["x"].mask(NEW.index < 9)))[1]
     plain = model.fit_.effects.values.predict(rows)
     assert np.allclose(MergedModel(model.fit_.effects.values).predict(rows), plain, atol=1e-6)
-    assert np.allclose(np.diff(model._values(rows)), np.diff(plain), atol=1e-6)
+    assert np.allclose(np.diff(model.fit_.values(rows)), np.diff(plain), atol=1e-6)
     repeated = Covariates(np.tile(rows.values, (12, 1)), rows.columns)
-    assert np.allclose(model._values(repeated)[-400:], model._values(rows), atol=1e-6)
+    assert np.allclose(model.fit_.values(repeated)[-400:], model.fit_.values(rows), atol=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")

@@ -53,7 +53,7 @@ def folder(tmp_path_factory):
     study["y"] = rng.normal(size=N) + (study["arm"] == "mail") * (4 * study["member"] - 2)
     settings = {"propensity": "randomized", "outcome_model": LinearRegression(), "cv": 2}
     result = mc.analyze(study, "y", "arm", "none", learner=mc.LinearRLearner(), **settings)
-    recipe = table.recipe(result.model._columns)
+    recipe = table.recipe(result.model.fit_.columns)
     write_model(folder / "model", Saved(result.model, result.policy(), recipe))
     return folder
 

@@ -419,7 +419,7 @@ def test_a_policy_shows_its_labels_as_text():
 
 
 def test_a_learner_saved_with_its_policy_is_stored_once(path, result):
-    rule, recipe = result.policy(), json.loads(json.dumps(recipe_for(result.model._columns)))
+    rule, recipe = result.policy(), json.loads(json.dumps(recipe_for(result.model.fit_.columns)))
     write_model(path, Saved(result.model, rule, recipe))
     saved = read_model(path)
     assert rule_of(saved.policy).model is saved.learner
