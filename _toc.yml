@@ -224,6 +224,7 @@ parts:
               - file: nbs/storage/analysis_parts
               - file: nbs/storage/estimators
               - file: nbs/storage/prediction_check
+              - file: nbs/storage/declarations
               - file: nbs/storage/predicting
               - file: nbs/storage/pickling
               - file: nbs/storage/pickles
@@ -275,23 +276,24 @@ parts:
               - file: nbs/distributed/parquet
           - file: nbs/source/cli
             sections:
-              - file: nbs/cli/analyze
-              - file: nbs/cli/demo
+              - file: nbs/cli/commands
+              - file: nbs/cli/options
+              - file: nbs/cli/console
               - file: nbs/cli/naming
               - file: nbs/cli/declarations
-              - file: nbs/cli/request
               - file: nbs/cli/selection
-              - file: nbs/cli/printing
-              - file: nbs/cli/run
-              - file: nbs/cli/console
-              - file: nbs/cli/reproduce
-              - file: nbs/cli/predict
               - file: nbs/cli/policy_terms
-              - file: nbs/cli/decisions
-              - file: nbs/cli/asking_again
+              - file: nbs/cli/request
+              - file: nbs/cli/printing
+              - file: nbs/cli/analysing
+              - file: nbs/cli/results
+              - file: nbs/cli/demo
+              - file: nbs/cli/saved_analysis
               - file: nbs/cli/evaluating
+              - file: nbs/cli/predict
               - file: nbs/cli/cluster
               - file: nbs/cli/folder
+              - file: nbs/cli/reproduce
           - file: nbs/source/runtime
             sections:
               - file: nbs/runtime/staging

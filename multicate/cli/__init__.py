@@ -3,10 +3,7 @@
 import click
 
 from multicate import __version__
-from multicate.cli._analyze import analyze
-from multicate.cli._demo import demo
-from multicate.cli._decisions import evaluate, plan, policy
-from multicate.cli._predict import predict
+from multicate.cli._commands import analyze, demo, evaluate, plan, policy, predict
 from multicate.cli._reproduce import reproduce
 
 __all__ = ["main"]

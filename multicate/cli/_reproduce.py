@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ._cluster import cluster, cluster_options
+from ._cluster import CLUSTER_FLAGS, cluster
 from ._console import Refusal, handle_errors
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ COUNT = click.IntRange(min=1)
 BASES = ("linear", "xgboost", "random_forest")
 
 
-@click.command()
+@click.command(params=[*CLUSTER_FLAGS])
 @click.argument("experiment", nargs=-1)
 @click.option("--list", "show", is_flag=True, help="Name the experiments and their groups.")
 @click.option("--base", type=click.Choice(BASES), multiple=True, help="Only this base learner.")
@@ -113,7 +113,6 @@ BASES = ("linear", "xgboost", "random_forest")
     metavar="DIR",
     help="Where to write.",
 )
-@cluster_options
 def reproduce(experiment: tuple[str, ...], show: bool, out: Path, **options: Any) -> None:
     """Run the paper's experiments, or those named.
 

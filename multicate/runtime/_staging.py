@@ -11,7 +11,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
@@ -116,9 +116,12 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
-def _swap(drafts: Sequence[Path], outputs: Sequence[Path]) -> None:
-    """Move every draft into its place, or undo the moves that were made."""
+def _swap(drafts: Sequence[Path], outputs: Sequence[Path], obsolete: Mapping[Path, Path]) -> None:
+    """Move obsolete files aside and drafts into their places, or undo the moves that were made."""
     with ExitStack() as undo:
+        for stale, aside in obsolete.items():
+            undo.callback(_put_back, stale, stale, aside)
+            os.replace(stale, aside)
         for draft, output in zip(drafts, outputs, strict=True):
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
@@ -138,11 +141,17 @@ def _swap(drafts: Sequence[Path], outputs: Sequence[Path]) -> None:
 
 
 @contextmanager
-def staged(outputs: Sequence[Path], inputs: Sequence[Path] = ()) -> Iterator[list[Path]]:
-    """Give a path to write for each output. They replace the outputs if the block ends well."""
+def staged(
+    outputs: Sequence[Path], inputs: Sequence[Path] = (), obsolete: Sequence[Path] = ()
+) -> Iterator[list[Path]]:
+    """Give a path to write for each output.
+
+    If the block ends well, those replace the outputs, and the `obsolete` files are removed.
+    """
     homes = check_outputs(outputs, inputs)
     with naming_full_disk(os.path.commonpath(list(homes))), ExitStack() as stack:
         folders = [stack.enter_context(scratch_folder(home)) for home in homes.values()]
         drafts = [folder / output.name for folder, output in zip(folders, outputs, strict=True)]
         yield drafts
-        _swap(drafts, list(homes))
+        aside = {old: stack.enter_context(scratch_folder(old.parent)) / "old" for old in obsolete}
+        _swap(drafts, list(homes), aside)

@@ -7,7 +7,7 @@ __all__ = ['CHUNK_ROWS', 'open_table', 'FileTable', 'recipe_for', 'rechunk', 're
 
 # %% ../../nbs/tables/reading.ipynb #9c3b98ce
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import asdict, replace
 from functools import cache
@@ -23,10 +23,10 @@ from ._columns import learn_column
 from ._conventions import Dialect
 from ._decoding import as_utf8, guess_encoding, head, unpack
 from ._delimited import open_text
-from ._layout import ColumnFormat, RawTable, ReadContext, concat_chunks
+from ._layout import RawTable, ReadContext, concat_chunks
 from ._new_rows import NewRows, read_rows, rules_for_file
-from ._options import Note, ReadOptions, distinct_names, find_column, normalize
-from ._rules import ColumnRule
+from ._options import Note, ReadOptions, distinct_names, find_column, matches
+from ._rules import ColumnRule, read_column
 from multicate.tables._typed_files import (
     CHUNK_CELLS,
     PACKAGES,
@@ -76,6 +76,7 @@ class FileTable:
         self.written, self.header = raw.header, distinct_names(raw.header)
         self.rules: dict[str, ColumnRule] = {}
         self._formats, self._typed = raw.formats, dict[str, pd.Series]()
+        self.delimiter, self._earlier = raw.delimiter, dict[int, ColumnRule]()
         self._dialect = Dialect.of(options, raw.delimiter, self.cells, note)
         self._exact = {find_column(name, raw.header, "given to --text") for name in options.text}
 
@@ -90,37 +91,57 @@ class FileTable:
 
     def read(self, name: str, role: str = "covariate") -> pd.Series:
         """Type a column, in one of the roles that `learn_column` knows."""
-        k, dialect = find_column(name, self.written, role), self._dialect
+        k = find_column(name, self.written, role)
         if (name := self.header[k]) not in self._typed:
-            if name != normalize(self.written[k]):
-                dialect.note(
+            if not matches(name, [self.written[k]]):
+                self._dialect.note(
                     f"Column {k + 1} shares its name with another, and is called {name!r}."
                 )
-            missing = dialect.options.missing_in(self.written, k)
-            rule = ColumnRule(name, missing=missing, exact=k in self._exact)
-            values, known = self.cells[k].rename(name), self._formats.get(k, ColumnFormat())
-            self._typed[name], self.rules[name] = learn_column(values, rule, role, dialect, known)
+            self._typed[name], self.rules[name] = self._typed_column(k, role)
         return self._typed[name]
 
-    def by_recipe(self, recipe: Mapping[str, Any]) -> NewRows:
-        """Read the rows as a saved model reads new ones."""
-        dialect = self._dialect
-        raw = RawTable(self.written, lambda: iter([self.cells]), dialect.delimiter, self._formats)
-        rules = rules_for_file(raw, recipe, dialect.options, lambda note: None)
-        return read_rows(self.cells, raw, rules, ())
+    def _typed_column(self, k: int, role: str) -> tuple[pd.Series, ColumnRule]:
+        name, dialect, exact = self.header[k], self._dialect, k in self._exact
+        values, known = self.cells[k].rename(name), self._raw.format(k)
+        missing = dialect.options.missing_in(self.written, k)
+        if (earlier := self._earlier.get(k)) is not None and not exact:
+            if earlier.kind in ("number", "yes/no") and role in ("measure", "covariate"):
+                return read_column(values, earlier, known), earlier
+            missing, exact = tuple(earlier.missing), earlier.exact
+            if earlier.kind == "category" and role == "covariate" and not exact:
+                role = "category"
+            if earlier.date_order:
+                options = replace(dialect.options, date_order=earlier.date_order)
+                dialect = replace(dialect, options=options)
+        rule = ColumnRule(name, missing=missing, exact=exact)
+        return learn_column(values, rule, role, dialect, known)
+
+    def follow(self, recipe: Mapping[str, Any], names: Iterable[Hashable]) -> None:
+        """Read an earlier study's columns by its `recipe`, and spell their `names` as it did."""
+        for name in map(str, names):
+            if len(found := matches(name, self.written)) == 1 and name not in self.header:
+                self.header[found[0]] = name
+        rules = [rule for rule in recipe["columns"] if self.header.count(str(rule["name"])) == 1]
+        options, note = self._dialect.options, self._dialect.note
+        self._earlier = rules_for_file(self._raw, {**recipe, "columns": rules}, options, note)
+
+    def by_recipe(self, recipe: Mapping[str, Any], rows: pd.Index) -> NewRows:
+        """Read some of the rows as a saved model reads new ones."""
+        rules = rules_for_file(self._raw, recipe, self._dialect.options, lambda note: None)
+        return read_rows(self.cells.loc[rows], self._raw, rules, ())
+
+    @property
+    def _raw(self) -> RawTable:
+        return RawTable(self.written, lambda: iter([self.cells]), self.delimiter, self._formats)
 
     def release(self) -> None:
         """Free the memory of the cells, once all that are needed have been typed."""
         self.cells, self._typed = pd.DataFrame(), {}
         pa.default_memory_pool().release_unused()
 
-    def recipe(self, columns: Sequence[Column]) -> dict[str, Any]:
-        """Return what to store with a model that was fitted to some of the columns."""
-        return recipe_for(columns, self.rules) | {"delimiter": self._dialect.delimiter}
-
 # %% ../../nbs/tables/reading.ipynb #1b7c61ca
 def recipe_for(
-    columns: Sequence[Column], rules: Mapping[Any, ColumnRule] | None = None
+    columns: Sequence[Column], rules: Mapping[Any, ColumnRule] | None = None, delimiter: str = ""
 ) -> dict[str, Any]:
     """Return the recipe for a model's columns, given any rules that read them."""
     stored = []
@@ -128,7 +149,7 @@ def recipe_for(
         plain = ColumnRule(column.name, column.kind, unit="h" if column.clock else "")
         rule = (rules or {}).get(column.name, plain)
         stored.append(asdict(replace(rule, labels=column.categories)))
-    return {"columns": stored, "delimiter": ""}
+    return {"columns": stored, "delimiter": delimiter}
 
 
 def rechunk(chunks: Iterable[pd.DataFrame], rows: int) -> Iterator[pd.DataFrame]:

@@ -15,8 +15,8 @@ from click.testing import CliRunner
 from studies import LEARNERS, trial
 
 import multicate
-from multicate.cli import _run, main
-from multicate.cli._analyze import LEARNERS as NAMES
+from multicate.cli import _analysing, main
+from multicate.cli._options import LEARNERS as NAMES
 
 pytestmark = pytest.mark.usefixtures("short_curves")
 X, y, t = trial(300)
@@ -48,7 +48,7 @@ def asked(run, monkeypatch):
 
     def request(*options, **given):
         seen = []
-        monkeypatch.setattr(_run, "fit", lambda *fit: seen.append(fit[0]) or sys.exit())
+        monkeypatch.setattr(_analysing, "fit", lambda *fit: seen.append(fit[0]) or sys.exit())
         result = run(*options, **given)
         assert seen, result.output
         return seen[0], " ".join(result.output.split())
@@ -100,7 +100,7 @@ def test_it_says_what_it_understood(asked):
     extra = {"Ref": [f"r{k}" for k in range(300)], "blank": None, "later": 1, "when": "2024-03-01"}
     frame = FRAME.assign(y=y.mask(y.index == 1), **extra)
     request, printed = asked("--exclude", "LATER", frame=frame.to_csv().encode())
-    assert request.covariates == ["x", "z", "when"]
+    assert request.spec.covariates == ("x", "z", "when")
     for words in [
         "these are used: x, z, when. Each must predate the treatment",
         "Read 300 rows from in.csv",
@@ -132,14 +132,14 @@ def test_it_says_what_it_understood(asked):
 )
 def test_the_control_is_found(asked, labels, typed, control):
     request, _ = asked(frame=relabelled(*labels), control=typed)
-    assert request.control == control
+    assert request.spec.control == control
     assert request.frame["arm"].count() == 300
 
 
 def test_text_arms_become_doses(asked):
     frame = relabelled("off", "low, daily", "high")
     request, _ = asked("--order", "OFF,low, daily,high", frame=frame, control=None)
-    assert request.control == "off"
+    assert request.spec.control == "off"
     assert request.frame["arm"].cat.ordered
     assert request.frame["arm"].cat.categories.tolist() == ["off", "low, daily", "high"]
 
@@ -150,15 +150,15 @@ def test_an_event_and_the_policys_terms(asked):
     request, _ = asked(*terms.split(), frame=frame)
     assert request.frame["y"].tolist() == (y > 1).tolist()
     limits = {"capacity": {"b": 0.2}, "minimize": True, "depth": 2}
-    assert request.terms == {"costs": {"a": 1, "b": 2.5}, "value": 9, **limits}
+    assert request.terms.arguments() == {"costs": {"a": 1, "b": 2.5}, "value": 9, **limits}
 
 
 def test_amounts_may_be_typed_as_they_are_written(asked, run):
     frame = relabelled("0", "500", "1,000")
     terms = ["--costs", "500=$1", "--value", "$30", "--budget", "€0.5"]
     request, _ = asked(*terms, frame=frame, control="1,000")
-    assert request.control == 1000
-    assert request.terms == {"costs": {500: 1}, "value": 30, "budget": 0.5}
+    assert request.spec.control == 1000
+    assert request.terms.arguments() == {"costs": {500: 1}, "value": 30, "budget": 0.5}
     assert "could be 1.0, 1000.0" in run(frame=relabelled(0, 1, 1000), control="1,000").stderr
     assert "not a percentage" in run("--costs", "a=5%", "--value", "3").stderr
 
@@ -208,7 +208,7 @@ def test_every_learner_has_a_name():
     ],
 )
 def test_bad_input_exits_with_2_before_the_fit(run, monkeypatch, options, given, message):
-    monkeypatch.delattr(_run, "fit")
+    monkeypatch.delattr(_analysing, "fit")
     result = run(*options.split(), **given)
     assert result.exit_code == 2
     assert message in result.stderr
@@ -226,7 +226,7 @@ def test_an_interruption_leaves_earlier_results(run, monkeypatch, stop):
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     Path("out").mkdir()
     Path("out/ate.csv").write_text("earlier")
-    monkeypatch.setattr(_run, "fit", lambda *_: signal.raise_signal(stop))
+    monkeypatch.setattr(_analysing, "fit", lambda *_: signal.raise_signal(stop))
     result = run()
     signal.signal(signal.SIGINT, usual)
     assert result.exit_code == 130

@@ -112,6 +112,15 @@ def test_arms_not_taken(run):
     same("complier_effects", python("spend", received="took").complier_effects())
 
 
+@pytest.mark.parametrize("answers", [(0, 1), (0.0, 1.0), ("nein", "Ja"), (False, True)])
+def test_uptake_may_be_yes_and_no_among_text_arms(run, answers):
+    took = (ROWS["took"] == ROWS["offer"]) & (ROWS["offer"] != "none")
+    ROWS.assign(took=took.map(dict(enumerate(answers)).get)).to_csv("in.csv", index=False)
+    done = run(f"--outcome spend {OFFER} --received took --no-policy")
+    assert done.exit_code == 0, done.output
+    same("complier_effects", python("spend", received="took").complier_effects())
+
+
 def test_the_questions_reach_the_files_and_the_json(run):
     asked = "--by sex --versus GIFT --scale ratio --alpha 0.1 --quantiles 50% --json"
     done = run(f"--outcome spend {OFFER} {asked}", "--contrast", "any: gift,coupon vs none")
@@ -158,11 +167,3 @@ def test_the_shop_demo_finds_effects_that_differ_and_a_policy_that_pays(tmp_path
     done = CliRunner().invoke(main, ["demo", "shop", "--out", tmp_path])
     for words in ("customers are simulated", "The effects differ from row", "Personalising pays"):
         assert words in " ".join(done.output.split())
-
-
-def test_a_table_from_an_earlier_run_is_kept_and_named(run):
-    assert "earlier run" not in run(f"--outcome spend {OFFER} --by sex --no-policy").output
-    before = Path("out/subgroups.csv").read_text()
-    again = run(f"--outcome bought {OFFER} --no-policy")
-    assert "subgroups.csv is from an earlier run" in " ".join(again.output.split())
-    assert Path("out/subgroups.csv").read_text() == before

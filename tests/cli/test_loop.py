@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from decisions import TERMS, at, campaign, costs, quick
 
 import multicate
-from multicate.cli import _run, main
+from multicate.cli import _analysing, main
 
 STUDY = "--outcome y --treatment arm --control none --covariates x,z,basket --randomized"
 ASKED = "--costs 'gift=Gift Cost,call=6' --value margin --eligible call=phone"
@@ -158,7 +158,7 @@ def test_no_policy_keeps_the_direction(loop):
     ],
 )
 def test_bad_terms_are_refused_before_the_fit(loop, options, message, monkeypatch):
-    monkeypatch.setattr(_run, "fit", None)
+    monkeypatch.setattr(_analysing, "fit", None)
     frame = NEW.assign(gaps=NEW["basket"].mask(NEW.index == 3), share="12%", dollars="$5")
     refused = run(f"analyze - {STUDY} {options} --out bad", 2, spreadsheet(frame))
     assert message in " ".join(refused.stderr.split())

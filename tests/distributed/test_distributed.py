@@ -543,7 +543,7 @@ def test_analyze_and_predict_on_a_folder(client, folder, tmp_path, monkeypatch):
     [
         (["--depth", "2"], "does not offer --depth"),
         (["--value", "age"], "a value that is a column"),
-        *(([flag, "1"], f"not offer {flag}") for flag in ("--arms", "--where", "--shares")),
+        *(([flag, "1"], f"not offer {flag}") for flag in ("--arms", "--where", "--quantiles")),
         *(([flag, "2"], f"not offer {flag}") for flag in ("--repeats", "--frequency")),
         (["--learner", "auto"], "does not offer --learner auto"),
         (["--covariates", "agee"], "Did you mean 'age'"),

@@ -14,9 +14,8 @@ from sphinx.util.inventory import InventoryFile
 from studies import trial
 
 import multicate
-from multicate.cli._analyze import LEARNERS, analyze
-from multicate.cli._decisions import plan
-from multicate.cli._predict import predict
+from multicate.cli._commands import analyze, plan, predict
+from multicate.cli._options import LEARNERS
 
 ROOT = Path(__file__).parents[2]
 
