@@ -92,7 +92,7 @@ def _row_effects(found: Analysis | Scorecard) -> Iterator[pd.DataFrame]:
     for result in found.values() if isinstance(found, Scorecard) else [found]:
         effects = result.effects[~result.effects.index.duplicated()]
         if isinstance(found, Scorecard):
-            effects.insert(0, "outcome", evidence_of(result).spec.outcome.name, True)  # type: ignore[arg-type]
+            effects.insert(0, "outcome", evidence_of(result).spec.outcome.name, True)
         yield effects
 
 # %% ../../nbs/cli/analysing.ipynb #83d50882

@@ -50,14 +50,15 @@ def _start(stack: ExitStack, workers: int) -> "Client":
         preload=[_SILENCE],
     )
     note(OPEN_PORTS)
-    return stack.enter_context(Client(stack.enter_context(local)))
+    client: Client = stack.enter_context(Client(stack.enter_context(local)))
+    return client
 
 # %% ../../nbs/cli/cluster.ipynb #fac2119c
 def _join(stack: ExitStack, address: str) -> "Client":
     from distributed import Client
 
     try:
-        client = stack.enter_context(Client(address, timeout=10))
+        client: Client = stack.enter_context(Client(address, timeout=10))
     except (OSError, ValueError) as error:
         raise Refusal(
             f"No Dask scheduler answers at {address}. Check that it is running, and give the "

@@ -61,7 +61,7 @@ def read_amounts(text: str, option: str) -> list[float]:
 
 def find_arm(text: str, arms: Arms, option: str, codes: Mapping[Hashable, str]) -> Hashable:
     """Return the label of the arm that some text names."""
-    labels = arms.labels
+    labels: tuple[Hashable, ...] = arms.labels
     if len(found := matches(text, labels)) == 1:
         return labels[found[0]]
     if text in codes and codes[text] != text:
@@ -165,7 +165,7 @@ def read_entries(
     return entries
 
 
-def read_contrast(text: str, find: ArmFinder) -> tuple[str, dict[Hashable, float]]:
+def read_contrast(text: str, find: ArmFinder) -> tuple[Hashable, dict[Hashable, float]]:
     """Read `gift,coupon vs none` or `gift=0.5,coupon=0.5,none=-1`, perhaps after `NAME:`."""
 
     def weights(text: str) -> dict[Hashable, float]:

@@ -47,7 +47,8 @@ def read_policy_terms(options: Options, find: Finder, header: Sequence[Any]) -> 
     value, paid, either = options["value"], options["cost_outcome"], "ARM=NUMBER or ARM=COLUMN"
     if isinstance(value, str) and value[:1].isdigit() and not matches(value, header):
         raise InputError(f"--value is {value!r}. Write an amount like 1200.5, or a column's name.")
-    terms = {str(flag.name): options[str(flag.name)] for flag in POLICY_FLAGS} | {
+    terms = {str(flag.name): options[str(flag.name)] for flag in POLICY_FLAGS}
+    terms |= {
         "minimize": options["minimize"],
         "costs": read_entries(options["costs"], "--costs", find, either, header),
         "value": column(value, "--value") if isinstance(value, str) else value,

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeAlias
 
 import click
 import pandas as pd
@@ -33,7 +33,7 @@ from ..storage._saving import Saved, write_model
 from ..tables._writing import write_text
 
 MANIFEST = ".multicate-run.json"
-Content = Saved | str | pd.DataFrame | Iterator[pd.DataFrame]
+Content: TypeAlias = Saved | str | pd.DataFrame | Iterator[pd.DataFrame]
 
 # %% ../../nbs/cli/results.ipynb #82c42edf
 def _digest(file: Path) -> str:

@@ -92,10 +92,11 @@ def _client() -> Client:
 # %% ../../nbs/distributed/analyze.ipynb #f34430a0
 def _trainer(table: DaskStudy, settings: NuisanceSettings) -> Trainer:
     totals, seed = table.totals, int(check_random_state(settings.random_state).randint(2**30))
-    count = fold_count(totals.rows, totals.units_by_arm) if settings.cv == "auto" else settings.cv
+    cv = settings.cv
+    count = int(cv) if isinstance(cv, Integral) else fold_count(totals.rows, totals.units_by_arm)
     [bins] = table.sample.collect(lambda sample: grid(sample.X, totals.covariates))
     threads = max(settings.n_jobs or 0, 0)
-    return Trainer(table, hashed_folds(table, int(count), seed), bins, threads)
+    return Trainer(table, hashed_folds(table, count, seed), bins, threads)
 
 
 def _edges(sample: Study) -> list[Floats]:

@@ -211,7 +211,8 @@ class Schema:
     def positions(self, rows: pd.DataFrame) -> Ints:
         """Return the number of each row's arm."""
         codes, labels = pd.factorize(rows[self.spec.treatment.name])
-        return np.array([self.arms.position(label) for label in labels], np.intp).take(codes)
+        arms: Ints = np.array([self.arms.position(label) for label in labels], np.intp)[codes]
+        return arms
 
     def given(self, rows: pd.DataFrame) -> Any:
         """Return the propensities that came with some rows, if any did."""

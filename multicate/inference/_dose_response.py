@@ -34,4 +34,4 @@ def usual_doses(arms: Arms) -> list[Hashable]:
     grid = np.linspace(levels[0], levels[-1], GRID_DOSES + 1)
     apart = abs(grid[:, None] - levels).min(axis=1) > np.diff(grid)[0] / 3
     given = np.any([(low <= grid) & (grid <= high) for low, high in arms.spans], axis=0)
-    return sorted(float(f"{dose:.12g}") for dose in (*levels, *grid[apart & given]))
+    return [float(f"{dose:.12g}") for dose in sorted([*levels, *grid[apart & given]])]

@@ -77,7 +77,8 @@ CURVES = 4
 def decoded(column: Column, code: float) -> Hashable:
     """Return the user's value for an encoded one."""
     if column.kind == "date":
-        return pd.to_datetime(np.round(code * 365.25 * 86400), unit="s")
+        date: Hashable = pd.to_datetime(np.round(code * 365.25 * 86400), unit="s")
+        return date
     return column.categories[int(code)] if column.kind == "category" else float(code)
 
 

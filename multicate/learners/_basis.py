@@ -38,8 +38,10 @@ class Basis:
     def raw(self, X: Covariates) -> Floats:
         """Return the transformer's features, before they are centred, scaled and rotated."""
         table = covariate_view(X, self.view)
-        table = table if self.transformer is None else self.transformer.transform(table)
-        return np.asarray(table.toarray() if sparse.issparse(table) else table, dtype=float)
+        if self.transformer is None:
+            return np.asarray(table, dtype=float)
+        features = self.transformer.transform(table)
+        return np.asarray(features.toarray() if sparse.issparse(features) else features, float)
 
     def features(self, X: Covariates) -> Floats:
         """Return the orthonormal features."""

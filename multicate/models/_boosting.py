@@ -9,7 +9,7 @@ __all__ = ['Link', 'MAX_ROUNDS', 'BIN_ROWS', 'MIN_THREADED_CELLS', 'MAX_BINS', '
            'boost_until_stalled', 'boost_mean', 'boost_event', 'boost_arms']
 
 # %% ../../nbs/models/boosting.ipynb #17f7359e
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -28,8 +28,8 @@ MAX_ROUNDS = 1000
 BIN_ROWS = 20_000  # the sample from which a long table's bin edges are taken
 MIN_THREADED_CELLS = 1_000_000
 MAX_BINS = 255
-Settings = dict[str, float | str]  # XGBoost's parameters
-SHARED_SETTINGS: Settings = {
+Settings = Mapping[str, float | str]  # XGBoost's parameters
+SHARED_SETTINGS: dict[str, float | str] = {
     "base_score": 0.0,
     "max_bin": MAX_BINS,
     "max_cat_to_onehot": MAX_INDICATORS,
@@ -162,7 +162,7 @@ def _grow(
     first_loss: float,
 ) -> tuple[xgb.Booster, int]:
     """Add trees until the held-out loss stalls; return them, and how many to keep."""
-    booster = xgb.Booster(settings, [train, held])
+    booster = xgb.Booster(dict(settings), [train, held])
     margin = partial(booster.predict, held, output_margin=True, validate_features=False)
     losses = [first_loss]  # from XGBoost 3.5 on, a booster with no trees cannot predict
 
@@ -195,7 +195,7 @@ def _boost(
     held = assign_folds(study.arm, study.unit, VALIDATION_FOLDS, seed) == 0
     if held.all() or not study.X.columns:
         return None
-    settings = DEFAULT_TREES | settings | {"seed": seed, "nthread": tree_threads(study.X)}
+    settings = DEFAULT_TREES | dict(settings) | {"seed": seed, "nthread": tree_threads(study.X)}
 
     def matrix(rows: Rows, like: xgb.DMatrix | None = None) -> xgb.DMatrix:
         margin = np.zeros((len(label[rows]), *start.shape)) + start

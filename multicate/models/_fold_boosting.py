@@ -145,7 +145,9 @@ class FoldBooster:
         self.weight /= design_effect(self.weight, self.loss(self.weight, no_trees)[1], part)
         self.matrix = matrix or tree_matrix(model.table(part.X))
         sizes = {"num_target": shape.shape[1], "nthread": tree_threads(part.X)}
-        self.booster = xgb.Booster(SHARED_SETTINGS | objective.settings | sizes, [self.matrix])
+        self.booster = xgb.Booster(
+            {**SHARED_SETTINGS, **objective.settings, **sizes}, [self.matrix]
+        )
         self.losses: list[float] = []
         self._record_loss(no_trees)
 

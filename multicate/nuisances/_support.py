@@ -176,7 +176,7 @@ def _support_tree(X: Covariates, could: Bools) -> Model:
         max(MIN_OPEN_ROWS, min(MIN_EXPECTED_BARRED / np.mean(~could), MAX_OPEN_SHARE * len(X)))
     )
     # A barred row weighs as much as an open region, so that it can have a leaf to itself.
-    matrix = tree_matrix(X, label=~could, weight=np.where(could, 1, rows))
+    matrix = tree_matrix(X, label=1.0 - could, weight=np.where(could, 1, rows))
     settings = {"eta": 1, "lambda": 0, "max_depth": SUPPORT_TREE_DEPTH, "min_child_weight": rows}
     tree = xgb.train(SHARED_SETTINGS | settings | {"nthread": tree_threads(X)}, matrix, 1)
     return Trees(tree, np.ones(()), -1.0)

@@ -65,19 +65,6 @@ class Policy:
     def __repr__(self) -> str:
         return describe(self._rule)
 
-    def __getattr__(self, name: str) -> Any:  # TRANSITION
-        if name == "_rule" or name.startswith("__") or not name.startswith("_"):
-            raise AttributeError(f"'Policy' object has no attribute {name!r}")
-        rule = self._rule
-        old = {"_terms": rule.row_terms if rule.row_terms.vary else None, "_retype": rule.reader}
-        old |= {"_depth": rule.terms.depth, "_verdict": lambda: (rule.verdict, rule.unbeaten)}
-        return old[name] if name in old else getattr(rule, name[1:])
-
-    def __setattr__(self, name: str, value: Any) -> None:  # TRANSITION
-        if name == "_retype":
-            name, value = "_rule", __import__("dataclasses").replace(self._rule, reader=value)
-        object.__setattr__(self, name, value)
-
     def _repr_html_(self) -> str:
         shown = self.evaluation.fillna({"versus": ""})
         table = shown.to_html(index=False, float_format="{:.3g}".format, border=0)

@@ -53,7 +53,7 @@ def scores_from_fields(fields: Fields, scored: Study) -> Scores:
         scores_from_fields(each, replace(scored, outcome=outcome))
         for each, outcome in zip(fields["components"], outcomes, strict=True)
     )
-    return Scores(scored, **fields | {"components": components})
+    return replace(Scores(scored, **fields), components=components)
 
 
 def nuisance_fields(nuisances: Nuisances) -> Fields:

@@ -12,6 +12,7 @@ import pickle
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 from zipfile import BadZipFile, ZipFile
 
 from sklearn import model_selection
@@ -42,8 +43,9 @@ def _trusted_by_default() -> set[str]:
 
 def trusted_names(trusted: object) -> set[str]:
     """Read the types that the user trusts, given by name or as themselves."""
-    several = isinstance(trusted, Iterable) and not isinstance(trusted, str | type)
-    given = list(trusted) if several else [] if trusted is None else [trusted]
+    given: list[Any] = [] if trusted is None else [trusted]
+    if isinstance(trusted, Iterable) and not isinstance(trusted, str | type):
+        given = list(trusted)
     if not all(isinstance(each, str) or hasattr(each, "__name__") for each in given):
         raise InputError(
             f"trusted is {trusted!r}. Give a list of the types that you trust, or of their names. "

@@ -14,7 +14,7 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -205,7 +205,7 @@ class Packer:
 
     def _array(self, array: np.ndarray) -> list[Any]:
         array = array.astype(number_type(array.dtype.name), order="K")
-        order = "C" if array.flags.c_contiguous else "F"
+        order: Literal["C", "F"] = "C" if array.flags.c_contiguous else "F"
         if (raw := array.tobytes(order)) not in self._offsets:
             self._offsets[raw] = len(self._arrays)
             self._arrays += raw + bytes(-len(raw) % 16)

@@ -61,7 +61,7 @@ def _moved_name(module: ModuleSpec, name: str) -> object:
         return type(name, (Placeholder,), {"__module__": __name__})
     # A module that still exists has lost only classes, as far as a pickle is concerned.
     if name[:1].isupper() or (module.origin is None and not name.startswith("_")):
-        for package in map(import_module, (module.parent, "multicate")):
+        for package in map(import_module, (module.parent or "multicate", "multicate")):
             if name in vars(package).get("__all__", ()):
                 return getattr(package, name)
     raise AttributeError(f"module {module.name!r} has no attribute {name!r}")

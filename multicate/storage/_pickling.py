@@ -68,7 +68,7 @@ def set_learner_state(learner: Learner, state: Fields) -> None:
     else:
         others, old_fields = old_learner(state)
         fields = old_fields and _upgraded(old_fields)
-    vars(learner).update(others)
+    learner.__dict__.update(others)
     if fields:
         recipe = fields.pop("recipe")
         restore_learner(learner, fields)

@@ -49,10 +49,8 @@ def _part_outputs(part: Learner | Policy, rows: Floats) -> list[Floats]:
     """Return the values for the arms, any level or support, and any other outcomes."""
     fit = fitted_state(part)
     X = Covariates(rows.copy(), fit.columns)
-    if isinstance(fit, Rule):
-        second, others = fit.support.model, [each.values(X) for each in fit.row_terms.outcomes]
-    else:
-        second, others = fit.effects.level, []
+    second = fit.support.model if isinstance(fit, Rule) else fit.effects.level
+    others = [each.values(X) for each in fit.row_terms.outcomes] if isinstance(fit, Rule) else []
     return [fit.values(X), *([] if second is None else [second.predict(X)]), *others]
 
 

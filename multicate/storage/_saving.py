@@ -159,7 +159,7 @@ def attach_recipe(part: Part, recipe: Recipe | None) -> Part:
         return part
     reader = RecipeReader(recipe, columns_of(part))
     if isinstance(part, Policy):
-        return Policy(replace(rule_of(part), reader=reader))
+        return type(part)(replace(rule_of(part), reader=reader))
     set_fit(part, replace(fit_of(part), reader=reader))
     return part
 

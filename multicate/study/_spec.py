@@ -24,8 +24,8 @@ def column_names(given: object) -> tuple[Hashable, ...] | None:
     """Return one name, or a list of them, as a tuple; None stays None."""
     if given is None:
         return None
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(map(as_builtin, given if several else [given]))
+    names = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(map(as_builtin, names))
 
 
 def read_direction(minimize: object) -> bool:

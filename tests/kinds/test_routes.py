@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from ratio_kind import RATIO
 from routes import Case, covering, flags, study
 
 import multicate as mc
 from multicate.cli import main
+from multicate.study._registry import OUTCOMES
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::multicate.MulticateWarning"),
@@ -139,6 +141,14 @@ def routes(request, tmp_path_factory, short_curves):
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__.removeprefix("check_"))
 def test_the_routes_agree(routes, check):
     check(routes)
+
+
+def test_a_new_kind_takes_every_route_once_it_is_registered(tmp_path, monkeypatch):
+    monkeypatch.setitem(OUTCOMES, "ratio", RATIO)
+    routes = Routes(Case("ratio", "arms", "randomized"), tmp_path)
+    for check in CHECKS:
+        check(routes)
+    assert "y per visits" in text_of(routes.out / "report.html")
 
 
 @pytest.mark.parametrize(("case", "cause"), REFUSED.values(), ids=map("-".join, REFUSED))

@@ -1,14 +1,13 @@
 """The architecture page's additions work through the whole library, with no other change."""
 
-import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from ratio_kind import EXAMPLES
 from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from studies import LEARNERS, make, trial
@@ -16,8 +15,6 @@ from studies import LEARNERS, make, trial
 import multicate as mc
 from multicate.analysis._evidence import evidence_of
 from multicate.inference._diagnostics import DIAGNOSTICS
-
-PAGE = Path(__file__).parents[2] / "nbs/reference/architecture.md"
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +26,7 @@ def added():
     frame["y"] = y.mask(rng.random(3000) < 0.7 * expit(3 * frame["x"]))
     frame["won"] = rng.random(3000) < np.where(frame["arm"] == "none", 0.25, 0.5)
     scope = {"frame": frame, "__name__": __name__}
-    for code in re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL):
+    for code in EXAMPLES:
         exec(code, scope)
     yield scope
     DIAGNOSTICS.remove(scope["check_adjustment"])
