@@ -6,7 +6,6 @@
 __all__ = ['analyze', 'predict', 'policy', 'plan', 'evaluate', 'demo']
 
 # %% ../../nbs/cli/commands.ipynb #87d0d934
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ import click
 from . import _options as flags
 from ._cluster import CLUSTER_FLAGS, cluster
 from ._console import AliasedChoice, Refusal, handle_errors, say
-from ._options import JSON_FLAG, TITLE_FLAG, TRUST_FLAG, Flag, StudyCommand, out_flag
+from ._options import JSON_FLAG, TITLE_FLAG, TRUST_FLAG, Flag, out_flag
 from ..study._registry import OPTIONS
 
 _ANALYSIS = click.Argument(["analysis"], type=flags.SAVED)
@@ -27,10 +26,9 @@ _MINIMIZE = next(flags.flag_of(option) for option in OPTIONS if option.name == "
 
 
 @click.command(
-    cls=StudyCommand,
-    first_flags=flags.study_flags,
     params=[
         _FILE,
+        *flags.study_flags(),
         *flags.QUESTION_FLAGS,
         *flags.POLICY_FLAGS,
         *flags.MODEL_FLAGS,
@@ -137,10 +135,9 @@ def plan(analysis: Path, **options: Any) -> None:
 
 # %% ../../nbs/cli/commands.ipynb #8cee220b
 @click.command(
-    cls=StudyCommand,
-    first_flags=partial(flags.study_flags, False, without=("modifiers", "minimize", "received")),
     params=[
         *(_MODEL, _FILE),
+        *flags.study_flags(required=False, without=("modifiers", "minimize", "received")),
         *flags.FOLD_FLAGS,
         *(TITLE_FLAG, out_flag("multicate-evaluation"), JSON_FLAG, TRUST_FLAG),
         *flags.READING_FLAGS,

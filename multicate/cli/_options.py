@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['Options', 'LEARNERS', 'QUESTION_FLAGS', 'POLICY_FLAGS', 'FOLD_FLAGS', 'MODEL_FLAGS', 'TITLE_FLAG', 'JSON_FLAG',
            'TRUST_FLAG', 'MODEL_FILE', 'ANALYSIS_FILE', 'SAVED', 'SOURCE', 'READING_FLAGS', 'Flag', 'is_given',
-           'flag_of', 'study_flags', 'StudyCommand', 'out_flag', 'chosen_kinds', 'refuse_both', 'check_study_options',
+           'flag_of', 'study_flags', 'out_flag', 'chosen_kinds', 'refuse_both', 'check_study_options',
            'check_policy_options', 'not_on_cluster']
 
 # %% ../../nbs/cli/options.ipynb #386eaff5
 import codecs
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import combinations
 from pathlib import Path
@@ -86,24 +86,6 @@ def study_flags(required: bool = True, without: Sequence[str] = ()) -> list[Flag
         ),
     ]
     return list({flag.name: flag for flag in flags if flag.name not in without}.values())
-
-
-class StudyCommand(click.Command):
-    """A command whose first options are those that a function returns when it is run."""
-
-    def __init__(self, name: str, first_flags: Callable[[], list[Flag]], **settings: Any) -> None:
-        self._first_flags = first_flags
-        super().__init__(name, **settings)
-
-    @property
-    def params(self) -> list[click.Parameter]:
-        """The arguments, the study's flags, and then the command's own."""
-        declared = [*self._first_flags(), *self._own]
-        return sorted(declared, key=lambda each: isinstance(each, click.Option))
-
-    @params.setter
-    def params(self, own: list[click.Parameter]) -> None:
-        self._own = own
 
 # %% ../../nbs/cli/options.ipynb #e3a8e681
 LEARNERS = {

@@ -213,7 +213,7 @@ def read_study_request(
     design = specs[0].design
     for option in DESIGNS.kind_of(design).options:
         if option.holds == "shares" and is_given(options[option.name]):
-            kept = read_arms(specs[0].treatment.labels(frame).dropna())[0].labels
+            kept = read_arms(specs[0].settled(frame).treatment.labels(frame).dropna())[0].labels
             shares: Any = read_shares(options[option.name], option.flag, find, kept)
             design = replace(design, **{option.name: shares})
     unused = {name: reason for name, reason in unused.items() if name not in by}

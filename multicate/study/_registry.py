@@ -107,7 +107,7 @@ TREATMENTS = Registry(
             Option("levels", "numbers", "The doses that serve as arms.", "A,B,C"),
         ),
         read_as="measure",
-        excludes=("order", "arms", "shares", "received"),
+        excludes=("order", "arms", "received"),
     ),
 )
 

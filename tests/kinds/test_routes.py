@@ -6,6 +6,8 @@ scored rows, the value on a later study, and the report. A kind joins by being r
 
 import html
 import re
+import runpy
+import sys
 
 import numpy as np
 import pandas as pd
@@ -145,6 +147,10 @@ def test_the_routes_agree(routes, check):
 
 def test_a_new_kind_takes_every_route_once_it_is_registered(tmp_path, monkeypatch):
     monkeypatch.setitem(OUTCOMES, "ratio", RATIO)
+    monkeypatch.delitem(sys.modules, "multicate.cli._commands")
+    declared = runpy.run_module("multicate.cli._commands")  # as if the entry had been there
+    for name in ("analyze", "evaluate"):
+        monkeypatch.setitem(main.commands, name, declared[name])
     routes = Routes(Case("ratio", "arms", "randomized"), tmp_path)
     for check in CHECKS:
         check(routes)
