@@ -84,7 +84,7 @@ def test_a_loaded_analysis_answers_alike_with_no_fit(kind, tmp_path, monkeypatch
     result = fitted(**KINDS[kind])
     mc.save(result, tmp_path / "study")
     expected = result.policy(value="margin")
-    monkeypatch.setattr(Learner, "_fit_with", None)
+    monkeypatch.setattr(Learner, "_fit", None)
     monkeypatch.setattr(Assignment, "cross_fit", None)
     loaded = mc.load(tmp_path / "study")
     for ask in (

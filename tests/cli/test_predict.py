@@ -272,7 +272,7 @@ def test_a_late_failure_leaves_nothing_half_written(out, run, monkeypatch):
     refused = run(file="bad.csv", out=out, code=2)
     assert "292" in refused.stderr
     assert "oops" in refused.stderr
-    monkeypatch.setattr(_predicting, "score", interrupted)
+    monkeypatch.setattr("multicate.cli._predict.score", interrupted)
     stopped = CliRunner().invoke(main, ["predict", "model", "in.csv", "--out", out])
     assert stopped.exit_code != 0
     assert refused.stdout == stopped.stdout == ""

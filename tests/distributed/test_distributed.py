@@ -90,7 +90,7 @@ def with_warnings(call, *arguments, **named):
 
 def twin(result, rows, **design):
     """Analyse the rows in memory with the cluster's nuisances, so that all sums must agree."""
-    parts = result._fit.table.rows.beside(result._fit.scores)
+    parts = evidence_of(result).fit.table.rows.beside(evidence_of(result).fit.scores)
     found = parts.collect(lambda p: (used_rows(p[0], positive_weight=True).index, p[1].r, p[1].mu))
     index, r, mu = (np.concatenate(each) for each in zip(*found, strict=True))
     used = rows.dropna(subset=["y", "arm"])
@@ -117,7 +117,7 @@ def homes(client):
 def held_out(homes):
     """The local twin, given the cluster's model and its held-out predictions for the same rows."""
     _, result, _, local, _ = homes
-    parts = result._fit.table.rows.beside(result._fit.tested)
+    parts = evidence_of(result).fit.table.rows.beside(evidence_of(result).fit.tested)
     found = parts.collect(
         lambda p: (used_rows(p[0], positive_weight=True).index, p[1].fold, p[1].values)
     )

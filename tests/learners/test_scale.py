@@ -19,6 +19,7 @@ from multicate.nuisances import _stacked
 from multicate.runtime import _parallel
 from multicate.runtime._checks import listening, warn
 from multicate.runtime._parallel import Workers, limit_cores, map_on_idle_cores
+from multicate.study import _covariates
 from multicate.study._covariates import learn_covariates
 from multicate.study._folds import make_folds
 from multicate.study._study import make_study
@@ -86,7 +87,7 @@ def test_rows_that_are_alike_get_the_values_that_they_would_get_alone():
 
 def test_rows_whose_hashes_collide_stay_apart(monkeypatch):
     X = learn_covariates(pd.DataFrame({"x": np.arange(6000) % 7}))
-    monkeypatch.setattr(type(X), "_hashes", lambda rows: rows.values[:, 0] // 2)
+    monkeypatch.setattr(_covariates, "_row_hashes", lambda values: values[:, 0] // 2)
     some, where = X.distinct()
     assert np.array_equal(some.values[where], X.values)
 

@@ -126,7 +126,7 @@ def test_the_report_tells_of_a_guardrail_and_its_call_runs(card, guarded, tmp_pa
     assert "The trade-off with" in page
     assert "The limit cost" in page
     assert "The next trial" in page
-    call = html.unescape(re.search(r"card = scorecard.*?\)\)", page, re.S)[0])
+    call = html.unescape(re.search(r"result = scorecard.*?\)\)", page, re.S)[0])
     monkeypatch.setattr(multicate.Analysis, "report", lambda self, path, rule: seen.append(rule))
     names = {"LinearRLearner": LinearRLearner, "LinearRegression": LinearRegression}
     seen = []

@@ -16,7 +16,7 @@ from multicate.storage._saving import Saved, write_model
 from multicate.study._covariates import learn_covariates
 from multicate.tables._new_rows import RecipeReader
 from multicate.tables._options import ReadOptions
-from multicate.tables._reading import FileTable
+from multicate.tables._reading import FileTable, recipe_for
 
 pytestmark = [
     pytest.mark.filterwarnings("error::multicate.MulticateWarning"),
@@ -53,7 +53,7 @@ def folder(tmp_path_factory):
     study["y"] = rng.normal(size=N) + (study["arm"] == "mail") * (4 * study["member"] - 2)
     settings = {"propensity": "randomized", "outcome_model": LinearRegression(), "cv": 2}
     result = mc.analyze(study, "y", "arm", "none", learner=mc.LinearRLearner(), **settings)
-    recipe = table.recipe(result.model.fit_.columns)
+    recipe = recipe_for(result.model.fit_.columns, table.rules, table.delimiter)
     write_model(folder / "model", Saved(result.model, result.policy(), recipe))
     return folder
 
@@ -147,7 +147,7 @@ def test_what_pandas_loses_draws_a_warning(cells, warning, tmp_path):
     (tmp_path / "in.csv").write_text(text)
     table = FileTable(tmp_path / "in.csv", ["id", "x"], ReadOptions(decimal="comma"), print)
     X = learn_covariates(table.read("x").to_frame())
-    retype = RecipeReader(table.recipe(X.columns), X.columns)
+    retype = RecipeReader(recipe_for(X.columns, table.rules, table.delimiter), X.columns)
     with pytest.warns(mc.MulticateWarning, match=warning):
         retype(pd.read_csv(io.StringIO(text), sep=";"))
     kept = pd.read_csv(io.StringIO(text), sep=";", dtype=str, keep_default_na=False)

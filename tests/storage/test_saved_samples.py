@@ -36,7 +36,12 @@ ROOT = Path(__file__).parents[2]
 SCRIPT = runpy.run_path(str(ROOT / "scripts/saved_samples.py"))
 FILES = sorted(ROOT.glob("tests/saved/v*/*.multicate"))
 NAMES = [*SCRIPT["samples"](), SCRIPT["COMMAND_LINE"]]
-DATACLASSES = [name for name, each in STORED_TYPES.items() if dataclasses.is_dataclass(each.cls)]
+# A learner's fields are its settings, and what it has learnt is checked on a fresh fit.
+DATACLASSES = [
+    name
+    for name, each in STORED_TYPES.items()
+    if dataclasses.is_dataclass(each.cls) and each.cls not in LEARNERS
+]
 NAME = attrgetter("stem")
 ATTEND = "differs from the file format: see 'Changing a stored class' in nbs/storage/schema.ipynb"
 
@@ -164,9 +169,11 @@ def test_a_first_file_outlives_new_settings_and_renamed_attributes(path, monkeyp
 def test_a_fresh_fit_is_stored_whole_and_predicts_identically(name, fresh, tmp_path):
     model, rows = fresh[name], SCRIPT["study"]()
     (record,) = (record for record in STORED_TYPES.values() if record.cls is type(model))
-    settings = () if isinstance(model, multicate.Policy) else model.get_params(deep=False)
-    stored = {*record.fields.values(), *settings}
-    if isinstance(model, multicate.Learner):  # some of its fields are held together, in its fit
+    if isinstance(model, multicate.Policy):  # all but these attributes are fields of its rule
+        stored = {"_rule", "evaluation", "guardrails", "shares", "spend"}
+        assert vars(rule_of(model)).keys() - {"objective", "reader"} <= record.fields.keys(), ATTEND
+    else:  # some of its fields are held together, in its fit
+        stored = {*record.fields.values(), *model.get_params(deep=False)}
         in_fit = vars(model.fit_).keys() - {"control", "reader", "n_jobs"}
         assert in_fit <= stored, f"{name} {ATTEND}"
         stored = stored - in_fit | {"fit_"}

@@ -66,7 +66,10 @@ def test_a_pickled_analysis_answers_as_it_did(name, folder):
     result = unpickle(folder / f"{name}.analysis.pickle.xz")
     assert_answers(result, folder, name, "analysis")
     assert_answers(pickle.loads(pickle.dumps(result)), folder, name, "analysis")
-    assert_answers(SCRIPT["policy"](result, name), folder, name, "policy")
+    # A policy that is learnt anew follows today's method, and is the same from either store.
+    saved = mc.load(folder / f"{name}.analysis.multicate")
+    pickled, filed = (SCRIPT["policy"](each, name) for each in (result, saved))
+    pd.testing.assert_frame_equal(pickled.evaluation, filed.evaluation)
 
 
 class WithoutPrivateClasses(pickle.Unpickler):

@@ -231,7 +231,9 @@ def test_times_in_another_zone_are_the_same_instants(save, study):
     X = learn_covariates(table.read("x").to_frame())
     paris = TOKYO.assign(x=TOKYO["x"].dt.tz_convert("Europe/Paris"))
     for new in (paris.to_csv(), paris.to_parquet):
-        (rows,) = read_chunks(save(new), table.recipe(X.columns), ReadOptions())
+        (rows,) = read_chunks(
+            save(new), recipe_for(X.columns, table.rules, table.delimiter), ReadOptions()
+        )
         np.testing.assert_allclose(read_covariates(rows.typed, X.columns).values, X.values, 1e-12)
 
 

@@ -152,7 +152,7 @@ def fitted(save):
     def recipe(content, *names, **options):
         table = FileTable(save(content), names, ReadOptions(**options), print)
         X = learn_covariates(pd.concat(map(table.read, names), axis=1))
-        return json.loads(json.dumps(table.recipe(X.columns)))
+        return json.loads(json.dumps(recipe_for(X.columns, table.rules, table.delimiter)))
 
     return recipe
 
