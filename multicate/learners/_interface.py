@@ -244,15 +244,6 @@ class Learner(BaseEstimator):
             frame = frame[positions] if set(positions) < set(frame.columns) else frame
         return fit, read_covariates(frame, fit.columns), frame.index
 
-    _arms = property(lambda self: self.fit_.arms)
-    _columns = property(lambda self: self.fit_.columns)
-
-    def _values(self, X: Covariates) -> Floats:
-        return fit_of(self).values(X)
-
-    def _contributions(self, X: Covariates, j: int) -> Floats:
-        return fit_of(self).contributions(X, j)
-
     def predict(self, X: Table, versus: Hashable = None) -> pd.DataFrame:
         """Return each row's effects against the control, or against the arm `versus`.
 
