@@ -62,12 +62,13 @@ def test_a_pickle_answers_as_it_did_and_can_be_kept_again(name, folder, tmp_path
 
 
 @pytest.mark.parametrize("name", SCRIPT["PICKLED_ANALYSES"])
-def test_a_pickled_analysis_answers_as_it_did(name, folder):
+def test_a_pickled_analysis_answers_as_it_did(name, folder, tmp_path):
     result = unpickle(folder / f"{name}.analysis.pickle.xz")
     assert_answers(result, folder, name, "analysis")
     assert_answers(pickle.loads(pickle.dumps(result)), folder, name, "analysis")
     # A policy that is learnt anew follows today's method, and is the same from either store.
-    saved = mc.load(folder / f"{name}.analysis.multicate")
+    mc.save(result, tmp_path / "again")
+    saved = mc.load(tmp_path / "again")
     pickled, filed = (SCRIPT["policy"](each, name) for each in (result, saved))
     pd.testing.assert_frame_equal(pickled.evaluation, filed.evaluation)
 
