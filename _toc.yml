@@ -84,6 +84,8 @@ parts:
               - file: nbs/study/known_propensities
               - file: nbs/study/from_table
               - file: nbs/study/leakage
+      - file: nbs/study/disclosure
+      - file: nbs/study/ordering
               - file: nbs/study/summary
               - file: nbs/study/sampling
           - file: nbs/source/datasets

@@ -9,6 +9,8 @@ __all__ = ['CheckedStudy', 'run_analysis', 'analyze']
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ._evidence import Evidence
 from ._plan import AnalysisPlan, analyze_arguments, takes_arguments_of
 from ._result import Analysis
@@ -22,11 +24,14 @@ from ..learners._interface import Learner, fit_study
 from ..learners._modifiers import read_modifiers
 from ..nuisances._assignment import Assignment
 from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
+from ..nuisances._nuisances import match_nuisances, reordered_nuisances
 from ..nuisances._repeats import average_repeats
 from ..runtime._checks import Check, collect_checks, record_checks
+from ..runtime._errors import Ints
 from ..study._covariates import as_frame
 from ..study._from_table import SourceTable, read_study
-from ..study._leakage import warn_of_leakage
+from ..study._leakage import refuse_ids, warn_of_leakage, warn_of_repeating_ids
+from ..study._ordering import canonical_order, reordered
 from ..study._received import read_received
 from ..study._study import Study
 
@@ -52,10 +57,23 @@ class CheckedStudy:
                 read_received(source.rows[plan.spec.received], study, control)
             if model.modifiers is not None:
                 read_modifiers(model.modifiers, study.X)
-            warn_of_leakage(study)
+            refuse_ids(study)
             warn_of_class_weights(plan.settings, model)
         spec = replace(source.spec, control=study.arms.labels[control])
         return cls(replace(plan, spec=spec), model, study, replace(source, spec=spec), checks)
+
+    def in_order(self, order: Ints) -> "CheckedStudy":
+        """Return the study with its rows in another order, and with the checks that sample them."""
+        plan, study, source = self.plan, reordered(self.study, order), self.source
+        if plan.nuisances is not None:
+            given = match_nuisances(plan.nuisances, self.study)
+            plan = replace(plan, nuisances=reordered_nuisances(given, self.study, order))
+        source = replace(source, rows=source.rows.take(order), kept=np.asarray(source.kept)[order])
+        with collect_checks(self.checks):
+            warn_of_leakage(study)
+            if plan.spec.design.groups is None:
+                warn_of_repeating_ids(source.rows, plan.spec, study.arm)
+        return replace(self, plan=plan, study=study, source=source)
 
     def score(self, assignment: Assignment | None = None) -> FittedStudy:
         """Fit the nuisances and the scores, and leave the learner unfitted."""
@@ -82,6 +100,7 @@ class CheckedStudy:
 def run_analysis(frame: Any, plan: AnalysisPlan) -> Analysis:
     """Read a table, and fit what a plan asks for."""
     checked = CheckedStudy.of(frame, plan)
+    checked = checked.in_order(canonical_order(checked.study, plan.settings.cv))
     return checked.learn(checked.score())
 
 # %% ../../nbs/analysis/analyze.ipynb #db661983
@@ -104,7 +123,8 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
     control : label, optional
         The reference arm. Required for plain text labels; for `Factors`, a level of each.
     covariates : list of column names, optional
-        They must predate the treatment. By default, every column that has no other role.
+        They must predate the treatment; ``[]`` is none. Required, unless `exclude` is given or the
+        table has no other columns.
     learner : Learner, optional
         Estimates how the effects vary; by default `AutoLearner`. It has no bearing on the averages,
         and is shifted so that its effects average to them.
@@ -154,6 +174,14 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
     modifiers : list of column names, optional
         All the covariates adjust for confounding, but only these shape the rows' effects and the
         policies, and new rows need only these.
+    exclude : list of column names, optional
+        In place of `covariates`: adjust for every column that has no other role, but for these;
+        ``[]`` is all of them. A saved analysis does not hold them.
+    adjustment : {"auto", "linear", "flexible", "none"}
+        How the averages adjust for the covariates. "linear" is ANCOVA, or logistic standardisation
+        for a yes/no outcome, on exactly those covariates and any strata, with robust errors and no
+        seed. "flexible" cross-fits `outcome_model`. "auto" is linear in a trial of up to 500 rows
+        or clusters, with four or more rows for each coefficient, and otherwise flexible.
     received : column name, optional
         The arm that each row took, where that may differ from the one assigned; the control's label
         for a row that took nothing. `Analysis.complier_effects` reads it. All else is the effect

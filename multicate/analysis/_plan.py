@@ -89,6 +89,8 @@ def analyze_arguments(
     intervals: bool = False,
     modifiers: Sequence[Hashable] | None = None,
     received: Hashable = None,
+    exclude: Sequence[Hashable] | None = None,
+    adjustment: str = "auto",
 ) -> tuple[Any, AnalysisPlan]:
     """Return the table and the plan that the arguments of `analyze` make."""
     spec = StudySpec.of(
@@ -100,6 +102,7 @@ def analyze_arguments(
         modifiers=modifiers,
         minimize=minimize,
         received=received,
+        exclude=exclude,
         strata=strata,
         groups=groups,
         weights=weights,
@@ -115,7 +118,10 @@ def analyze_arguments(
         n_jobs=n_jobs,
         verbose=verbose,
         stack=True,
+        adjustment=adjustment,
     )
+    if spec.covariates is not None and spec.exclude:
+        raise InputError("Give covariates or exclude, not both.")
     return frame, AnalysisPlan(spec, settings, learner, intervals, repeats, nuisances, propensity)
 
 

@@ -6,6 +6,7 @@
 __all__ = ['outcome_record', 'evidence_from_record']
 
 # %% ../../nbs/analysis/record.ipynb #685d9a89
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -26,7 +27,7 @@ from multicate.nuisances._nuisances import (
     completed_response,
 )
 from ..runtime._checks import Check, ignore_checks, listening
-from ..runtime._errors import Ints
+from ..runtime._errors import InputError, Ints
 from ..runtime._partition_sums import LocalParts
 from multicate.storage._analysis_parts import (
     Fields,
@@ -36,10 +37,16 @@ from multicate.storage._analysis_parts import (
     score_fields,
     scores_from_fields,
 )
-from ..study._covariates import check_categories, learn_covariates, read_covariates
+from multicate.study._covariates import (
+    check_categories,
+    learn_covariates,
+    read_covariates,
+    with_unpooled,
+)
 from ..study._folds import Folds
 from ..study._from_table import SourceTable, warn_of_counts
 from ..study._leakage import warn_of_leakage
+from ..study._ordering import reordered
 from ..study._registry import OUTCOMES, TREATMENTS
 from ..study._spec import StudySpec
 from ..study._study import Study, make_study
@@ -97,7 +104,8 @@ def _with_row_checks(checks: list[Check], study: Study, source: SourceTable) -> 
     design, rerun = source.spec.design, list[Check]()
     with listening(rerun.append):
         warn_of_leakage(study)
-        check_categories(study.X)
+        with suppress(InputError):  # an id was not refused then
+            check_categories(study.X)
         if design.weights is not None and design.frequency is None:
             warn_of_counts(source.rows[design.weights], study)
     names = {check.name for check in rerun}
@@ -116,7 +124,9 @@ def _study(record: Fields, rows: pd.DataFrame) -> Study:
     study, arms = spec.treatment.structured(study, rows), fit_of(record["learner"]).arms
     if study.arms.labels != arms.labels or len(study) != len(record["fold"]):
         raise ValueError("its rows are not those of its learner and its nuisances")
-    X = read_covariates(rows[[column.name for column in record["columns"]]], record["columns"])
+    table = rows[[column.name for column in record["columns"]]]
+    X = with_unpooled(table, read_covariates(table, record["columns"]))
+    study = reordered(study, np.arange(len(study)))  # which numbers its clusters as they were
     return replace(study, X=X, arms=arms, known=record["known"], design=spec.design)
 
 

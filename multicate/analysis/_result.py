@@ -40,7 +40,7 @@ from ..inference._survival_curves import survival_curves
 from ..learners._candidates import has_own_nuisances
 from ..learners._fitted import clip_effects
 from ..learners._interface import Learner, fit_without
-from ..nuisances._nuisances import Nuisances
+from ..nuisances._nuisances import Nuisances, reordered_nuisances
 from ..policy._evaluation import evaluate_assignment
 from ..policy._learning import learn_policy
 from ..policy._next_trial import plan_trial
@@ -73,7 +73,8 @@ class Analysis(AverageEffects[Evidence]):
 
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
-        self.nuisances = evidence.fitted.nuisances
+        order = evidence.source.given_order
+        self.nuisances = reordered_nuisances(evidence.fitted.nuisances, evidence.study, order)
 
     def __getstate__(self) -> dict[str, Any]:
         return dict(resolve_name("multicate.analysis._pickling:analysis_state")(self))
@@ -86,11 +87,12 @@ class Analysis(AverageEffects[Evidence]):
     @cached_property
     def effects(self) -> pd.DataFrame:
         """Each used row's effects against the control, from a fit that left the row's fold out."""
-        study, fold, values = self._evidence.study, self.nuisances.folds, self._evidence.held_out
+        study, nuisances = self._evidence.study, self._evidence.fitted.nuisances
+        fold, values = nuisances.folds, self._evidence.held_out
         if fold.min() < 0 or fold.max() == 0:
             fold, values = make_folds(study, 5, self._evidence.fitted.fitter.seed).fold, None
         if values is None:
-            shared = None if has_own_nuisances(self.model) else self.nuisances
+            shared = None if has_own_nuisances(self.model) else nuisances
             refit = partial(_fold_values, self.model, study, shared)
             tasks = [partial(refit, fold == k) for k in np.unique(fold)]
             stacked = np.vstack(
@@ -101,13 +103,16 @@ class Analysis(AverageEffects[Evidence]):
         scores, control = self._evidence.scores, self._evidence.fitted.control
         values = values + level_shift(values[scores.rows], scores, control, self._evidence.overlap)
         values = clip_effects(values) if study.outcome.binary else values
-        return study.arms.contrasts(values, self._evidence.fitted.control, study.index)
+        return study.arms.contrasts(values, control, study.index).take(
+            self._evidence.source.given_order
+        )
 
     @property
     def scores(self) -> pd.DataFrame:
         """Each row's AIPW score for each arm. A column's (weighted) mean estimates that arm's."""
         scores = self._evidence.fitted.scores
-        return pd.DataFrame(scores.values, scores.study.index, self.model.arms_, copy=True)
+        order = np.argsort(np.argsort(self._evidence.source.given_order)[scores.rows])
+        return pd.DataFrame(scores.values, scores.study.index, self.model.arms_).take(order)
 
     def survival_curves(
         self,

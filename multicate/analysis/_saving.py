@@ -54,7 +54,10 @@ def _analysis_record(found: Analysis | Scorecard) -> Fields:
         index = source.rows.index if source.index is None else source.index
         kept = np.arange(len(index)) if source.kept is None else source.kept
         if kept.tobytes() not in tables:
-            columns = store_table(source.rows, needed, len(np.unique(kept)))
+            rows = source.rows.drop(
+                columns=[n for n in each.spec.exclude or () if n not in needed], errors="ignore"
+            )
+            columns = store_table(rows, needed, len(np.unique(kept)))
             tables[kept.tobytes()] = {"columns": columns, "index": store_index(index), "kept": kept}
         with suppress(InputError):  # the study is too small for them
             _ = each.fitted.steps  # fitted now, so that a loaded analysis fits nothing

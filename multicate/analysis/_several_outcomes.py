@@ -6,6 +6,7 @@
 __all__ = ['MAX_OUTCOMES', 'run_scorecard', 'scorecard']
 
 # %% ../../nbs/analysis/several_outcomes.ipynb #1459d784
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -24,6 +25,7 @@ from ..runtime._errors import InputError, listing
 from ..study._covariates import as_frame
 from ..study._from_table import covariate_names
 from ..study._kinds import OutcomeKind
+from ..study._ordering import canonical_order
 
 MAX_OUTCOMES = 100
 
@@ -54,15 +56,23 @@ def _directions(minimize: Any, names: list[Hashable]) -> list[Any]:
 
 
 def _checked_studies(frame: pd.DataFrame, plans: list[AnalysisPlan]) -> list[CheckedStudy]:
-    """Check every outcome. By default the covariates are the columns that none of them reads."""
+    """Check every outcome. No column that one of them reads is a covariate unless it is named."""
     if any(plan.nuisances is not None for plan in plans):
         raise InputError("Ready-made nuisances belong to one outcome. Leave them out.")
-    free = [covariate_names(frame, plan.spec) for plan in plans]
-    shared = tuple(name for name in free[0] if all(name in names for names in free))
-    return [
-        CheckedStudy.of(frame, replace(plan, spec=replace(plan.spec, covariates=shared)))
-        for plan in plans
+    specs = [plan.spec for plan in plans]
+    studies = [
+        CheckedStudy.of(frame, replace(plan, spec=replace(plan.spec, covariates=names)))
+        for plan, names in ((p, tuple(covariate_names(frame, p.spec, specs))) for p in plans)
     ]
+    alike = defaultdict(list)  # outcomes that have the same rows have them in the same order
+    for k, each in enumerate(studies):
+        alike[np.asarray(each.source.kept).tobytes()].append(k)
+    for places in alike.values():
+        first, *others = (studies[k].study for k in places)
+        order = canonical_order(first, plans[0].settings.cv, [each.outcome for each in others])
+        for k in places:
+            studies[k] = studies[k].in_order(order)
+    return studies
 
 
 def run_scorecard(frame: Any, plans: Mapping[Hashable, AnalysisPlan]) -> Scorecard:
@@ -94,7 +104,8 @@ def scorecard(
     """Estimate what each arm does to each of several outcomes.
 
     The folds and the propensities are fitted once, and each outcome's estimates are those that
-    `analyze` would give. The first outcome's learner is fitted now, and any other's when it is
+    `analyze` would give, but for the folds of rows with the same covariates.
+    The first outcome's learner is fitted now, and any other's when it is
     first needed.
 
     Parameters
@@ -107,7 +118,7 @@ def scorecard(
         Each row's arm.
     *arguments, **options
         The other arguments of `analyze`, from ``control`` on. ``minimize`` may list the outcomes
-        of which less is better. By default the covariates are the columns that no outcome reads.
+        of which less is better. ``exclude`` leaves out every outcome's columns too.
 
     Returns
     -------

@@ -29,7 +29,7 @@ from ._console import note
 from ._options import ANALYSIS_FILE, LEARNERS, MODEL_FILE, Options
 from ._policy_terms import policy_for
 from ._printing import describe_columns, study_text
-from ._request import StudyRequest, read_request, study_reading
+from ._request import StudyRequest, check_unused_ids, read_request, study_reading
 from ._results import Content, Run
 from ..policy._policy import Policy
 from ..runtime._errors import InputError
@@ -47,6 +47,8 @@ class FitSettings:
     learner: str = "auto"
     seed: int = 0
     repeats: int | None = None
+    adjustment: str | None = None
+    jobs: int | None = None
     intervals: bool = False
     no_policy: bool = False
     keep_analysis: bool = False
@@ -65,6 +67,8 @@ class FitSettings:
             learner=getattr(multicate, LEARNERS[self.learner])(),
             random_state=self.seed,
             repeats=self.repeats or "auto",
+            adjustment=self.adjustment or "auto",
+            n_jobs=self.jobs or -1,
             intervals=self.intervals,
             verbose=sys.stderr.isatty(),
         )
@@ -100,7 +104,7 @@ def note_default_covariates(request: StudyRequest, options: Options) -> None:
     """Say which columns are used, if none were named."""
     if (names := request.spec.covariates) and not options["covariates"]:
         note(
-            f"With no --covariates, these are used: {', '.join(map(str, names))}. Each must "
+            f"These are the covariates: {', '.join(map(str, names))}. Each must "
             "predate the treatment: leave out ids and later outcomes with --exclude."
         )
 
@@ -145,6 +149,7 @@ def analyze_file(file: Path, options: Options, run: Run) -> None:
     table = FileTable(file, wanted, study_reading(options), run.note)
     request = read_request(table, options, run.note)
     request.check_terms()
+    check_unused_ids(table, request)
     table.release()
     note_default_covariates(request, options)
     source = "standard input" if str(file) == "-" else str(file)

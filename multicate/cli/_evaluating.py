@@ -45,14 +45,13 @@ from ..tables._reading import FileTable
 def _with_defaults(options: Options, spec: StudySpec | None, rule: Rule) -> dict[str, Any]:
     """Return the options with the first study's outcome, treatment, control and covariates."""
     defaults = {"control": [rule.arms.labels[rule.control]]}
+    said = any(options[name] for name in ("exclude", "all_covariates", "no_covariates"))
     if spec is not None:
         defaults |= {"outcome": [spec.outcome.name], "treatment": list(spec.treatment.columns)}
-        defaults |= {} if options["exclude"] else {"covariates": list(spec.covariates or [""])}
+        defaults |= {} if said else {"covariates": list(spec.covariates or [""])}
     filled = {name: options[name] or tuple(map(str, each)) for name, each in defaults.items()}
     filled = {**options, **filled}
-    if not (
-        filled["outcome"] and filled["treatment"] and (filled["covariates"] or filled["exclude"])
-    ):
+    if not (filled["outcome"] and filled["treatment"] and (filled["covariates"] or said)):
         raise InputError(
             "This policy's file does not hold its study's declaration, as it is from an earlier "
             "release. Describe the later study as you would to analyze: give --outcome, "
@@ -183,7 +182,7 @@ def evaluate_policy(model: Path, file: Path, options: Options, warned: list[Chec
         warn("missing code", message)
     request, table, others = _read_later_study(file, options, specs, rule, recipe, run)
     run.say(study_text(request, describe_columns(request), str(file)))
-    found = fit(request, FitSettings("constant", options["seed"], options["repeats"]))
+    found = fit(request, replace(FitSettings.of(options), learner="constant"))
     outcome = request.spec.outcome.name
     outcomes = evidence_of(found) if isinstance(found, Scorecard) else {outcome: evidence_of(found)}
     require_same_rows(outcomes, outcome, others.values())

@@ -12,7 +12,7 @@ __all__ = ['Options', 'LEARNERS', 'QUESTION_FLAGS', 'POLICY_FLAGS', 'FOLD_FLAGS'
 import codecs
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +76,8 @@ def study_flags(required: bool = True, without: Sequence[str] = ()) -> list[Flag
         *_kind_flags("design"),
         *map(flag_of, OPTIONS),
         Flag("--exclude", "A,B", "Use all other columns but these as covariates.", multiple=True),
+        Flag("--all-covariates", "", "Or all other columns."),
+        Flag("--no-covariates", "", "Or none."),
         Flag("--arms", "A,B", "Keep only these arms.", on_cluster=False),
         Flag(
             "--where",
@@ -115,6 +117,9 @@ QUESTION_FLAGS = [
     Flag("--versus", "ARM", "Compare with this arm, and not the control."),
     Flag("--among", "ARM", "Effects among the rows that received this arm."),
     Flag("--target", "FILE", "Or among these other rows.", on_cluster=False, type=_EXISTING),
+    Flag(
+        "--population", "NAME", "Or overlap, for overlap weights.", type=AliasedChoice(["overlap"])
+    ),
     Flag("--trim", "CHANCE", "Compare two arms where both have more than this chance.", type=_TRIM),
     Flag("--scale", "NAME", "difference, ratio, lift or odds_ratio.", type=_SCALE),
     Flag("--alpha", "CHANCE", "The chance that an interval misses.", type=_ALPHA),
@@ -138,6 +143,11 @@ _SEED, _REPEATS = click.IntRange(0, 2**32 - 1), click.IntRange(1, 1000)
 FOLD_FLAGS = [
     Flag("--seed", "N", "Seeds folds and models.", type=_SEED, default=0),
     Flag("--repeats", "N", "Cross-fit N times, on new folds.", on_cluster=False, type=_REPEATS),
+]
+_ADJUSTMENT = AliasedChoice(["auto", "linear", "flexible", "none"], {"ancova": "linear"})
+FOLD_FLAGS += [
+    Flag("--adjustment", "NAME", "linear (ANCOVA), flexible or none.", type=_ADJUSTMENT),
+    Flag("--jobs", "N", "Use at most N cores.", type=_COUNT),
 ]
 MODEL_FLAGS = [
     Flag("--learner", "NAME", f"One of {', '.join(LEARNERS)}.", type=_LEARNER, default="auto"),
@@ -226,7 +236,9 @@ def check_study_options(options: Options, inherited: Sequence[Kind] = ()) -> Non
     """Refuse the study's options that make no sense together."""
     for registry in REGISTRIES.values():
         _check_kinds(registry, options, inherited)
-    for pair in [("covariates", "exclude"), ("target", "among"), ("target", "trim")]:
+    named, populations = ["covariates", "no_covariates"], ["target", "among", "population"]
+    pairs = [*product(named, ["exclude", "all_covariates"]), named, ("target", "trim")]
+    for pair in [*pairs, *combinations(populations, 2)]:
         refuse_both(options, *pair)
     single = [k.options[0].flag for k in chosen_kinds(TREATMENTS, options) if not k.crossed]
     if len(options["treatment"]) > 1 and (single or options["order"]):

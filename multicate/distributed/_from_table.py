@@ -43,7 +43,7 @@ from multicate.study._from_table import (
     require_mixed_strata,
 )
 from ..study._known_propensities import ChanceSums, check_chances, warn_of_zero_propensity
-from ..study._leakage import warn_of_leakage
+from ..study._leakage import refuse_ids, warn_of_leakage
 from ..study._sampling import MIN_SAMPLED_PER_ARM
 from ..study._spec import StudySpec
 from multicate.study._study import (
@@ -126,6 +126,7 @@ def _check_sample(
         propensity = schema.given(rows)
     with ignore_checks():  # for its errors alone: its counts are the sample's
         with_design(study, schema.spec.design, propensity)
+    refuse_ids(study)
     warn_of_leakage(study)
     weight = study.weight / chance[study.arm]
     return schema, replace(study, weight=weight / weight.mean())

@@ -20,9 +20,9 @@ from ..runtime._errors import InputError, Ints, as_builtin, listing
 from ..study._arms import Arms, read_arms
 from multicate.study._covariates import (
     Column,
+    category_column,
     check_category_counts,
     column_kind,
-    common_categories,
     learn_covariates,
     read_covariates,
 )
@@ -170,11 +170,6 @@ def arms_from_summary(found: PartitionSummary, spec: StudySpec) -> tuple[Arms, p
     return arms, table, sums[sums[:, 0] > 0, 2]
 
 # %% ../../nbs/distributed/schema.ipynb #08081ed0
-def _categories(name: Hashable, counted: ValueCounts) -> Column:
-    values = counted.counts.sort_values(ascending=False, kind="stable").index.to_series()
-    return Column(name, "category", common_categories(values, name, at_least=counted.more))
-
-
 def columns_from_summary(found: PartitionSummary, sample: pd.DataFrame) -> tuple[Column, ...]:
     """Decide how each covariate is read."""
     for name, kinds in found.kinds.items():
@@ -187,8 +182,9 @@ def columns_from_summary(found: PartitionSummary, sample: pd.DataFrame) -> tuple
     for name, gaps in found.gaps.items():
         kind: Any = next(iter(found.kinds.get(name, ["number"])))
         if kind == "category":
-            column = _categories(name, found.values[name])
-            counts[name] = found.values[name].counts.to_numpy()
+            counted = found.values[name]
+            column = category_column(counted.counts, name, at_least=counted.more)
+            counts[name] = counted.counts.to_numpy()
         else:
             column = learn_covariates(sample.loc[:, [name]].dropna()).columns[0]
             column = replace(column, extent=None)  # a sample's is too narrow

@@ -35,6 +35,7 @@ from multicate.runtime._cluster_wait import (
 from ..runtime._errors import Bools, Floats, InputError, Ints
 from ..runtime._partition_sums import MinMax
 from ..study._covariates import Covariates
+from ..study._disclosure import microaggregated
 
 MAX_EDGES = 128  # half of XGBoost's bins, so that it merges none
 PATIENCE = 6
@@ -47,7 +48,7 @@ LOST_WORKER_POLLS, POLL_SECONDS = 10, 0.2
 # %% ../../nbs/distributed/trees.ipynb #18abaa89
 def edges(values: Floats, count: int) -> Floats:
     """Return at most `count` bin edges: the distinct values or, if too many, their quantiles."""
-    values = np.sort(values[~np.isnan(values)])
+    values = microaggregated(values[~np.isnan(values)])
     if len(distinct := np.unique(values)) <= count:
         return distinct
     places = np.linspace(0, 1, count // 2)

@@ -37,6 +37,7 @@ from ._skew import Moments, SkewedTerms, VarianceFunction, check_skew
 from ..runtime._checks import warn
 from ..runtime._errors import Bools, Floats, Ints
 from ..runtime._partition_sums import LocalParts, MinMax, Parts
+from ..study._disclosure import MIN_SHARING_ROWS
 from ..study._outcome import Composite, Outcome
 from ..study._study import MIN_UNITS, Study
 
@@ -364,8 +365,12 @@ def estimate_contrasts(
         else:
             used = abs(group.estimand.contrasts).sum(axis=0) > 0
             check_skew(dict(zip(places, functions, strict=True)), used, study.arms)
+    sizes = (
+        [count.rows.sum() for count in parts.total(Subgroups.each, ArmCounts.of)] if names else [0]
+    )
+    blank = zip(places, sizes, np.isnan(found).any(axis=(1, 2)), strict=True)
     _warn_of_blanks(
-        [where for where, rows in zip(places, found, strict=True) if np.isnan(rows).any()]
+        [where * bool(size >= MIN_SHARING_ROWS) for where, size, lacks in blank if lacks]
     )
     value, se, df, n = found.reshape(-1, 4).T
     limits = np.tile(_limits(estimand, study.outcome.bounds), (len(places), 1))

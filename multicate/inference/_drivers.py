@@ -18,6 +18,7 @@ from ._heterogeneity import ALL_ARMS
 from ..learners._interface import fit_of
 from ..runtime._errors import Floats, InputError, listing, suggestion
 from ..study._covariates import Column, Covariates
+from ..study._disclosure import microaggregated
 from ..study._study import Study
 
 # %% ../../nbs/inference/drivers.ipynb #f079baa2
@@ -85,6 +86,7 @@ def decoded(column: Column, code: float) -> Hashable:
 def _grid(column: Column, values: Floats) -> tuple[Floats, list[Hashable]]:
     """Return the values at which to draw a covariate's curve, as codes and as the user's."""
     seen = values[~np.isnan(values)]
+    seen = seen if column.kind == "category" else microaggregated(seen)
     grid = np.unique(seen)
     if column.kind == "category":
         grid = grid[:CURVE_POINTS]

@@ -24,7 +24,6 @@ from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
 from ..nuisances._repeats import average_repeats
 from ..nuisances._surfaces import at_received_arm
 from ..runtime._errors import Floats, InputError, listing, suggestion
-from ..study._covariates import Covariates
 from ..study._spec import column_names
 
 # %% ../../nbs/inference/sensitivity.ipynb #58b7f327
@@ -99,9 +98,8 @@ def scores_without(fitted: FittedStudy, benchmark: Hashable | Sequence[Hashable]
             "A benchmark fits the nuisances again without some covariates. Name one at least, "
             "and give analyze the models rather than ready-made nuisances."
         )
-    kept = [j for j, name in enumerate(known) if name not in names]
-    X = Covariates(study.X.values[:, kept], tuple(study.X.columns[j] for j in kept))
-    short = NuisanceFitter(replace(study, X=X), fitter.settings)
+    kept = [name for name in known if name not in names]
+    short = NuisanceFitter(replace(study, X=study.X.select(kept)), fitter.settings)
     short.assignment.folds, short.assignment.seed = fitter.folds, fitter.seed
     average_repeats(short, fitted.repeats)
     return Scores.of(short.study, all_nuisances(short))

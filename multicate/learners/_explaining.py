@@ -19,6 +19,7 @@ from ..models._merging import MergedModel
 from ..runtime._errors import Floats
 from ..runtime._parallel import row_chunks
 from ..study._covariates import Column, Covariates
+from ..study._disclosure import microaggregated
 
 BASELINE = "(baseline)"
 BACKGROUND_ROWS = 8
@@ -27,7 +28,11 @@ QUANTILE_ROWS = 10_000
 # %% ../../nbs/learners/explaining.ipynb #254556e7
 def background_rows(X: Covariates) -> Floats:
     """Return made-up rows that have about the covariates' own distributions."""
-    ordered = np.sort(X.values[:: len(X) // QUANTILE_ROWS + 1], axis=0)
+    some, is_category = (
+        X.values[:: len(X) // QUANTILE_ROWS + 1],
+        [bool(c.categories) for c in X.columns],
+    )
+    ordered = np.where(is_category, np.sort(some, axis=0), microaggregated(some))
     middles = (2 * np.arange(BACKGROUND_ROWS) + 1) * len(ordered) // (2 * BACKGROUND_ROWS)
     return np.random.default_rng(0).permuted(ordered[middles], axis=0)
 

@@ -27,7 +27,13 @@ from ._scoring import r_score
 from ._spread import half_sample_spread
 from ..models._estimators import Model, check_estimator, fit_mean
 from ..nuisances._cross_fitting import NuisanceFitter
-from ..nuisances._nuisances import Nuisances, NuisanceSettings, subset_nuisances
+from multicate.nuisances._nuisances import (
+    Nuisances,
+    NuisanceSettings,
+    match_nuisances,
+    reordered_nuisances,
+    subset_nuisances,
+)
 from ..runtime._checks import collect_checks, ignore_checks
 from ..runtime._errors import Bools, Floats, InputError
 from ..runtime._parallel import limit_cores
@@ -42,6 +48,7 @@ from multicate.study._covariates import (
 from ..study._design import Propensity
 from ..study._dose_basis import effects_at_doses
 from ..study._folds import CrossValidation, Seed, cv_for_subset
+from ..study._ordering import canonical_order, reordered
 from ..study._spec import StudySpec, read_direction
 from ..study._study import MIN_UNITS, Study, make_study
 
@@ -197,7 +204,10 @@ class Learner(BaseEstimator):
             study = make_study(
                 X, y, treatment, propensity=propensity, sample_weight=sample_weight, groups=groups
             )
-            self._fit(study, nuisances, None)[0].check_overlap()
+            order = canonical_order(study, self._settings().cv)
+            if nuisances is not None:
+                nuisances = reordered_nuisances(match_nuisances(nuisances, study), study, order)
+            self._fit(reordered(study, order), nuisances, None)[0].check_overlap()
         return self
 
     def _fit(
@@ -360,6 +370,9 @@ class Learner(BaseEstimator):
             X, y, treatment, propensity=propensity, sample_weight=sample_weight, check=False
         )
         present = [fit.arms.position(label) for label in study.arms.labels]
+        if nuisances is None:
+            order = canonical_order(study)
+            values, study = values[order], reordered(study, order)
         return r_score(values[:, present], study, nuisances, self.modifiers is not None)
 
 # %% ../../nbs/learners/interface.ipynb #1057c050

@@ -12,7 +12,7 @@ __all__ = ['Link', 'MAX_ROUNDS', 'BIN_ROWS', 'MIN_THREADED_CELLS', 'MAX_BINS', '
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xgboost as xgb
@@ -20,6 +20,7 @@ from scipy.special import expit, logit, softmax
 
 from ..runtime._errors import Floats, Ints, Rows
 from ..study._covariates import MAX_INDICATORS, Covariates
+from ..study._disclosure import microaggregated
 from ..study._sampling import assign_folds, stratified_sample
 from ..study._study import Study
 
@@ -56,6 +57,15 @@ def feature_types(X: Covariates) -> list[str]:
     return ["c" if column.kind == "category" else "q" for column in X.columns]
 
 
+def _bin_rows(X: Covariates) -> Covariates:
+    """Return the values from which bin edges are taken: a sample, in which none is one row's."""
+    values, is_category = X.values, [column.kind == "category" for column in X.columns]
+    if len(X) > 4 * BIN_ROWS:
+        rows = np.random.default_rng(0).integers(len(X), size=BIN_ROWS)
+        values = np.vstack([values[rows], np.fmin.reduce(values), np.fmax.reduce(values)])
+    return Covariates(np.where(is_category, values, microaggregated(values)), X.columns)
+
+
 def tree_matrix(
     X: Covariates,
     like: xgb.DMatrix | None = None,
@@ -63,14 +73,14 @@ def tree_matrix(
     **data: Floats | Ints,
 ) -> xgb.DMatrix:
     """Bin the covariates for XGBoost, with the edges of `like` if that is given."""
-    if like is None and len(X) > 4 * BIN_ROWS:
-        rows = np.random.default_rng(0).integers(len(X), size=BIN_ROWS)
-        ends = np.fmin.reduce(X.values), np.fmax.reduce(X.values)
-        like = tree_matrix(Covariates(np.vstack([X.values[rows], *ends]), X.columns), None, max_bin)
-    bins = {"max_bin": max_bin, "ref": like, "nthread": tree_threads(X)}
-    return xgb.QuantileDMatrix(
-        tree_input(X), feature_types=feature_types(X), enable_categorical=True, **bins | data
-    )
+    options: dict[str, Any] = {
+        "feature_types": feature_types(X),
+        "enable_categorical": True,
+        "max_bin": max_bin,
+    }
+    if like is None:
+        like = xgb.QuantileDMatrix(tree_input(_bin_rows(X)), nthread=tree_threads(X), **options)
+    return xgb.QuantileDMatrix(tree_input(X), ref=like, nthread=tree_threads(X), **options | data)
 
 
 def inverse_link(link: Link, values: Floats) -> Floats:

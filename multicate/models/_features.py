@@ -21,6 +21,7 @@ from scipy.spatial.distance import cdist
 from ..runtime._errors import Floats, Ints
 from ..runtime._parallel import map_on_idle_cores, row_chunks
 from ..study._covariates import Covariates
+from ..study._disclosure import microaggregated
 from ..study._sampling import stratified_sample
 from ..study._study import Study
 
@@ -48,9 +49,10 @@ class InputScale:
     @classmethod
     def of(cls, x: Floats) -> "InputScale":
         """Estimate the winsorizing limits, mean, spread and quantile knots from some values."""
-        quantiles = np.sort(x)[np.around(KNOT_SHARES * (len(x) - 1)).astype(int)]
+        ordered = microaggregated(x)
+        quantiles = ordered[np.around(KNOT_SHARES * (len(x) - 1)).astype(int)]
         knots, ties = np.unique(quantiles, return_inverse=True)
-        low, high = quantiles[[1, -2]] if quantiles[1] < quantiles[-2] else (x.min(), x.max())
+        low, high = quantiles[[1, -2]] if quantiles[1] < quantiles[-2] else ordered[[0, -1]]
         limits = (2 * low - high, 2 * high - low)
         winsorized = np.clip(x, *limits)
         if len(knots) <= 2:

@@ -25,6 +25,7 @@ from multicate.nuisances._nuisances import (
     completed_response,
     match_nuisances,
     mean_outcome,
+    reordered_nuisances,
 )
 from ._sites import with_fixed_effects
 from ._stacked import stack_surfaces
@@ -39,6 +40,7 @@ from ..runtime._errors import Floats, Ints, Rows
 from ..study._covariates import Covariates, Table, Values
 from ..study._design import Propensity
 from ..study._folds import CrossValidation, Folds, Seed
+from ..study._ordering import canonical_order, reordered
 from ..study._outcome import Outcome
 from ..study._study import Study, make_study
 
@@ -236,7 +238,8 @@ def fit_nuisances(
         )
         if control is not None:
             study.arms.control(control)
-        fitter = NuisanceFitter(study, settings)
+        order = canonical_order(study, cv)
+        fitter = NuisanceFitter(reordered(study, order), settings)
         nuisances = all_nuisances(fitter)
         fitter.check_overlap()
-    return nuisances
+    return reordered_nuisances(nuisances, fitter.study, np.argsort(order))

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['NuisanceSettings', 'Fingerprint', 'NuisanceModels', 'mean_outcome', 'Nuisances', 'completed_response',
-           'wrap_nuisances', 'match_nuisances', 'subset_nuisances']
+           'wrap_nuisances', 'match_nuisances', 'reordered_nuisances', 'subset_nuisances']
 
 # %% ../../nbs/nuisances/nuisances.ipynb #4fbb7550
 import hashlib
@@ -43,6 +43,7 @@ class NuisanceSettings:
     n_jobs: int | None = None
     verbose: int = 0
     stack: bool = False
+    adjustment: str = "flexible"
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "NuisanceSettings":
@@ -224,6 +225,12 @@ def match_nuisances(nuisances: object, study: Study) -> Nuisances:
     if theirs == ours:
         return nuisances
     return replace(nuisances, fingerprint=ours, models=NuisanceModels())
+
+
+def reordered_nuisances(nuisances: Nuisances, study: Study, order: Ints) -> Nuisances:
+    """Return the nuisances of all of a study's rows in another order."""
+    moved = subset_nuisances(nuisances, study, order)
+    return replace(moved, folds=nuisances.folds[order], models=nuisances.models)
 
 
 def subset_nuisances(nuisances: Nuisances, study: Study, rows: Rows) -> Nuisances:

@@ -38,7 +38,7 @@ def _site_means(values: Floats, site: Ints, weight: Floats) -> Floats:
 
 def _predict_without_site(mu: OutOfFold, study: Study, site: Ints, fold: Ints) -> OutOfFold:
     """Predict each fold again with the site left blank, if it is a covariate of small sites."""
-    columns = (pd.factorize(values, use_na_sentinel=False)[0] for values in study.X.values.T)
+    columns = (pd.factorize(values, use_na_sentinel=False)[0] for values in study.X.exact.T)
     names_site = [np.array_equal(codes, site) for codes in columns]
     if mu.model is None or not any(names_site) or len(site) > LARGE_SITE_ROWS * (site.max() + 1):
         return mu
@@ -92,7 +92,7 @@ def _possible_sites(
     """Yield each column that may be a site: its name, codes, if a category, and the z it needs."""
     if study.group is not None:
         yield groups, study.group, False, LIKELY_Z
-    for column, values in zip(study.X.columns, study.X.values.T, strict=True):
+    for column, values in zip(study.X.columns, study.X.exact.T, strict=True):
         if column.kind == "category":
             site, distinct = pd.factorize(values, use_na_sentinel=False)
             cheap = CHEAP_SITES <= len(distinct) <= len(study) / CHEAP_ROWS

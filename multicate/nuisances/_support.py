@@ -25,6 +25,7 @@ from ._unseen import Region
 from ..runtime._checks import warn
 from ..runtime._errors import Bools, Floats, Ints, as_builtin
 from ..study._covariates import Covariates
+from ..study._disclosure import rounded_outwards
 from ..study._study import Study
 
 MIN_EXPECTED_IN_REGION = 12
@@ -54,7 +55,9 @@ def _beyond_range(study: Study) -> Iterator[Region]:
     for k, j in np.ndindex(len(study.arms), len(study.X.columns)):
         given, column = study.arm == k, study.X.columns[j]
         seen = study.X.values[given & ~np.isnan(study.X.values[:, j]), j]
-        spans = [(-np.inf, seen.min(initial=np.inf)), (seen.max(initial=-np.inf), np.inf)]
+        low, high = seen.min(initial=np.inf), seen.max(initial=-np.inf)
+        low, high = rounded_outwards(low, high, high - low)
+        spans = [(-np.inf, low), (high, np.inf)]
         if column.kind == "category":
             codes, rows = np.unique(study.X.values[:, j], return_counts=True)
             common = codes[rows * given.mean() >= MIN_EXPECTED_IN_REGION]

@@ -15,6 +15,7 @@ import numpy as np
 from ..runtime._errors import Bools, Floats, Ints
 from ..runtime._partition_sums import unit_sums
 from ..study._covariates import Column, Covariates
+from ..study._disclosure import MIN_SHARING_ROWS, rounded_outwards
 from ..study._study import Study
 
 FALSE_ALARM_RATE = 0.01
@@ -66,11 +67,19 @@ def _value_text(column: Column, value: float) -> str:
     return f"{value:.0f}" if value.is_integer() or abs(value) >= 1e4 else f"{value:.5g}"
 
 
+def _range_ends(cells: ValueCells, first: int, last: int) -> tuple[float, float]:
+    """Return the ends of a run of sorted values, rounded if they are the values of few rows."""
+    low, high = float(cells.low[first]), float(cells.high[last])
+    rounded = rounded_outwards(low, high, (high - low) / 10)
+    is_shared = cells.rows[[first, last]] >= MIN_SHARING_ROWS
+    return low if is_shared[0] else rounded[0], high if is_shared[1] else rounded[1]
+
+
 def _range_text(column: Column, cells: ValueCells, first: int, last: int) -> str:
     """Describe a run of a column's sorted values."""
     if np.isnan(cells.low[first]):
         return f"{column.name} is missing"
-    low, high = _value_text(column, cells.low[first]), _value_text(column, cells.high[last])
+    low, high = (_value_text(column, end) for end in _range_ends(cells, first, last))
     if cells.low[first] == cells.high[last]:
         return f"{column.name} = {low}"
     if cells.high[last] == np.nanmax(cells.high):
@@ -126,7 +135,8 @@ def _regions(
     found = total[last + 1] - total[first] > np.log(tries / FALSE_ALARM_RATE)
     for a, b in zip(first[found], last[found], strict=True):
         size, words = int(cells.rows[a : b + 1].sum()), _range_text(column, cells, a, b)
-        low, high = np.nextafter([cells.low[a], cells.high[b]], [-np.inf, np.inf]).tolist()
+        ends = _range_ends(cells, a, b)
+        low, high = np.nextafter(ends, [-np.inf, np.inf]).tolist()
         yield Region(k, j, low, high), (size, words)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ._policy_tree import Leaf, Split, threshold_text
 from ..runtime._errors import InputError, as_builtin, listing
-from ..study._covariates import MAX_CATEGORIES, Column
+from ..study._covariates import Column
 from ..study._times import NO_ZONE, YEAR, clock_text
 
 DIALECTS = ("standard", "sqlite")
@@ -157,9 +157,8 @@ def _category_sql(name: str, column: Column, admitted: Admitted) -> list[str]:
     if admitted.present and admitted.only is not None:
         return [f"{name} IN {_category_list(column, [admitted.only])}"]
     codes = range(len(column.categories))
-    pooled = len(codes) > MAX_CATEGORIES  # then an unseen category joins the rare ones
     kept = {code for code in codes if admitted.present and code not in admitted.excluded}
-    if admitted.present if pooled else admitted.gaps:
+    if admitted.present if column.pooled else admitted.gaps:
         others = [code for code in codes if code not in kept]
         return [
             f"{name} NOT IN {_category_list(column, others)}" if others else f"{name} IS NOT NULL"

@@ -229,8 +229,7 @@ def _curve_figure(averages: Averages) -> Figure:
     y_title = f"{label_text(summary.outcome)}, {'in %' if summary.binary else 'mean'}"
     return Figure(
         [Plot("plot_dose_response", averages.means, description, options, x_title, y_title)],
-        "The dose-response curve: the mean if every row got each level, with its 95% interval. If "
-        "the levels are only names, ignore the line between them.",
+        "The dose-response curve: the mean if every row got each level, with its 95% interval.",
     )
 
 

@@ -20,6 +20,7 @@ from ._model import Absent, Block, Figure, Paragraph, Plot, Section, sentences
 from ._numbers import ALPHA, interval_name
 from ..runtime._errors import InputError
 from ..runtime._text import arm_label, arm_name, joined, label_text, quoted
+from ..study._disclosure import MIN_SHARING_ROWS
 from ..study._study import Study
 from ..study._summary import StudySummary
 
@@ -102,6 +103,8 @@ def with_first_column(table: pd.DataFrame, name: str, value: Hashable) -> pd.Dat
 def subgroup_table(method: Method, column: Hashable, **options: Any) -> pd.DataFrame:
     """Return a method's table by a column, after the columns ``by`` and ``subgroup``."""
     table = method(by=column, **options)
+    if "n" in table:  # a page names no subgroup of only a few rows
+        table = table[table.groupby(table.iloc[:, 0])["n"].transform("max") >= MIN_SHARING_ROWS]
     return with_first_column(table.set_axis(["subgroup", *table.columns[1:]], axis=1), "by", column)
 
 

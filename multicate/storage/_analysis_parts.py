@@ -30,7 +30,7 @@ PART_FIELDS: dict[type, str] = {
     Scores: "rows r mu response values variance_scores n_strata outside components",
     NuisanceModels: "r mu outcome_learner recipe",
     NuisanceSettings: "outcome_model propensity_model outcome_learner treatment_encoding cv "
-    "min_propensity random_state n_jobs verbose stack",
+    "min_propensity random_state n_jobs verbose stack adjustment",
     Fingerprint: "rows covariates columns",
     Check: "name status message subject value threshold quiet notable",
 }

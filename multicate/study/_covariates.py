@@ -4,10 +4,11 @@
 
 # %% auto #0
 __all__ = ['Table', 'Values', 'MAX_CATEGORIES', 'MAX_INDICATORS', 'OTHER', 'LARGE_DENSE_BYTES', 'MAX_DENSE_BYTES', 'MIN_SPREAD',
-           'MAX_MAGNITUDE', 'ColumnKind', 'MIN_CATEGORY_ROWS', 'MAX_RARE_CATEGORIES', 'MAX_RARE_ROW_SHARE',
+           'MAX_MAGNITUDE', 'ColumnKind', 'MIN_CATEGORY_ROWS', 'MAX_RARE_CATEGORIES', 'MAX_RARE_ROW_SHARE', 'MIN_IDS',
            'without_views', 'from_arrow', 'as_series', 'require_unrepeated', 'as_frame', 'Column', 'holds_numbers',
-           'column_kind', 'common_categories', 'check_category_counts', 'check_categories', 'expand_column',
-           'Covariates', 'has_names', 'learn_covariates', 'read_covariates']
+           'column_kind', 'category_counts', 'category_column', 'id_error', 'check_category_counts', 'check_categories',
+           'expand_column', 'Covariates', 'has_names', 'learn_covariates', 'sorted_codes', 'with_unpooled',
+           'read_covariates']
 
 # %% ../../nbs/study/covariates.ipynb #e9e30978
 import math
@@ -35,6 +36,7 @@ from multicate.runtime._errors import (
     listing,
     suggestion,
 )
+from ._disclosure import MIN_SHARING_ROWS, microaggregated, rounded_outwards
 from ._times import DAY, column_zone, holds_times, read_hours, read_years
 
 Table: TypeAlias = pd.DataFrame | ArrayLike  # a user's table; one from Polars is array-like
@@ -182,7 +184,8 @@ class Column:
 
     `clock` marks a number that is a time of day, `zone` is a date's time zone, and `categorical`
     says that a category came as pandas's ``category`` type rather than as text. `extent` is the
-    least and the greatest of the encoded numbers, where that is known.
+    range of the encoded numbers, rounded outwards, where that is known. If it is `pooled`, the last
+    category stands for all that are not listed.
     """
 
     name: Hashable
@@ -194,6 +197,11 @@ class Column:
     zone: str | None = None
     categorical: bool = False
     extent: tuple[float, float] | None = field(default=None, compare=False)
+    pooled: bool = False
+
+    def __post_init__(self) -> None:
+        if len(self.categories) > MAX_CATEGORIES:  # formats 1 to 3 say so in no other way
+            object.__setattr__(self, "pooled", True)
 
 
 def holds_numbers(values: pd.Series) -> bool:
@@ -222,13 +230,21 @@ def _category_codes(values: pd.Series, column: Column) -> Floats:
     """Code a column's values as the fit did; values that it never saw become gaps."""
     codes, distinct = pd.factorize(values)
     known = {category: float(code) for code, category in enumerate(column.categories)}
-    pooled = known[OTHER] if len(known) > MAX_CATEGORIES else np.nan
-    numbers = np.array([known.get(_category_text(value), pooled) for value in distinct] + [np.nan])
-    if unseen := list(distinct[np.isnan(numbers[:-1])]):
+    numbers = np.array([known.get(_category_text(value), np.nan) for value in distinct] + [np.nan])
+    unlisted = np.isnan(numbers[:-1])
+    if column.pooled:
+        numbers[:-1][unlisted] = known[OTHER]
+        counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
+        unlisted &= (counts >= MIN_SHARING_ROWS) & (len(known) <= MAX_CATEGORIES)
+    if unseen := list(distinct[unlisted]):
         warn(
             "unseen category",
-            f"Column {column.name!r} holds {listing(unseen)}, which the fit never saw. "
-            "They are treated as missing.",
+            f"Column {column.name!r} holds {listing(unseen)}, which the fit never saw"
+            + (
+                f" in {MIN_SHARING_ROWS} rows. They are pooled with the rare categories."
+                if column.pooled
+                else ". They are treated as missing."
+            ),
             column.name,
         )
     return np.asarray(numbers[codes])
@@ -275,12 +291,23 @@ def _encode(values: pd.Series, column: Column) -> Floats:
     return (_category_codes if column.kind == "category" else _numbers_or_dates)(values, column)
 
 # %% ../../nbs/study/covariates.ipynb #fffcbb52
-def common_categories(values: pd.Series, name: Hashable, at_least: bool = False) -> tuple[str, ...]:
-    """Return a column's categories, the most common first; `at_least` says that it has more."""
+def category_counts(values: pd.Series) -> pd.Series:
+    """Count a column's rows in each category, by its text."""
     codes, distinct = pd.factorize(values)
-    order = np.argsort(-np.bincount(codes[codes >= 0], minlength=len(distinct)), kind="stable")
-    found = list(dict.fromkeys(_category_text(value) for value in distinct[order]))
-    if len(found) > 20 and not isinstance(values.dtype, pd.CategoricalDtype):
+    counts = np.bincount(codes[codes >= 0], minlength=len(distinct))
+    return pd.Series(counts, pd.Index([*map(_category_text, distinct)], dtype=object))
+
+
+def category_column(
+    counts: pd.Series, name: Hashable, categorical: bool = False, at_least: bool = False
+) -> Column:
+    """Return a column with these counts of rows by category; `at_least` says that it has more.
+
+    The most common come first, and those of few rows are pooled.
+    """
+    counts = counts.groupby([*map(_category_text, counts.index)]).sum()
+    found = list(counts.sort_values(ascending=False, kind="stable").index)
+    if len(found) > 20 and not categorical:
         words = pd.to_numeric(pd.Series(found), errors="coerce").isna()
         if words.mean() < 0.1:
             warn(
@@ -289,7 +316,8 @@ def common_categories(values: pd.Series, name: Hashable, at_least: bool = False)
                 "Convert it with pandas.to_numeric, or to the category dtype if they are codes.",
                 name,
             )
-    if len(found) > MAX_CATEGORIES:
+    shared = int((counts >= MIN_SHARING_ROWS).sum())
+    if shared > MAX_CATEGORIES:
         warn(
             "many categories",
             f"Column {name!r} has {'over ' if at_least else ''}{len(found):,} distinct values; "
@@ -297,26 +325,27 @@ def common_categories(values: pd.Series, name: Hashable, at_least: bool = False)
             "Drop it if it is an id, or group its values yourself.",
             name,
         )
-        found = [*[value for value in found if value != OTHER][:MAX_CATEGORIES], OTHER]
-    return tuple(found)
+    if pooled := len(found) > min(shared, MAX_CATEGORIES):
+        found = [*[value for value in found[:shared] if value != OTHER][:MAX_CATEGORIES], OTHER]
+    return Column(name, "category", tuple(found), categorical=categorical, pooled=pooled)
 
 
 def _learn_column(values: pd.Series, name: Hashable) -> tuple[Column, Floats]:
     """Decide how to read a column, and read it."""
-    kind = column_kind(values)
-    column = Column(
-        name,
-        kind,
-        common_categories(values, name) if kind == "category" else (),
-        clock=kind == "number" and holds_times(values),
-        zone=column_zone(values) if kind == "date" else None,
-        categorical=isinstance(values.dtype, pd.CategoricalDtype),
-    )
+    if (kind := column_kind(values)) == "category":
+        categorical = isinstance(values.dtype, pd.CategoricalDtype)
+        column = category_column(category_counts(values), name, categorical)
+    else:
+        zone = column_zone(values) if kind == "date" else None
+        clock, categorical = holds_times(values), isinstance(values.dtype, pd.CategoricalDtype)
+        column = Column(
+            name, kind, clock=clock and kind == "number", zone=zone, categorical=categorical
+        )
     numbers = _encode(values, column)
     seen = numbers[~np.isnan(numbers)]
     if kind != "category" and len(seen):
-        extent = float(seen.min()), float(seen.max())
-        column = replace(column, typical=float(np.median(seen)), extent=extent)
+        extent = rounded_outwards(seen.min(), seen.max(), np.ptp(seen))
+        column = replace(column, typical=float(np.median(microaggregated(seen))), extent=extent)
     if 0 < (spread := np.abs(seen - column.typical).max(initial=0)) < MIN_SPREAD:
         raise InputError(
             f"Column {name!r} varies by only {spread:.2g}, which the models cannot tell from "
@@ -328,6 +357,16 @@ def _learn_column(values: pd.Series, name: Hashable) -> tuple[Column, Floats]:
 MIN_CATEGORY_ROWS = 8
 MAX_RARE_CATEGORIES = 20
 MAX_RARE_ROW_SHARE = 0.25
+MIN_IDS = 10
+
+
+def id_error(name: Hashable) -> InputError:
+    """Return the refusal of a covariate that names the rows."""
+    return InputError(
+        f"Column {name!r} is an id, with a value for every row or two, so a model could learn "
+        "only noise. Leave it out of the covariates. If it names matched pairs, give it as "
+        "strata or groups. If it is a quantity, make it numbers, in a unit that gives fractions."
+    )
 
 
 def _warn_of_rare_categories(name: Hashable, counts: Ints) -> bool:
@@ -348,8 +387,12 @@ def _warn_of_rare_categories(name: Hashable, counts: Ints) -> bool:
 
 def check_category_counts(counts: Mapping[Hashable, Ints]) -> None:
     """Check every covariate for rare categories, from its rows in each; a number has none."""
+    for name, rows in counts.items():
+        if (rows <= 2).sum() >= MIN_IDS and rows[rows <= 2].sum() > rows.sum() / 2:
+            raise id_error(name)
     # A column with more than the most categories has drawn a warning already.
-    failed = [len(n) > MAX_CATEGORIES or _warn_of_rare_categories(c, n) for c, n in counts.items()]
+    many = [name for name, n in counts.items() if (n >= MIN_SHARING_ROWS).sum() > MAX_CATEGORIES]
+    failed = [c in many or _warn_of_rare_categories(c, n) for c, n in counts.items()]
     if counts and not any(failed):
         passed("rare categories", "No covariate is mostly rare categories.")
 
@@ -357,7 +400,7 @@ def check_category_counts(counts: Mapping[Hashable, Ints]) -> None:
 def check_categories(X: "Covariates") -> None:
     """Check a study's covariates for categories that are mostly too rare to adjust for."""
     counts = {}
-    for column, codes in zip(X.columns, X.values.T, strict=True):
+    for column, codes in zip(X.columns, X.exact.T, strict=True):
         seen = codes[~np.isnan(codes)] if column.categories else codes[:0]
         counts[column.name] = np.bincount(seen.astype(int))
     check_category_counts(counts)
@@ -384,25 +427,38 @@ def _row_hashes(values: Floats) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """Encoded covariates: one number for each cell, and the schema that gives them meaning."""
+    """Encoded covariates: one number for each cell, and the schema that gives them meaning.
+
+    If a study's own rows have pooled categories, `unpooled` has the values with each of them apart.
+    """
 
     values: Floats
     columns: tuple[Column, ...]
+    unpooled: Floats | None = None
+
+    @property
+    def exact(self) -> Floats:
+        """The values with no category pooled, for fits that are never stored."""
+        return self.values if self.unpooled is None else self.unpooled
 
     def __len__(self) -> int:
         return len(self.values)
 
     def take(self, rows: Rows) -> "Covariates":
         """Return some of the rows."""
+        unpooled = None if self.unpooled is None else self.unpooled[rows]
         if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":  # `take` is quicker
-            return Covariates(self.values.take(rows, 0), self.columns)
-        return Covariates(self.values[rows], self.columns)
+            return Covariates(self.values.take(rows, 0), self.columns, unpooled)
+        return Covariates(self.values[rows], self.columns, unpooled)
 
     def select(self, names: Sequence[Hashable]) -> "Covariates":
         """Return the columns of some names."""
         place = {column.name: j for j, column in enumerate(self.columns)}
         chosen = [place[name] for name in names]
-        return Covariates(self.values.take(chosen, 1), tuple(self.columns[j] for j in chosen))
+        unpooled = None if self.unpooled is None else self.unpooled.take(chosen, 1)
+        return Covariates(
+            self.values.take(chosen, 1), tuple(self.columns[j] for j in chosen), unpooled
+        )
 
     def distinct(self) -> tuple["Covariates", Rows]:
         """Return the distinct rows, and each row's position among them; or all, if few repeat."""
@@ -421,7 +477,9 @@ class Covariates:
 
     def joined(self, other: "Covariates") -> "Covariates":
         """Return the table with another's columns after its own."""
-        return Covariates(np.hstack([self.values, other.values]), (*self.columns, *other.columns))
+        unpooled = None if self.unpooled is None else np.hstack([self.unpooled, other.exact])
+        values, columns = np.hstack([self.values, other.values]), (*self.columns, *other.columns)
+        return Covariates(values, columns, unpooled)
 
     def _parts(self) -> list[tuple[Hashable, Floats | Bools]]:
         pairs = zip(self.columns, self.values.T, strict=True)
@@ -479,7 +537,26 @@ def learn_covariates(frame: pd.DataFrame) -> Covariates:
     for j, name in enumerate(frame.columns):
         column, values[:, j] = _learn_column(frame.iloc[:, j], as_builtin(name))
         columns.append(column)
-    return Covariates(values, tuple(columns))
+    return with_unpooled(frame, Covariates(values, tuple(columns)))
+
+
+def sorted_codes(values: pd.Series) -> Ints:
+    """Give each value a number, in the order of the values' text; −1 marks a gap."""
+    codes, distinct = pd.factorize(values)
+    texts = np.array([*map(_category_text, distinct)], dtype=object)
+    return np.append(pd.factorize(texts, sort=True)[0], -1)[codes]
+
+
+def with_unpooled(frame: pd.DataFrame, X: Covariates) -> Covariates:
+    """Return an encoded table that also tells its rare categories apart."""
+    if not any(column.pooled for column in X.columns):
+        return X
+    values = X.values.copy()
+    for j, column in enumerate(X.columns):
+        if column.pooled:
+            rare = values[:, j] == len(column.categories) - 1
+            values[rare, j] += sorted_codes(frame.iloc[rare, j])
+    return replace(X, unpooled=values)
 
 
 def _match_columns(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:

@@ -43,8 +43,8 @@ def _is_given(value: object) -> bool:
 class StudySpec:
     """A study's outcome, treatment and design, its covariates, and the direction that is better.
 
-    Before a table is read, `control` and `covariates` may be None, for their defaults. The
-    declaration that a result carries has them filled in.
+    Before a table is read, `control` may be None, for its default, and so may `covariates`, for
+    all the columns but those in `exclude`. The declaration that a result carries has both.
     """
 
     outcome: OutcomeKind
@@ -55,13 +55,14 @@ class StudySpec:
     modifiers: tuple[Hashable, ...] | None = None
     minimize: bool = False
     received: Hashable = None
+    exclude: tuple[Hashable, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.received is not None:
             object.__setattr__(self, "outcome", self.outcome.with_received(self.received))
         object.__setattr__(self, "control", as_builtin(self.control))
-        object.__setattr__(self, "covariates", column_names(self.covariates))
-        object.__setattr__(self, "modifiers", column_names(self.modifiers))
+        for name in ("covariates", "modifiers", "exclude"):
+            object.__setattr__(self, name, column_names(getattr(self, name)))
         object.__setattr__(self, "minimize", read_direction(self.minimize))
 
     @classmethod

@@ -24,6 +24,7 @@ from multicate.study._covariates import (
     as_series,
     check_categories,
     learn_covariates,
+    sorted_codes,
 )
 from ._design import AssignedRows, Design, Propensity, declare_design
 from ._exposure import Exposure
@@ -256,8 +257,8 @@ def make_study(
         arm=arm,
         arms=arms,
         weight=np.ones(len(arm)) if sample_weight is None else _weights(column["sample_weight"]),
-        group=None if groups is None else pd.factorize(column["groups"])[0],
-        stratum=None if strata is None else pd.factorize(column["strata"])[0],
+        group=None if groups is None else sorted_codes(column["groups"]),
+        stratum=None if strata is None else sorted_codes(column["strata"]),
         known=None,
         index=index,
     )

@@ -23,7 +23,8 @@ AssignmentDesign = Literal["randomized", "stratified", "known", "observational"]
 class StudySummary:
     """A study's columns, design and size, and the settings that it was analysed with.
 
-    `counts` is as `Analysis.counts`. `levels` places ordered arms on their scale. `clusters` is
+    `counts` is as `Analysis.counts`. `levels` places arms that were declared to be ordered.
+    `clusters` is
     the number of them, and `fewest` the number in the arm that has least.
     """
 
@@ -65,6 +66,8 @@ def summarise_study(
     clustered = study.group is not None
     spec = source.spec
     columns: dict[str, Any] = spec.design.columns
+    # Numbers may be mere codes, so they count as doses only in an ordered category or a Dose.
+    is_ordered = getattr(spec.treatment.labels(source.rows.iloc[:0]).dtype, "ordered", False)
     return StudySummary(
         spec.outcome.title,
         spec.treatment.title,
@@ -76,7 +79,7 @@ def summarise_study(
         design=design,
         counts=source.counts,
         covariates=tuple(column.name for column in study.X.columns),
-        levels=study.arms.levels,
+        levels=study.arms.levels if is_ordered else None,
         clusters=int(units[0]) if clustered else None,
         fewest=int(units[1].min()) if clustered else None,
         settings=settings,
