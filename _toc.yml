@@ -136,6 +136,7 @@ parts:
               - file: nbs/nuisances/assignment
               - file: nbs/nuisances/cross_fitting
               - file: nbs/nuisances/stacked
+      - file: nbs/nuisances/linear
               - file: nbs/nuisances/repeats
               - file: nbs/nuisances/hazards
               - file: nbs/nuisances/survival
@@ -157,7 +158,10 @@ parts:
               - file: nbs/learners/fitted
           - file: nbs/source/inference
             sections:
-              - file: nbs/inference/populations
+              - file: nbs/inference/adjustment
+      - file: nbs/inference/dose_curve
+      - file: nbs/inference/scoring
+      - file: nbs/inference/populations
               - file: nbs/inference/contrasts
               - file: nbs/inference/scales
               - file: nbs/inference/components

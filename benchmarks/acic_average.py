@@ -21,9 +21,9 @@ def our_entry(covariates, outcomes):
     """Yield the analysis's estimate and interval for each setting."""
     for setting, rows in outcomes.groupby("setting"):
         frame = covariates.assign(y=rows["y"].to_numpy(), z=rows["z"].to_numpy())
-        ate = analyze(frame, "y", "z", learner=ConstantLearner(), n_jobs=1, repeats=REPEATS).ate(
-            among=1
-        )
+        ate = analyze(
+            frame, "y", "z", learner=ConstantLearner(), n_jobs=1, repeats=REPEATS, exclude=[]
+        ).ate(among=1)
         row = {
             "method": "multicate",
             "setting": setting,

@@ -24,7 +24,7 @@ def averages(name, seed):
     """Return one draw's coverage, and whether any check warned."""
     frame, truth, design = DESIGNS[name](np.random.default_rng(seed))
     settings = {"learner": ConstantLearner(), "repeats": 1, "random_state": seed, "n_jobs": 1}
-    result = analyze(frame, "y", "arm", **design, **settings)
+    result = analyze(frame, "y", "arm", exclude=[], **design, **settings)
     ate, warned = result.ate(), (result.checks()["status"] == "warning").any()
     covered = np.mean((ate["lower"] <= truth) & (truth <= ate["upper"]))
     return {"coverage": covered, "warned": warned, "silent_miss": (1 - covered) * (not warned)}
@@ -34,7 +34,9 @@ def comparison(name, seed):
     """Return whether 1.96 of `compare`'s standard errors reach the true fall in squared error."""
     frame, surfaces = varied(np.random.default_rng(seed))
     settings = {"outcome_model": LinearRegression(), "propensity": "randomized", "n_jobs": 1}
-    result = analyze(frame, "y", "arm", learner=ConstantLearner(), random_state=seed, **settings)
+    result = analyze(
+        frame, "y", "arm", learner=ConstantLearner(), random_state=seed, exclude=[], **settings
+    )
     learners = {"linear": LinearRLearner()}
     row = result.compare(learners).set_index("learner").loc["linear"]
     values = held_out_values(

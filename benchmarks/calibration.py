@@ -38,7 +38,15 @@ def fitted(name, seed):
     design = {"propensity": study.propensity, "groups": "cluster" if study.cluster > 1 else None}
     names = {"control": data.control, "covariates": list(data.X)}
     result = analyze(
-        frame, "y", "treatment", **names, **design, random_state=seed, n_jobs=1, repeats=1
+        frame,
+        "y",
+        "treatment",
+        exclude=[],
+        **names,
+        **design,
+        random_state=seed,
+        n_jobs=1,
+        repeats=1,
     )
     result.heterogeneity()
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -62,7 +62,7 @@ def measure(folder, workers, limit):
         idle, own, start = client.run(usage), usage(), time.perf_counter()
         frame = dd.read_parquet(folder)
         result = distributed.analyze(
-            frame, "y", "treatment", "control", verbose=sys.stderr.isatty()
+            frame, "y", "treatment", "control", verbose=sys.stderr.isatty(), exclude=[]
         )
         ate, seconds, busy = result.ate(), time.perf_counter() - start, client.run(usage)
     if busy.keys() != idle.keys():

@@ -54,7 +54,7 @@ def gain_draw(make, rows, seed):
         table = truth.assign(**{control: 0})
         return table.to_numpy()[np.arange(len(arms)), table.columns.get_indexer(arms)].mean()
 
-    result = mc.analyze(study.frame, "y", "treatment", control, repeats=1, n_jobs=1)
+    result = mc.analyze(study.frame, "y", "treatment", control, repeats=1, n_jobs=1, exclude=[])
     ours, best = result.model.predict(new.X)[list(truth)], gain(given(truth, by_row))
     shares = {
         "costs by row": gain(given(ours, by_row)) / best,
@@ -146,8 +146,12 @@ def coverage_draw(seed, population, effects):
     """Yield each policy's truths beside its held-out estimates, and those of a later study."""
     design = "arm", "none", COVARIATES
     outcomes = list(effects)
-    card = mc.scorecard(campaign(2000, seed)[0], outcomes, *design, mc.LinearRLearner(), **QUICK)
-    later = mc.analyze(campaign(2000, seed + 500)[0], "y", *design, mc.ConstantLearner(), **QUICK)
+    card = mc.scorecard(
+        campaign(2000, seed)[0], outcomes, *design, mc.LinearRLearner(), exclude=[], **QUICK
+    )
+    later = mc.analyze(
+        campaign(2000, seed + 500)[0], "y", *design, mc.ConstantLearner(), exclude=[], **QUICK
+    )
     for name, (outcome, terms) in POLICIES.items():
         rule = card.policy(outcome, **terms)
         given = np.arange(len(population)), ARMS.get_indexer(rule.assign(population))

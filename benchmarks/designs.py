@@ -36,7 +36,7 @@ def true_times():
 def censored(rng):
     """Measure both kinds of survival effect, and the curves."""
     outcome = mc.Survival("time", status="died", horizon=studies.HORIZON)
-    result = mc.analyze(studies.censored(rng), outcome, "arm", **QUICK)
+    result = mc.analyze(studies.censored(rng), outcome, "arm", exclude=[], **QUICK)
     means, times = true_times().clip(max=studies.HORIZON).mean(axis=0), [0.5, 1.0, 1.5, 2.0]
     curves = np.column_stack([(true_times() > time).mean(axis=0) for time in times]).ravel()
     return {
@@ -48,21 +48,23 @@ def censored(rng):
 def censored_probability(rng):
     """Measure effects on the chance of no event."""
     outcome = mc.Survival("time", status="died", horizon=studies.HORIZON, measure="probability")
-    result = mc.analyze(studies.censored(rng), outcome, "arm", **QUICK)
+    result = mc.analyze(studies.censored(rng), outcome, "arm", exclude=[], **QUICK)
     chances = (true_times() > studies.HORIZON).mean(axis=0)
     return {"chance of no event": holds(result.ate(), chances[1:] - chances[0]).mean()}
 
 
 def gaps(rng):
     """Measure effects on an outcome whose gaps follow an early reading."""
-    result = mc.analyze(studies.with_gaps(rng), mc.Incomplete("y", ["early"]), "arm", **QUICK)
+    result = mc.analyze(
+        studies.with_gaps(rng), mc.Incomplete("y", ["early"]), "arm", exclude=[], **QUICK
+    )
     return {"effect": holds(result.ate(), np.array([1, 0.5])).mean()}
 
 
 def dose(rng):
     """Measure the band of a dose-response curve, and its trend."""
     frame = studies.dosed(rng)
-    result = mc.analyze(frame, "y", mc.Dose("dose"), **QUICK)
+    result = mc.analyze(frame, "y", mc.Dose("dose"), exclude=[], **QUICK)
     band, slope = result.dose_response(), np.polyfit(frame.dose, studies.dose_curve(frame.dose), 1)
     return {
         "whole band": holds(band, studies.dose_curve(band["dose"])).all(),
@@ -73,7 +75,9 @@ def dose(rng):
 def compliers(rng):
     """Measure the effects of two arms that half of the rows take."""
     frame = studies.offered(rng, 0.5)
-    result = mc.analyze(frame, "y", "arm", received="took", propensity="randomized", **QUICK)
+    result = mc.analyze(
+        frame, "y", "arm", received="took", propensity="randomized", exclude=[], **QUICK
+    )
     return {"effect": holds(result.complier_effects(), np.array([1, 2])).mean()}
 
 
@@ -83,7 +87,7 @@ def weak_instrument(rng):
     options = {"covariates": [], "received": "took", "propensity": "randomized"}
     return {
         "effect": holds(
-            mc.analyze(frame, "y", "arm", **options, **QUICK).complier_effects(), 1
+            mc.analyze(frame, "y", "arm", exclude=[], **options, **QUICK).complier_effects(), 1
         ).mean()
     }
 
@@ -93,7 +97,7 @@ def further_averages(rng):
     x = studies.covariates(rng, 1500)
     arm = studies.confounded_arms(rng, x)
     y = 5 + x.a + (arm == 1) * (1 + x.c) + 0.5 * (arm == 2) + rng.normal(size=len(x))
-    result = mc.analyze(x.assign(arm=arm, y=y), "y", "arm", **QUICK)
+    result = mc.analyze(x.assign(arm=arm, y=y), "y", "arm", exclude=[], **QUICK)
     lift = result.contrast({"any": {1: 0.5, 2: 0.5, 0: -1}}, scale="lift")
     upper_quartile = np.array([1 + (3**0.5 - 2**0.5) * stats.norm.ppf(0.75), 0.5])
     target = studies.covariates(rng, 500).eval("c = c + 0.5")
@@ -106,7 +110,7 @@ def further_averages(rng):
 
 def _no_effects(frame, **design):
     factors, options = mc.Factors(["f", "g"]), {"covariates": [], "propensity": "randomized"}
-    result = mc.analyze(frame, "y", factors, **options, **design, **QUICK)
+    result = mc.analyze(frame, "y", factors, exclude=[], **options, **design, **QUICK)
     return {
         "factorial terms": holds(result.factorial(), 0).mean(),
         "joint test": result.joint_test()["p"][0] < 0.05,

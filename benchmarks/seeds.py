@@ -22,7 +22,7 @@ if __name__ == "__main__":
     frame = pd.read_csv(Path(os.environ["MULTICATE_REFERENCE_DATA"], "data/cattaneo2.csv"))
     roles, tables = ("bweight", "msmoke", "0 daily", COVARIATES.split(), ConstantLearner()), []
     for repeats, seed in product([1, "auto"], range(5)):
-        result = analyze(frame, *roles, random_state=seed, repeats=repeats, n_jobs=1)
+        result = analyze(frame, *roles, random_state=seed, repeats=repeats, n_jobs=1, exclude=[])
         overlap = result.checks().query("check == 'overlap'").set_index("subject")["status"]
         table = result.ate()[["arm", "estimate", "se"]].join(overlap.rename("overlap"), on="arm")
         tables.append(

@@ -133,7 +133,7 @@ def guarded_policy():
     """Learn a cautious tree with a cost by row and a guardrail."""
     quick = {"outcome_model": LinearRegression(), "cv": 2, "n_jobs": 1}
     design = "arm", "none", ["a", "region"], mc.LinearRLearner(), "randomized"
-    card = mc.scorecard(study(), ["y", "won"], *design, **quick)
+    card = mc.scorecard(study(), ["y", "won"], *design, exclude=[], **quick)
     return card.policy("y", {"call": "b"}, 3, 0.1, depth=2, cautious=True, at_most={"won": 0.05})
 
 

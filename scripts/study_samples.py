@@ -102,8 +102,8 @@ def analysis(name, n=300, seed=0):
     outcome, treatment = settings.pop("outcome"), settings.pop("treatment")
     if name == "scorecard":
         outcomes = ["y", "won", mc.Survival("days", "died", 8), mc.Incomplete("patchy")]
-        return mc.scorecard(study(n, seed), outcomes, treatment, **settings)
-    return mc.analyze(study(n, seed), outcome, treatment, **settings)
+        return mc.scorecard(study(n, seed), outcomes, treatment, exclude=[], **settings)
+    return mc.analyze(study(n, seed), outcome, treatment, exclude=[], **settings)
 
 
 def policy(found, name):

@@ -26,7 +26,7 @@ def quick(frame, outcome="y", treatment="arm", control="none", **settings):
     """Analyse a trial by least squares."""
     models = {"learner": LinearRLearner(), "outcome_model": LinearRegression(), "cv": 2}
     settings = models | {"propensity": "randomized", "n_jobs": 1} | settings
-    return analyze(frame, outcome, treatment, control, **settings)
+    return analyze(frame, outcome, treatment, control, exclude=[], **settings)
 
 
 @cache

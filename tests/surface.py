@@ -150,11 +150,12 @@ def tables_of_other_kinds(settings):
     settings = settings | {"covariates": ["x"], "propensity": "randomized", "cv": 2}
 
     def analyze(outcome="y", treatment="arm", control="none", **more):
-        return mc.analyze(wide_study(), outcome, treatment, control, **settings, **more)
+        return mc.analyze(wide_study(), outcome, treatment, control, exclude=[], **settings, **more)
 
     dose, taken = analyze("y", mc.Dose("mg"), None), analyze(received="taken", intervals=True)
     card, later = (
-        mc.scorecard(wide_study(seed), ["y", "days"], "arm", "none", **settings) for seed in (0, 1)
+        mc.scorecard(wide_study(seed), ["y", "days"], "arm", "none", exclude=[], **settings)
+        for seed in (0, 1)
     )
     guarded, rows = card.policy("y", at_most={"days": 1}), wide_study()[:3]
     return {
@@ -180,7 +181,9 @@ def columns():
     """Return the columns of every table that the library gives, and its results' attributes."""
     frame = study()
     settings = {"learner": mc.LinearRLearner(), "outcome_model": LinearRegression(), "n_jobs": 1}
-    result = mc.analyze(frame, "y", "arm", "none", propensity="randomized", cv=2, **settings)
+    result = mc.analyze(
+        frame, "y", "arm", "none", propensity="randomized", cv=2, exclude=[], **settings
+    )
     policy = result.policy(costs={"a": 1}, budget=0.5)
     auto = mc.AutoLearner(control="none", cv=2).fit(frame[["x"]], frame.y, treatment=frame.arm)
     methods = "ate arm_means projection heterogeneity sorted_groups qini drivers effect_curves"

@@ -6,6 +6,7 @@
 __all__ = ['CheckedStudy', 'run_analysis', 'analyze']
 
 # %% ../../nbs/analysis/analyze.ipynb #674e09d7
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,11 +15,12 @@ import numpy as np
 from ._evidence import Evidence
 from ._plan import AnalysisPlan, analyze_arguments, takes_arguments_of
 from ._result import Analysis
-from ..inference._averages import Scores
+from ..inference._adjustment import choose_adjustment
 from ..inference._calibration import calibrate
 from ..inference._checklist import check_cross_fitting, warn_of_class_weights
 from ..inference._components import with_components
 from ..inference._held_out import FittedStudy
+from ..inference._scoring import score_study
 from ..learners._candidates import has_own_nuisances
 from ..learners._interface import Learner, fit_study
 from ..learners._modifiers import read_modifiers
@@ -26,7 +28,7 @@ from ..nuisances._assignment import Assignment
 from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
 from ..nuisances._nuisances import match_nuisances, reordered_nuisances
 from ..nuisances._repeats import average_repeats
-from ..runtime._checks import Check, collect_checks, record_checks
+from ..runtime._checks import Check, collect_checks, ignore_checks, record_checks
 from ..runtime._errors import Ints
 from ..study._covariates import as_frame
 from ..study._from_table import SourceTable, read_study
@@ -77,15 +79,20 @@ class CheckedStudy:
 
     def score(self, assignment: Assignment | None = None) -> FittedStudy:
         """Fit the nuisances and the scores, and leave the learner unfitted."""
-        plan, study, strata = self.plan, self.study, self.plan.spec.design.strata
+        plan, study = self.plan, self.study
+        adjustment = choose_adjustment(study, plan.settings, plan.nuisances is not None)
+        settings = replace(plan.settings, adjustment="flexible")
         with collect_checks(self.checks):
-            fitter = NuisanceFitter(study, plan.settings, plan.nuisances, assignment)
-            count = average_repeats(fitter, plan.repeats)
-            shared = all_nuisances(fitter)
-            scores = with_components(Scores.of(study, shared), fitter, count)
-            record_checks([*fitter.assignment.overlap.checks, check_cross_fitting(fitter)])
-        labels = None if strata is None else self.source.rows[strata].iloc[scores.rows]
-        return FittedStudy(fitter, shared, scores, self.model, count, labels)
+            fitter = flexible = NuisanceFitter(study, settings, plan.nuisances, assignment)
+            with nullcontext() if adjustment == "flexible" else ignore_checks():
+                repeats = plan.repeats if adjustment == "flexible" or plan.repeats != "auto" else 1
+                count, shared = average_repeats(flexible, repeats), all_nuisances(flexible)
+            if adjustment != "flexible":  # the cross-fitted nuisances then serve the learner alone
+                settings = replace(settings, adjustment=adjustment)
+                fitter = NuisanceFitter(study, settings, assignment=flexible.assignment)
+            scores = with_components(score_study(fitter, shared), fitter, count)
+            record_checks([*fitter.assignment.overlap.checks, check_cross_fitting(flexible)])
+        return FittedStudy(fitter, shared, scores, self.model, count)
 
     def learn(self, fitted: FittedStudy) -> Analysis:
         """Fit the learner of a study that has been scored."""
@@ -93,7 +100,7 @@ class CheckedStudy:
         with collect_checks(checks):
             shared = None if has_own_nuisances(model) else fitted.nuisances
             held_out = fit_study(model, self.study, shared, self.plan.spec)
-            calibrate(model, fitted.scores, held_out, fitted.fitter.assignment.overlap)
+            calibrate(model, fitted.scores, held_out)
         return Analysis(Evidence.of(fitted, self.source, checks, held_out))
 
 
@@ -185,7 +192,7 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
     received : column name, optional
         The arm that each row took, where that may differ from the one assigned; the control's label
         for a row that took nothing. `Analysis.complier_effects` reads it. All else is the effect
-        of the assignment. An `Incomplete` outcome's gaps may depend on it.
+        of the assignment. Censoring and gaps may depend on it.
 
     Returns
     -------

@@ -21,9 +21,12 @@ from multicate.analysis._contrasts import (
     Names,
     Weights,
     all_checks,
+    among_position,
     arm_pairs,
+    curve_table,
     estimate,
     read_hypothesis,
+    read_population,
     with_keys_first,
 )
 from ._evidence import Result, StudyEvidence
@@ -35,6 +38,7 @@ from ..inference._dose_response import trend_contrast, usual_doses
 from ..inference._factorial import read_contrasts
 from ..inference._joint_tests import interaction_tests, joint_test
 from ..inference._scales import SCALES
+from ..nuisances._balance import balance_table
 from ..policy._policy import Policy
 from ..runtime._errors import InputError, Rows
 from ..runtime._text import label_text
@@ -75,8 +79,12 @@ class AverageEffects(Result[Known], ABC):
         target: Rows | None = None,
         margin: Margin = None,
         alternative: str = "two-sided",
+        population: str | None = None,
+        adjusted: bool = True,
     ) -> pd.DataFrame:
-        """Return the average treatment effects (ATE), from cross-fitted AIPW scores.
+        """Return the average treatment effects (ATE).
+
+        Where some rows could not have had an arm, a comparison with it leaves them out, or is blank.
 
         Parameters
         ----------
@@ -98,7 +106,7 @@ class AverageEffects(Result[Known], ABC):
             Make that the chance that any of the table's intervals misses, and adjust ``p`` alike.
         trim : float, optional
             Each comparison keeps the rows where both of its arms have more than this chance, and so
-            describes those rows only. Rows to which the design gave no chance are always left out.
+            describes those rows only. At 0 it keeps every row, and extrapolates where it must.
         target : table, optional
             The covariates of another population, to which the effects are carried over. Its rows
             count equally, as a random sample of it.
@@ -108,19 +116,28 @@ class AverageEffects(Result[Known], ABC):
         alternative : {"two-sided", "greater", "less", "equivalent"}
             What a small ``p`` shows: that the effect differs from the margin, is above it (as in
             non-inferiority), is below it, or is within it. The intervals stay two-sided.
+        population : "overlap", optional
+            Weight the rows by how well all the arms overlap there, so that every comparison is of
+            one population.
+        adjusted : bool
+            If False, the plain difference of means, for the same rows and design.
 
         Returns
         -------
         DataFrame
             After any `by` columns: ``arm``, ``versus``, ``estimate``, ``se``, ``lower``,
-            ``upper``, ``p`` and ``n``, the number of the study's rows behind the estimate.
+            ``upper``, ``p`` and ``n``, the number of the study's rows behind the estimate. If
+            some comparison leaves out rows, or chains arms, ``population`` says so.
         """
         keys, contrasts = arm_pairs(self._evidence, versus, pairwise)
-        groups, found = estimate(self._evidence, contrasts, by, among, scale, trim, target)
+        among = read_population(among, population)
+        groups, found = estimate(
+            self._evidence, contrasts, by, among, scale, trim, target, adjusted
+        )
         [table] = tables_of(
             [found], alpha, simultaneous, read_hypothesis(margin, alternative, scale)
         )
-        return with_keys_first(table, *groups, keys)
+        return with_keys_first(found.with_populations(table), *groups, keys)
 
     def contrast(
         self,
@@ -135,6 +152,8 @@ class AverageEffects(Result[Known], ABC):
         target: Rows | None = None,
         margin: Margin = None,
         alternative: str = "two-sided",
+        population: str | None = None,
+        adjusted: bool = True,
     ) -> pd.DataFrame:
         """Return any weighted comparisons of the arms' means.
 
@@ -144,7 +163,7 @@ class AverageEffects(Result[Known], ABC):
             For each name, a mapping from arms to their weights, such as
             ``{"any offer": {"gift": 0.5, "coupon": 0.5, "none": -1}}``. The weights add up to 0.
             A ratio divides the average of the arms with positive weights by that of the others.
-        by, among, scale, alpha, simultaneous, trim, target, margin, alternative
+        by, among, scale, alpha, simultaneous, trim, target, margin, alternative, population, adjusted
             The subgroups, the population, the scale and the test, as `ate` takes them.
 
         Returns
@@ -153,11 +172,12 @@ class AverageEffects(Result[Known], ABC):
             A row for each ``contrast``, with the estimates' columns of `ate`.
         """
         keys, weights = read_contrasts(contrasts, self._evidence.study.arms)
-        groups, found = estimate(self._evidence, weights, by, among, scale, trim, target)
+        among = read_population(among, population)
+        groups, found = estimate(self._evidence, weights, by, among, scale, trim, target, adjusted)
         [table] = tables_of(
             [found], alpha, simultaneous, read_hypothesis(margin, alternative, scale)
         )
-        return with_keys_first(table, *groups, keys)
+        return with_keys_first(found.with_populations(table), *groups, keys)
 
     def arm_means(
         self,
@@ -167,14 +187,18 @@ class AverageEffects(Result[Known], ABC):
         simultaneous: bool = False,
         *,
         target: Rows | None = None,
+        population: str | None = None,
+        adjusted: bool = True,
     ) -> pd.DataFrame:
         """Return the mean outcome had everyone received each arm; arguments as for `ate`.
 
         The columns are ``arm``, ``estimate``, ``se``, ``lower``, ``upper`` and ``n``.
         """
         keys = pd.DataFrame({"arm": self._evidence.study.arms.labels})
-        groups, found = estimate(self._evidence, np.eye(len(keys)), by, among, target=target)
-        return with_keys_first(found.table(alpha, simultaneous).drop(columns="p"), *groups, keys)
+        among, means = read_population(among, population), np.eye(len(keys))
+        groups, found = estimate(self._evidence, means, by, among, target=target, adjusted=adjusted)
+        table = found.table(alpha, simultaneous).drop(columns="p")
+        return with_keys_first(found.with_populations(table), *groups, keys)
 
     def covariance(self) -> pd.DataFrame:
         """Return the covariance of `arm_means`, with a row and a column for each arm.
@@ -221,6 +245,7 @@ class AverageEffects(Result[Known], ABC):
         scale: str = "difference",
         alpha: float = 0.05,
         trim: float | None = None,
+        population: str | None = None,
     ) -> pd.DataFrame:
         """Test whether each arm's effect differs between subgroups that were chosen in advance.
 
@@ -228,7 +253,7 @@ class AverageEffects(Result[Known], ABC):
         ----------
         by : column name or list of them
             The subgroups, which are those of ``ate(by=...)``.
-        versus, among, scale, alpha, trim
+        versus, among, scale, alpha, trim, population
             Which effects are compared, as `ate` takes them. Effects may differ on one scale and
             not on another.
 
@@ -241,6 +266,7 @@ class AverageEffects(Result[Known], ABC):
             ``difference`` says so in words.
         """
         keys, contrasts = arm_pairs(self._evidence, versus)
+        among = read_population(among, population)
         groups, found = estimate(self._evidence, contrasts, by, among, scale, trim)
         if not groups:
             raise InputError("Name the column that defines the subgroups.")
@@ -283,9 +309,15 @@ class AverageEffects(Result[Known], ABC):
         """
         arms = self._evidence.study.arms
         labels, basis = read_doses(arms, usual_doses(arms) if doses is None else doses)
-        groups, found = estimate(self._evidence, basis, by, all_rows=True)
-        table = found.table(alpha, simultaneous).drop(columns="p")
-        table["estimate"] = table["estimate"].clip(*self._evidence.study.outcome.bounds)
+        if (curve := self._evidence.curve) is None:
+            groups, found = estimate(self._evidence, basis, by)
+            table = found.with_populations(found.table(alpha, simultaneous)).drop(columns="p")
+        else:
+            features = curve.features(np.array(labels, float))
+            groups, table = curve_table(self._evidence, features, by, alpha, simultaneous)
+            table = table.drop(columns="p")
+        ends = ["estimate", "lower", "upper"]
+        table[ends] = table[ends].clip(*self._evidence.study.outcome.bounds)
         return with_keys_first(table, *groups, pd.DataFrame({"dose": labels}))
 
     def trend(self, *, by: Names = None, alpha: float = 0.05) -> pd.DataFrame:
@@ -306,9 +338,16 @@ class AverageEffects(Result[Known], ABC):
         DataFrame
             One row, with ``estimate``, ``se``, ``lower``, ``upper``, ``p`` and ``n``.
         """
-        slope = trend_contrast(self._evidence.study, self._evidence.overlap.shares)
-        groups, found = estimate(self._evidence, slope[None], by, all_rows=True)
-        return with_keys_first(found.table(alpha), *groups, pd.DataFrame(index=range(1)))
+        study, curve = self._evidence.study, self._evidence.curve
+        slope = trend_contrast(
+            study, self._evidence.overlap.shares, curve.features if curve else None
+        )[None]
+        if curve is None:
+            groups, found = estimate(self._evidence, slope, by)
+            table = found.with_populations(found.table(alpha))
+        else:
+            groups, table = curve_table(self._evidence, slope, by, alpha, False)
+        return with_keys_first(table, *groups, pd.DataFrame(index=range(1)))
 
     def overlap(self) -> pd.DataFrame:
         """Return how well each arm's rows can stand in for the whole study.
@@ -326,8 +365,10 @@ class AverageEffects(Result[Known], ABC):
         """
         return self._evidence.overlap.table.copy()
 
-    def balance(self) -> pd.DataFrame:
+    def balance(self, *, among: Hashable = None, population: str | None = None) -> pd.DataFrame:
         """Return how far each arm's covariates are from the whole study's.
+
+        With `among` or `population`, as for `ate`, they are set against that population's.
 
         Returns
         -------
@@ -337,7 +378,10 @@ class AverageEffects(Result[Known], ABC):
             without and with weighting by the inverse propensities. Rows to which the design gave
             no chance of the arm have no part in ``after``.
         """
-        return self._evidence.overlap.balance.copy()
+        overlap = self._evidence.overlap
+        if (target := among_position(self._evidence, read_population(among, population))) is None:
+            return overlap.balance.copy()
+        return balance_table(overlap.parts, overlap.study, target)
 
     def checks(self) -> pd.DataFrame:
         """List every check, whether or not it passed. The report shows the same list.

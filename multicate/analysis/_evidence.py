@@ -8,7 +8,7 @@ __all__ = ['Populations', 'Held', 'StudyEvidence', 'Evidence', 'Result', 'eviden
 # %% ../../nbs/analysis/evidence.ipynb #afab4745
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, Self, TypeVar
 
@@ -18,6 +18,7 @@ from ._fit_summary import Call, summarise_fit
 from ..inference._averages import Scores
 from ..inference._compliance import identified_arms
 from ..inference._components import require_one_component
+from ..inference._dose_curve import DoseCurve
 from ..inference._held_out import FittedStudy
 from ..inference._populations import Subgroups
 from ..inference._subgroups import subgroups
@@ -70,6 +71,15 @@ class StudyEvidence(ABC):
         """Split the scores by some of the source's columns, or leave them whole."""
 
     @abstractmethod
+    def unadjusted(self) -> "StudyEvidence":
+        """Return the same evidence with the scores of the arms' plain means."""
+
+    @property
+    def curve(self) -> DoseCurve | None:
+        """The curve of a continuous dose, if the spline through its levels needed correcting."""
+        return None
+
+    @abstractmethod
     def transported(self, target: Rows) -> Parts[Subgroups]:
         """Return the scores of another population."""
 
@@ -109,6 +119,15 @@ class Evidence(StudyEvidence):
         """Split the scores by some of the source's columns, or leave them whole."""
         keys, rows = (None, {}) if columns is None else subgroups(columns.iloc[self.scores.rows])
         return keys, list(rows), LocalParts(Subgroups.of(self.scores, list(rows.values())))
+
+    def unadjusted(self) -> "Evidence":
+        """Return the same evidence with the scores of the arms' plain means."""
+        return replace(self, fitted=replace(self.fitted, scores=self.fitted.unadjusted))
+
+    @property
+    def curve(self) -> DoseCurve | None:
+        """The curve of a continuous dose, if the spline through its levels needed correcting."""
+        return self.fitted.curve
 
     def transported(self, target: Rows) -> Parts[Subgroups]:
         """Return the scores of another population."""

@@ -36,7 +36,14 @@ def summarise_fit(fitted: FittedStudy, source: SourceTable) -> StudySummary:
     repeated = f", repeated {fitted.repeats} times" if fitted.repeats > 1 else ""
     sites = {"Sites": "fixed effects"} if fitted.nuisances.site is not None else {}
     shaping = [str(column.name) for column in fit_of(fitted.model).columns]
+    linear = "logistic standardisation" if study.outcome.link == "logit" else "ANCOVA"
+    averages = {
+        "linear": f"{linear}, with robust errors; the models below serve the learner alone",
+        "none": "the arms' plain means; the models below serve the learner alone",
+        "flexible": "doubly robust (AIPW) scores",
+    }
     settings = {
+        "Averages": averages[given.adjustment],
         "Learner": type(fitted.model).__name__,
         **{role: default if model is None else repr(model) for role, model in models.items()},
         "Cross-fitting": f"{folds} folds{repeated}" if folds > 1 else repr(given.cv),
@@ -70,7 +77,10 @@ class Call:
         given = spec.arguments()
         names = ("outcome_model", "propensity_model", "outcome_learner", "cv", "min_propensity")
         given |= {name: getattr(settings, name) for name in names} | {"learner": learner}
-        given |= {"repeats": repeats}
+        given |= {
+            "repeats": repeats,
+            "adjustment": None if repeats is None else settings.adjustment,
+        }
         texts = {name: repr(as_builtin(v)) for name, v in given.items() if v is not None}
         if nuisances is not None:
             texts["nuisances"] = "nuisances"

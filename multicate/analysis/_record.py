@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ._evidence import Evidence
-from ..inference._averages import Scores
 from ..inference._held_out import FittedStudy, SequentialFit
+from ..inference._scoring import score_study
 from ..learners._interface import fit_of, set_fit
 from ..models._stacking import OutOfFold
 from ..nuisances._assignment import Assignment
@@ -143,8 +143,9 @@ def _fitter(record: Fields, study: Study, nuisances: Nuisances) -> NuisanceFitte
         judged = Propensities(used.take(_judged_order(used)), record["judged"])
         assignment.overlap = replace(assignment.overlap, judged=LocalParts(judged))
     fitter = NuisanceFitter(study, settings, given, assignment)
-    fitter.mu, fitter.m = OutOfFold(nuisances.mu, models.mu), nuisances.m
-    fitter.response = completed_response(nuisances, study)
+    if not fitter.is_linear:
+        fitter.mu, fitter.m = OutOfFold(nuisances.mu, models.mu), nuisances.m
+        fitter.response = completed_response(nuisances, study)
     return fitter
 
 
@@ -158,13 +159,12 @@ def evidence_from_record(
     source = SourceTable(rows, record["spec"], record["counts"], index, kept)
     nuisances = nuisances_from_fields(record, study.arms.labels, Fingerprint.of(study))
     checks = [Check(**check) for check in record["checks"]]
+    fitter = _fitter(record, study, nuisances)
     if (stored := record["scores"]) is None:
-        scores, checks = Scores.of(study, nuisances), _with_row_checks(checks, study, source)
+        scores, checks = score_study(fitter, nuisances), _with_row_checks(checks, study, source)
     else:
         scores = scores_from_fields(stored, study.take(stored["rows"]))
-    fitter, strata = _fitter(record, study, nuisances), source.spec.design.strata
-    labels = None if strata is None else rows[strata].iloc[scores.rows]
-    fitted = FittedStudy(fitter, nuisances, scores, record["learner"], record["repeats"], labels)
+    fitted = FittedStudy(fitter, nuisances, scores, record["learner"], record["repeats"])
     if record["values"] is not None:
         vars(fitted)["values"] = record["values"]
     if record["steps"] is not None:

@@ -102,6 +102,9 @@ def report_averages(
     minimize = summary.minimize if policy is None else bool(rule_of(policy).terms.minimize)
     ate, scored_rows = _adjusted_ate(result, trim=trim), int(result.overlap()["n"].sum())
     averages = Averages(summary, ate, means, minimize, scored_rows, trim, request.population)
+    with ignore_checks():
+        plain = attempt(result.ate, trim=trim, adjusted=False) if summary.covariates else None
+    averages = replace(averages, unadjusted=plain if isinstance(plain, pd.DataFrame) else None)
     if len(means) == 2 or means["estimate"].isna().all():
         return averages
     ranking = -means["estimate"] if minimize else means["estimate"]

@@ -22,6 +22,7 @@ from multicate.analysis._contrasts import (
     arm_pairs,
     complier_effects,
     estimate,
+    read_population,
     row_groups,
     with_keys_first,
 )
@@ -34,7 +35,7 @@ from ..inference._drivers import drivers, effect_curves
 from ..inference._factorial import factorial_contrasts
 from ..inference._heterogeneity import HeldOutPredictions, calibration, qini, sorted_groups
 from ..inference._quantiles import quantile_contrasts, read_levels
-from ..inference._sensitivity import sensitivity
+from ..inference._sensitivity import e_values, sensitivity
 from ..inference._subgroups import projection, regressors
 from ..inference._survival_curves import survival_curves
 from ..learners._candidates import has_own_nuisances
@@ -101,7 +102,7 @@ class Analysis(AverageEffects[Evidence]):
             values = stacked[np.argsort(np.argsort(fold, kind="stable"))]
         values = clip_effects(values) if study.outcome.binary else values
         scores, control = self._evidence.scores, self._evidence.fitted.control
-        values = values + level_shift(values[scores.rows], scores, control, self._evidence.overlap)
+        values = values + level_shift(values[scores.rows], scores, control)
         values = clip_effects(values) if study.outcome.binary else values
         return study.arms.contrasts(values, control, study.index).take(
             self._evidence.source.given_order
@@ -392,6 +393,7 @@ class Analysis(AverageEffects[Evidence]):
         alpha: float = 0.05,
         by: Names = None,
         among: Hashable = None,
+        population: str | None = None,
     ) -> pd.DataFrame:
         """Return how strong an unmeasured confounder must be to erase each average effect.
 
@@ -421,9 +423,13 @@ class Analysis(AverageEffects[Evidence]):
             estimate by at most ``bias``, which widens the interval to ``lower`` and ``upper``.
         """
         keys, contrasts = arm_pairs(self._evidence, versus)
-        groups, effects = estimate(self._evidence, contrasts, by, among)
+        groups, effects = estimate(
+            self._evidence, contrasts, by, read_population(among, population)
+        )
         shares = outcome_share, treatment_share
         table = sensitivity(self._evidence.fitted, effects, shares, benchmark, rho, alpha)
+        if self._evidence.study.outcome.binary:
+            table = table.join(e_values(effects, alpha))
         return with_keys_first(table, *groups, keys)
 
     def compare(self, learners: Any, baseline: Hashable = "constant") -> pd.DataFrame:

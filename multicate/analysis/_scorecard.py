@@ -24,6 +24,7 @@ from multicate.analysis._contrasts import (
     arm_pairs,
     estimate,
     read_hypothesis,
+    read_population,
     with_keys_first,
 )
 from ._evidence import Evidence, Result, evidence_of
@@ -120,7 +121,7 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         for name, table in zip(self, tables, strict=True):
             named.append(table.rename(columns={"outcome": "outcome (group)"}))
             named[-1].insert(0, "outcome", [name] * len(table))
-        return pd.concat(named, ignore_index=True)
+        return pd.concat(named, ignore_index=True).fillna({"population": "all rows"})
 
     def __repr__(self) -> str:
         return f"Scorecard\n\n{self.ate().to_string(index=False)}"
@@ -139,6 +140,8 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         target: Rows | None = None,
         margin: Margin = None,
         alternative: str = "two-sided",
+        population: str | None = None,
+        adjusted: bool = True,
     ) -> pd.DataFrame:
         """Return each outcome's average effects: `Analysis.ate`, after a column ``outcome``.
 
@@ -146,12 +149,16 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         all the outcomes and arms, and ``p`` allows for them all.
         """
         results, found, keys = list(self._evidence.values()), [], []
+        among = read_population(among, population)
         for result, numbers in zip(results, _shared_units(results), strict=True):
             names, contrasts = arm_pairs(result, versus, pairwise)
-            groups, estimates = estimate(result, contrasts, by, among, scale, trim, target)
+            groups, estimates = estimate(
+                result, contrasts, by, among, scale, trim, target, adjusted
+            )
             found.append(_renumbered(estimates, numbers))
             keys.append([*groups, names])
         tables = tables_of(found, alpha, simultaneous, read_hypothesis(margin, alternative, scale))
+        tables = [each.with_populations(table) for each, table in zip(found, tables, strict=True)]
         return self._stacked(with_keys_first(t, *k) for t, k in zip(tables, keys, strict=True))
 
     def policy(

@@ -36,6 +36,7 @@ from ._quantiles import column_cells
 from ._result import Analysis, not_offered
 from ._trees import edges, grid
 from ..inference._averages import Scores
+from ..inference._scoring import with_identification
 from ..learners._fitted import EffectModel, LearnerFit, MeanSurface
 from ..learners._interface import Learner, fit_of, set_fit
 from ..learners._pseudo_outcomes import DRLearner
@@ -43,7 +44,7 @@ from ..models._estimators import Constant, Model, WeightedSum, average_models
 from ..nuisances._assignment import propensity_floor
 from ..nuisances._balance import Propensities
 from ..nuisances._nuisances import NuisanceSettings
-from ..nuisances._overlap import Overlap
+from ..nuisances._overlap import Identification, Overlap
 from ..nuisances._sites import check_sites
 from ..nuisances._unseen import unseen_regions
 from ..runtime._checks import Check, collect_checks, passed, record_checks
@@ -67,6 +68,8 @@ def check_offered(plan: AnalysisPlan) -> None:
     for name, value in (given | {"nuisances": plan.nuisances}).items():
         if value is not None:
             raise not_offered(f"the argument {name}", "Leave it out: the nuisances are XGBoost's.")
+    if settings.adjustment not in ("auto", "flexible"):
+        raise not_offered(f"adjustment={settings.adjustment!r}")
     if settings.outcome_learner not in (None, "S"):
         raise not_offered(f"outcome_learner={settings.outcome_learner!r}", "Use 'S'.")
     cv = settings.cv
@@ -125,6 +128,11 @@ def _residual_score_sums(scores: Scores, folds: HashFolds, effects: list[Model])
     return np.asarray(study.weight @ (scores.values - values))
 
 
+def _identified(scores: Scores, rule: Identification) -> Scores:
+    marked = with_identification(scores, rule)
+    return replace(marked, study=replace(marked.study, X=marked.study.X.select([])))
+
+
 def _fit(
     table: DaskStudy, model: Learner, settings: NuisanceSettings, checks: list[Check]
 ) -> ClusterFit:
@@ -146,6 +154,8 @@ def _fit(
     scores = score_partitions(table, folds, r, mu, floor)
     rows = with_covariates(table, scores)
     overlap = _overlap(table, rows, floor)
+    if any(check.warns for check in overlap.checks):
+        scores = rows.each(_identified, overlap.rule).keep()
     with collect_checks(checks):
         record_checks(overlap.checks)
         passed("in-sample nuisances", "The nuisances were predicted out of fold.")

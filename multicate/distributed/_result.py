@@ -118,6 +118,10 @@ class ClusterEvidence(StudyEvidence):
             return None, [], self.fit.scores.each(Subgroups.of)
         return split_by(self.fit.table, self.fit.scores, list(columns.columns))
 
+    def unadjusted(self) -> NoReturn:
+        """Refuse the plain means."""
+        raise not_offered("adjusted=False")
+
     def transported(self, target: object) -> NoReturn:
         """Refuse another population."""
         raise not_offered("target")

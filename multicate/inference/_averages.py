@@ -73,17 +73,21 @@ def _is_small(table: pd.DataFrame, study: Study) -> Bools:
     return np.asarray(table["units"].between(2, MAX_SMALL_STRATUM) & (study.group is None))
 
 
-def _strata_counts(part: tuple["Scores", pd.DataFrame]) -> tuple[int, Floats]:
-    """Return 1 if any propensity is not its stratum's share, else 0; and three counts.
+def _strata_counts(part: tuple["Scores", pd.DataFrame]) -> tuple[int, int, Floats]:
+    """Return 1 if any propensity is not its stratum's share, the number that are 0, and counts.
 
-    They count the strata with several units, the small strata, and the units in the small ones.
+    Those count the strata with several units, the small strata, and the units in the small ones.
     """
     (scores, table), study = part, part[0].study
     shares, place = stratum_shares(study, table)
     small = _is_small(table, study)
     kinds = np.column_stack([table["units"] > 1, small, small * table["units"]])
     counts = study.weight @ (kinds / table[["weight"]].to_numpy())[place]
-    return int(not np.allclose(scores.r, shares[place], rtol=1e-9, atol=0)), counts
+    return (
+        int(not np.allclose(scores.r, shares[place], rtol=1e-9, atol=0)),
+        int((scores.r == 0).sum()),
+        counts,
+    )
 
 # %% ../../nbs/inference/averages.ipynb #26f68be1
 def _arm_equations(part: tuple["Scores", pd.DataFrame]) -> tuple[Floats, Floats, Floats, Ints]:
@@ -105,11 +109,16 @@ def _correction(units: Ints | int) -> Floats:
 def _stratified_scores(
     part: tuple["Scores", pd.DataFrame],
     c: Floats,
-    through_c: Floats | None,
+    through_c: Floats,
+    unlinked: Floats | None,
     arm_units: Ints,
     as_units: bool,
+    sites: bool,
 ) -> "Scores":
-    """Return the scores for the estimate, and those for its variance."""
+    """Return the scores for the estimate, and those for its variance.
+
+    If some strata lack some arms, `unlinked` projects on the contrasts that no stratum informs.
+    """
     (scores, table), study = part, part[0].study
     shares, place = stratum_shares(study, table)
     b = (table["residual"] / table["weight"]).to_numpy() - shares @ c
@@ -117,17 +126,25 @@ def _stratified_scores(
     factor = _correction(table["units"].to_numpy())[place] * _correction(arm_units)[study.arm]
     factor[as_units & _is_small(table, study)[place]] = 1
     h = inverse_weighted(np.ones(len(study)), study.arm, scores.r)
-    if through_c is not None:
-        h += (
-            1
-            - _stratum_means(table, "inverse")[place]
-            + centred_arms(study.arm, shares[place]) @ through_c
-        )
-    residual = factor * (scores.response - at_received_arm(shifted, study.arm))
-    values = np.where(scores.r > 0, scores.values, shifted)
-    return replace(scores, values=values, variance_scores=shifted + h * residual[:, None])
+    residual = scores.response - at_received_arm(shifted, study.arm)
+    plain = shifted + h * (factor * residual)[:, None]
+    if not sites and unlinked is None:
+        return replace(scores, variance_scores=plain)
+    h += 1 - _stratum_means(table, "inverse")[place]
+    h += centred_arms(study.arm, shares[place]) @ through_c
+    noisy = shifted + h * (factor * residual)[:, None]
+    if sites or unlinked is None:
+        return replace(scores, variance_scores=noisy)
+    away = unlinked - (shares @ unlinked)[:, None]
+    return replace(
+        scores,
+        values=shifted + h * residual[:, None],
+        variance_scores=noisy,
+        identified=(abs(away).max(axis=2) < 1e-6)[place],
+        direct=(np.where(scores.r > 0, scores.values, shifted), plain),
+    )
 
-# %% ../../nbs/inference/averages.ipynb #ae1fbed5
+
 def _score_sums(scores: "Scores") -> pd.DataFrame:
     weight = scores.study.weight
     sums = {f"score {k}": weight * column for k, column in enumerate(scores.variance_scores.T)}
@@ -154,13 +171,15 @@ def adjust_for_strata(
 ) -> Parts["Scores"]:
     """Allow for strata whose propensities are exactly the arms' shares, or for fixed `sites`."""
     paired = parts.pooled(_residual_sums, few=not stratified)
-    inexact, counts = paired.total(_strata_counts)
+    inexact, lacking, counts = paired.total(_strata_counts)
     n_strata, small, small_units = (round(count) for count in counts)
     if sites or not inexact:
         gram, moment, left, arm_units = paired.total(_arm_equations)
         inverse, as_units = np.linalg.pinv(gram, 1e-10, hermitian=True), small >= MIN_SMALL_STRATA
-        through_c = inverse @ left if sites else None
-        parts = paired.each(_stratified_scores, inverse @ moment, through_c, arm_units, as_units)
+        unlinked = np.eye(len(gram)) - inverse @ gram if lacking > 0 and not sites else None
+        shifts = inverse @ moment, inverse @ left, unlinked
+        as_units &= unlinked is None
+        parts = paired.each(_stratified_scores, *shifts, arm_units, as_units, sites)
         if as_units:
             total, weight = parts.total(_weighted_sums)
             sums = parts.pooled(_score_sums, few=False)
@@ -242,6 +261,10 @@ class Scores:
     number of strata, which the degrees of freedom lose. `outside` is any covariance of the arms'
     means that comes from another sample. `components` has the scores of each component of a
     `Composite` outcome.
+
+    `identified` marks the arms whose mean outcome the data can tell for each row; None stands for
+    those that it had a chance of. If the scores draw on the whole study, as when arms are chained,
+    `direct` has the two sets of scores that serve for some of its rows.
     """
 
     study: Study
@@ -254,6 +277,27 @@ class Scores:
     n_strata: int = 0
     outside: Floats | None = None
     components: tuple["Scores", ...] = ()
+    identified: Bools | None = None
+    direct: tuple[Floats, Floats] | None = None
+    adjustment: str = "flexible"
+
+    @property
+    def reach(self) -> Bools:
+        """Mark the arms whose mean outcome is identified, for each row."""
+        return self.r > 0 if self.identified is None else self.identified
+
+    @classmethod
+    def plain(cls, study: Study, rows: Ints, r: Floats, y: Floats) -> "Scores":
+        """Return scores whose means are the arms' weighted means of y, with no model."""
+        arms, inverse = len(study.arms), study.weight / at_received_arm(r, study.arm)
+        totals = np.maximum(np.bincount(study.arm, inverse, arms), 1e-300)
+        mu = np.tile(np.bincount(study.arm, inverse * y, arms) / totals, (len(y), 1))
+        calibrated = r * np.maximum(totals / (study.weight.sum() or 1), 1e-100)
+        scores = cls.unadjusted(study, rows, calibrated, mu, y)
+        noisy = mu + (scores.values - mu) * _correction(study.units_by_arm) / _correction(
+            max(len(y), 2)
+        )
+        return replace(scores, r=r, variance_scores=noisy, adjustment="none")
 
     @classmethod
     def unadjusted(cls, study: Study, rows: Ints, r: Floats, mu: Floats, y: Floats) -> "Scores":
@@ -283,17 +327,33 @@ class Scores:
         """Return some of the rows, with a variance that ignores strata, which they may split."""
         study, values = replace(self.study.take(rows), stratum=None), self.values[rows]
         nuisances = self.r[rows], self.mu[rows], self.response[rows]
-        components = tuple(each.take(rows) for each in self.components)
-        return Scores(study, self.rows[rows], *nuisances, values, values, components=components)
-
-    def within(self, kept: Bools) -> "Scores":
-        """Return whole strata, or rows chosen by propensity, keeping the stratified variance."""
+        taken = Scores(study, self.rows[rows], *nuisances, values, values)
+        if self.adjustment == "none" and study.exposure.at_arms and taken.r.all():
+            taken = Scores.plain(study, taken.rows, taken.r, taken.response)
         return replace(
-            self.take(kept),
-            variance_scores=self.variance_scores[kept],
-            n_strata=self.n_strata,
-            components=tuple(each.within(kept) for each in self.components),
+            taken,
+            components=tuple(each.take(rows) for each in self.components),
+            identified=None if self.identified is None else self.identified[rows],
+            direct=self.direct and (self.direct[0][rows], self.direct[0][rows]),
+            adjustment=self.adjustment,
         )
+
+    def within(self, kept: Bools, chained: bool = False) -> "Scores":
+        """Return whole strata, or rows chosen by propensity, keeping the stratified variance.
+
+        Unless they are `chained`, the scores draw on no other rows.
+        """
+        own = (self.values, self.variance_scores) if chained or not self.direct else self.direct
+        taken = self.take(kept)
+        if self.adjustment == "none" and self.direct and not chained:
+            plain = Scores.plain(taken.study, taken.rows, taken.r, taken.response)
+            taken = replace(
+                taken, mu=plain.mu, values=plain.values, variance_scores=plain.variance_scores
+            )
+        else:
+            taken = replace(taken, values=own[0][kept], variance_scores=own[1][kept])
+        components = tuple(each.within(kept, chained) for each in self.components)
+        return replace(taken, n_strata=self.n_strata, components=components, direct=None)
 
     def on_rows_of(self, other: "Scores") -> "Scores":
         """Return the rows that some other scores of the same study have."""

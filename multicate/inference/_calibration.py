@@ -12,7 +12,6 @@ from ._averages import Scores
 from ._contrasts import Estimand, estimate_contrasts
 from ._populations import Subgroups
 from ..learners._interface import Learner, fit_of, set_fit
-from ..nuisances._overlap import Overlap
 from ..runtime._checks import ignore_checks
 from ..runtime._errors import Floats
 from ..runtime._partition_sums import LocalParts
@@ -21,33 +20,29 @@ from ..runtime._partition_sums import LocalParts
 MAX_ROWS_PREDICTED = 20_000
 
 
-def level_shift(values: Floats, scores: Scores, control: int, overlap: Overlap) -> Floats:
+def level_shift(values: Floats, scores: Scores, control: int) -> Floats:
     """Return what to add to each arm's values, so that the effects average to the estimates."""
     study, each = scores.study, np.eye(len(scores.study.arms))
     others = np.delete(np.arange(len(each)), control)
     with ignore_checks():
         whole = LocalParts(Subgroups.of(scores))
         ate = estimate_contrasts(whole, Estimand(each[others] - each[control]), study)
-    shift, left = np.zeros(len(each)), scores.values - values
-    for k, effect, se, n in zip(others, ate.value, ate.se, ate.n, strict=True):
-        kept = (np.minimum(scores.r[:, k], scores.r[:, control]) > 0) | (n == len(study))
-        mean = np.average(values[:, k] - values[:, control], weights=study.weight * kept)
-        shift[k] = np.nan_to_num(effect - mean)
-        unseen = overlap.unseen[k].holds(study.X) | overlap.unseen[control].holds(study.X)
-        if (kept & unseen).any() and (seen := study.weight * (kept & ~unseen)).any():
-            where_seen = np.average(left[:, k] - left[:, control], weights=seen)
-            shift[k] = np.clip(shift[k], where_seen - se, where_seen + se)
+    shift, pairs = np.zeros(len(each)), ate.pairs()
+    for k, effect, pair in zip(others, ate.value, pairs, strict=True):
+        if pair is not None:
+            kept = scores.rows.searchsorted(pair.scores.rows)
+            shift[k] = effect - pair.scores.mean(values[kept, k] - values[kept, control])
     return shift
 
 
-def calibrate(model: Learner, scores: Scores, held_out: Floats | None, overlap: Overlap) -> None:
+def calibrate(model: Learner, scores: Scores, held_out: Floats | None) -> None:
     """Shift a fitted learner's effects, and its outcomes if those are its values."""
     fit = fit_of(model)
     if held_out is not None and len(scores.study) > MAX_ROWS_PREDICTED:
         values = held_out[scores.rows]
     else:
         values = fit.values(scores.study.X)
-    shift = level_shift(values, scores, fit.control, overlap)
+    shift = level_shift(values, scores, fit.control)
     if fit.effects.level is None:
         shift += scores.mean(scores.values[:, fit.control] - values[:, fit.control])
     set_fit(model, fit.shifted(shift))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ._averages import Scores
 from ._populations import recipient_sums
+from ._scoring import score_study
 from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
 from ..nuisances._repeats import average_repeats
 from ..runtime._errors import Floats, InputError
@@ -40,8 +41,9 @@ def combined(scores: Scores, sums: Floats, outcome: Composite) -> Scores:
 def _component_scores(fitter: NuisanceFitter, component: Outcome, repeats: int) -> Scores:
     study = replace(fitter.study, outcome=component)
     own = NuisanceFitter(study, fitter.settings, assignment=fitter.assignment)
-    average_repeats(own, repeats)
-    return Scores.of(study, replace(all_nuisances(own), r=fitter.r.values.copy()))
+    average_repeats(own, 1 if own.is_linear else repeats)
+    own.assignment = fitter.assignment
+    return score_study(own, all_nuisances(own))
 
 
 def with_components(scores: Scores, fitter: NuisanceFitter, repeats: int) -> Scores:

@@ -26,6 +26,7 @@ from multicate.inference._populations import (
     Subgroups,
     among_recipients,
     check_rare_events,
+    comparable,
     joint_covariance,
     population_estimates,
     population_means,
@@ -34,9 +35,11 @@ from multicate.inference._populations import (
 )
 from ._scales import Scale, linearised, on_scale, pooling, usable_means
 from ._skew import Moments, SkewedTerms, VarianceFunction, check_skew
+from ..nuisances._balance import OVERLAP
 from ..runtime._checks import warn
 from ..runtime._errors import Bools, Floats, Ints
 from ..runtime._partition_sums import LocalParts, MinMax, Parts
+from ..runtime._text import joined
 from ..study._disclosure import MIN_SHARING_ROWS
 from ..study._outcome import Composite, Outcome
 from ..study._study import MIN_UNITS, Study
@@ -48,6 +51,7 @@ BATCH = 50  # contrasts whose covariance is found at once
 class Estimand:
     """Contrasts of the arms' means, one in each row; among an arm's recipients, on a scale.
 
+    `among` may be `OVERLAP`.
     With `trim`, each contrast keeps the rows where all of its arms have more than that chance.
     """
 
@@ -65,7 +69,11 @@ class Estimand:
     def estimable(self, count: ArmCounts) -> Bools:
         """Mark the contrasts for which a population has enough units."""
         small, j = count.units < MIN_UNITS, self.among
-        return np.asarray((abs(self.contrasts) @ small == 0) & (j is None or not small[j]))
+        return np.asarray(
+            (abs(self.contrasts) @ small == 0)
+            & (j is None or j == OVERLAP or not small[j])
+            & (count.weight > 0)
+        )
 
 
 Step = Callable[[Subgroups], Subgroups]
@@ -87,6 +95,7 @@ class Comparisons:
     selection: list[Step]
     steps: list[Step]
     counts: list[ArmCounts]
+    population: str = ""  # in words, if the data or the design narrowed it or chained the arms
 
 
 class PairScores(NamedTuple):
@@ -98,9 +107,12 @@ class PairScores(NamedTuple):
     among: int | None
 
 # %% ../../nbs/inference/contrasts.ipynb #36acd826
-def _trimmed_rows(subgroups: Subgroups, trim: float) -> Ints:
-    """Count, for each arm, the rows whose propensity is at most `trim`."""
-    return np.asarray(sum((scores.r <= trim).sum(axis=0) for scores in subgroups.groups))
+def _lacking_rows(subgroups: Subgroups, trim: float | None) -> tuple[Ints, int, int]:
+    """Count the rows that cannot be compared on each arm; and the chained and the pooled parts."""
+    groups = subgroups.groups
+    lacking = sum((~comparable(scores, trim)).sum(axis=0) for scores in groups)
+    chained = sum((scores.reach & (scores.r == 0)).any() for scores in groups)
+    return np.asarray(lacking), int(chained), sum(s.adjustment == "linear" for s in groups)
 
 
 def _with_fewer_strata(kept: ArmCounts, whole: ArmCounts) -> ArmCounts:
@@ -108,29 +120,52 @@ def _with_fewer_strata(kept: ArmCounts, whole: ArmCounts) -> ArmCounts:
     return kept._replace(n_strata=MinMax(n_strata, n_strata))
 
 
+def _population_name(estimand: Estimand, study: Study, arms: Bools | None, chained: bool) -> str:
+    """Describe the rows that could have had some `arms`, unless the user chose them."""
+    if estimand.trim is not None or arms is None:
+        return "all rows, with the arms chained across strata" * chained
+    labels = [study.arms.labels[k] for k in np.flatnonzero(arms)]
+    return f"rows that could have had {joined(map(repr, labels), 4)}"
+
+
 def _by_kept_rows(
     parts: Parts[Subgroups], estimand: Estimand, study: Study
 ) -> Iterator[Comparisons]:
     """Group the contrasts by the rows that they keep; a ratio of pooled arms stands alone."""
-    trim, involved = estimand.trim or 0.0, estimand.contrasts != 0
-    if estimand.trim is None:
-        involved &= (involved.sum(axis=1, keepdims=True) > 1) & (study.known is not None)
-    if involved.any():
-        involved &= parts.total(_trimmed_rows, trim) > 0
+    lacking, chained, linear = parts.total(_lacking_rows, estimand.trim)
+    are_means = np.isclose(estimand.contrasts.sum(axis=1), 1).all()
+    can_chain = chained > 0 and estimand.trim is None and estimand.among is None
     whole = parts.total(Subgroups.each, ArmCounts.of)
+
+    def selected(arms: Bools, chain: bool) -> tuple[list[Step], list[ArmCounts]]:
+        if not arms.any() and (chain or not lacking.any()):
+            return [], whole
+        step = partial(
+            Subgroups.trimmed, arms=np.flatnonzero(arms), trim=estimand.trim, chained=chain
+        )
+        kept = parts.each(step).total(Subgroups.each, ArmCounts.of)
+        return [step], list(map(_with_fewer_strata, kept, whole))
+
+    def suffices(own: Estimand, counts: list[ArmCounts]) -> bool:
+        return any(own.estimable(count).all() for count in counts)
+
+    needed = lacking > 0
+    if estimand.trim is None and estimand.among is not None:  # its own weights make it rare there
+        needed &= (estimand.among != OVERLAP) & (np.arange(len(needed)) != estimand.among)
+    involved = (estimand.contrasts != 0) & needed
+    if are_means and needed.any() and suffices(estimand, selected(needed, can_chain)[1]):
+        involved[:] = needed  # one population, so that the means can be compared
     pooled = estimand.pooled * np.arange(1, len(involved) + 1)
     keys, which = np.unique(np.column_stack([pooled, involved]), axis=0, return_inverse=True)
-    for p, pattern in enumerate(keys[:, 1:]):
+    for p, pattern in enumerate(keys[:, 1:] > 0):
         rows = np.flatnonzero(which.ravel() == p)
         own = replace(estimand, contrasts=estimand.contrasts[rows])
-        trimming = partial(Subgroups.trimmed, arms=np.flatnonzero(pattern), trim=trim)
-        steps: list[Step] = [trimming] if pattern.any() else []
-        counts = whole
-        if steps:
-            kept = parts.each(_after_steps, steps).total(Subgroups.each, ArmCounts.of)
-            counts = list(map(_with_fewer_strata, kept, whole))
-        if steps and estimand.trim is None and not any(own.estimable(c).all() for c in counts):
-            steps, counts = [], whole
+        chain = bool(can_chain and (are_means or linear))
+        steps, counts = selected(pattern, chain)
+        if can_chain and not chain and not suffices(own, counts):
+            steps, counts = selected(pattern, chain := True)
+        narrowed = sum(c.rows.sum() for c in counts) < sum(c.rows.sum() for c in whole)
+        population = _population_name(own, study, pattern if narrowed else None, chain)
         if isinstance(study.outcome, Composite):
             among = [estimand.among] * len(counts)
             sums = parts.each(_after_steps, steps).total(Subgroups.each, component_sums, among)
@@ -142,7 +177,7 @@ def _by_kept_rows(
                     arguments=[sums],
                 ),
             ]
-        yield Comparisons(rows, own, steps, steps, counts)
+        yield Comparisons(rows, own, steps, steps, counts, population)
 
 
 def _exact_at_ends(means: Estimates, count: ArmCounts, sides: Floats, scale: Scale) -> Estimates:
@@ -159,6 +194,9 @@ def _with_recipients_and_scale(
     if estimand.among is not None:
         j = [estimand.among] * len(counts)
         means = population_means(parts.each(_after_steps, steps), counts, recipient_sums, j)
+        counts = [
+            c._replace(weight=c.weight * (m[-1] > 0)) for c, m in zip(counts, means, strict=True)
+        ]
         steps = [*steps, partial(Subgroups.changed, change=among_recipients, arguments=[j, means])]
     if estimand.scale is not None:
         sides = pooling(estimand.contrasts[0]) if estimand.pooled[0] else np.eye(len(study.arms))
@@ -175,7 +213,7 @@ def _with_recipients_and_scale(
                 arguments=[thetas],
             ),
         ]
-    return replace(group, steps=steps)
+    return replace(group, steps=steps, counts=counts)
 
 # %% ../../nbs/inference/contrasts.ipynb #d59d884d
 def _all_populations(subgroups: Subgroups, groups: list[Comparisons]) -> Subgroups:
@@ -210,6 +248,15 @@ class ContrastEstimates:
         order = np.concatenate([(first + group.rows).ravel() for group in self.groups])
         blocks = (group.estimand.contrasts for group in self.groups for _ in populations)
         return block_diag(*blocks)[np.argsort(order)], parts, counts, means
+
+    def with_populations(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Add a column that names each estimate's rows, if any are not those asked for."""
+        names = np.full(sum(len(group.rows) for group in self.groups), "all rows", object)
+        for group in self.groups:
+            names[group.rows] = group.population or "all rows"
+        if not any(group.population for group in self.groups):
+            return table
+        return table.assign(population=np.resize(names, len(table)))
 
     def covariance(self) -> Floats:
         """Return the estimates' covariance, whose diagonal is the square of `se`."""
@@ -309,7 +356,10 @@ def _estimate_group(
         found[..., 0] += (means.clip(*outcome.bounds) - means) @ estimand.contrasts.T
         probabilities = list(means.clip(0, 1)) if outcome.binary else probabilities
     found[~np.array([estimand.estimable(count) for count in counts])] = np.nan
-    sizes = [c.rows.sum() if estimand.among is None else c.rows[estimand.among] for c in counts]
+    sizes = [
+        c.rows.sum() if estimand.among in (None, OVERLAP) else c.rows[estimand.among]
+        for c in counts
+    ]
     functions = map(VarianceFunction.of, parts.total(Subgroups.each, Moments.of), probabilities)
     return np.dstack([found, np.broadcast_to(np.c_[sizes], found.shape[:2])]), list(functions)
 
@@ -334,7 +384,7 @@ def _warn_of_blanks(blank: list[str]) -> None:
     if blank:
         warn(
             "small subgroup",
-            f"Some arms have fewer than {MIN_UNITS} rows or clusters{blank[0]}"
+            f"Some arms have fewer than {MIN_UNITS} comparable rows or clusters{blank[0]}"
             + (f" and {len(blank) - 1} more" if blank[1:] else "")
             + ", so those estimates are left blank. Use larger groups.",
         )
@@ -368,7 +418,7 @@ def estimate_contrasts(
     sizes = (
         [count.rows.sum() for count in parts.total(Subgroups.each, ArmCounts.of)] if names else [0]
     )
-    blank = zip(places, sizes, np.isnan(found).any(axis=(1, 2)), strict=True)
+    blank = zip(places, sizes, (np.isnan(rows).any() for rows in found), strict=True)
     _warn_of_blanks(
         [where * bool(size >= MIN_SHARING_ROWS) for where, size, lacks in blank if lacks]
     )

@@ -6,7 +6,7 @@
 __all__ = ['GRID_DOSES', 'trend_contrast', 'usual_doses']
 
 # %% ../../nbs/inference/dose_response.ipynb #0847aa24
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -16,9 +16,12 @@ from ..study._dose_basis import require_doses
 from ..study._study import Study
 
 # %% ../../nbs/inference/dose_response.ipynb #1f617c0b
-def trend_contrast(study: Study, shares: Floats) -> Floats:
-    """Return the contrast of the levels' means that is the curve's best linear slope."""
+def trend_contrast(
+    study: Study, shares: Floats, features: Callable[[Floats], Floats] | None = None
+) -> Floats:
+    """Return the contrast of the levels, or of other features, that is the best linear slope."""
     doses, basis, weight = study.exposure.doses_given(study.assigned, shares)
+    basis = basis if features is None else features(doses)
     centred = doses - np.average(doses, weights=weight)
     return np.asarray((weight * centred) @ basis / (weight @ centred**2))
 

@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ._averages import Scores
+from ._dose_curve import DoseCurve
+from ._scoring import score_study, scores_and_curve, unadjusted_scores
 from ..learners._candidates import has_own_nuisances
 from ..learners._interface import Learner, fit_of, fit_without
 from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
@@ -47,6 +49,7 @@ def nuisances_on(fitter: NuisanceFitter, scores: Scores, rows: Rows) -> Nuisance
         return subset_nuisances(arrays, fitter.study, scores.rows[rows])
     cv = cv_for_subset(fitter.settings.cv, fitter.study)
     settings = replace(fitter.settings, cv=cv, n_jobs=1, verbose=0, random_state=fitter.seed)
+    settings = replace(settings, adjustment="flexible")  # a learner's nuisances always are
     return all_nuisances(NuisanceFitter(scores.study.take(rows), settings))
 
 
@@ -63,14 +66,13 @@ def sequential_fit(
 # %% ../../nbs/inference/held_out.ipynb #5a27e879
 @dataclass(frozen=True, eq=False)
 class FittedStudy:
-    """A study's nuisances and scores, and the learner that was fitted to all of it."""
+    """A study's scores and their fitter, and a learner with its cross-fitted nuisances."""
 
     fitter: NuisanceFitter
     nuisances: Nuisances
     scores: Scores
     model: Learner
     repeats: int = 1
-    strata: pd.Series | None = None  # each scored row's, as the user labelled them
 
     @cached_property
     def learnt_assignments(self) -> list[Ints]:
@@ -82,15 +84,29 @@ class FittedStudy:
         """The control's position among the arms."""
         return fit_of(self.model).control
 
-    def scores_of(self, outcome: Outcome) -> Scores:
-        """Score another outcome of the same rows, with the same propensities."""
+    def scores_of(self, outcome: Outcome, mu: Floats | None = None) -> Scores:
+        """Score another outcome of the same rows, with the same propensities and any surfaces."""
         other = self.fitter.for_outcome(outcome)
-        study, mu = other.study, other.mu.values.copy()
-        by_arm = pd.Series(outcome.values).groupby(study.arm)
+        mu = other.mu.values.copy() if mu is None else mu
+        other.assignment = self.fitter.assignment  # so that it has the same overlap
+        by_arm = pd.Series(outcome.values).groupby(other.study.arm)
         constant = (by_arm.min() == by_arm.max()).to_numpy()
         mu[:, constant] = by_arm.min().to_numpy()[constant]
-        y = study.at_level(outcome.values, mu)
-        return Scores.of(study, replace(self.nuisances, mu=mu, response=y))
+        y = other.study.at_level(outcome.values, mu)
+        return score_study(other, replace(self.nuisances, mu=mu, response=y))
+
+    @cached_property
+    def curve(self) -> DoseCurve | None:
+        """The curve of a continuous dose, if the spline through its levels needed correcting."""
+        if self.fitter.study.exposure.at_arms or self.scores.components:
+            return None
+        with ignore_checks():  # the fit gave them
+            return scores_and_curve(self.fitter, self.nuisances)[1]
+
+    @cached_property
+    def unadjusted(self) -> Scores:
+        """The scores of the arms' plain means."""
+        return unadjusted_scores(self.fitter, self.nuisances, self.scores)
 
     @cached_property
     def modified(self) -> Study:

@@ -20,6 +20,7 @@ from ._populations import Subgroups
 from ..runtime._errors import Floats, InputError, Ints
 from ..runtime._partition_sums import LocalParts, Parts, unit_sums
 from ..study._arms import Arms
+from ..study._study import MIN_UNITS
 
 ALL_ARMS = "all"
 
@@ -35,10 +36,17 @@ class HeldOutPredictions:
 
     @classmethod
     def of(cls, fitted: FittedStudy) -> "HeldOutPredictions":
-        """Gather the sequential fits' predictions."""
+        """Gather the sequential fits' predictions, where every arm is identified if enough are."""
         values = [step.values[step.test] for step in fitted.steps]
         fold = np.repeat(np.arange(len(values)), [len(part) for part in values])
-        return cls(fitted.scores.take(fitted.tested), np.vstack(values), fold, fitted.control)
+        scores, kept = (
+            fitted.scores.take(fitted.tested),
+            np.asarray(fitted.scores.reach[fitted.tested].all(axis=1)),
+        )
+        if kept.all() or scores.study.take(kept).units_by_arm.min() < 2 * MIN_UNITS:
+            return cls(scores, np.vstack(values), fold, fitted.control)
+        fold = np.unique(fold[kept], return_inverse=True)[1]
+        return cls(scores.take(kept), np.vstack(values)[kept], fold, fitted.control)
 
     @property
     def contrasts(self) -> dict[object, Floats]:

@@ -137,7 +137,7 @@ def quantile_contrasts(
     require_arms(fitted.scores, "Quantiles")
 
     def comparable(scores: Scores) -> Subgroups:
-        return Subgroups.of(scores, list(groups.values())).trimmed(np.arange(len(study.arms)), 0)
+        return Subgroups.of(scores, list(groups.values())).trimmed(np.arange(len(study.arms)))
 
     split, seen, distributions = comparable(fitted.scores), study.outcome.seen_weights(fitter), []
     for scores in split.groups:

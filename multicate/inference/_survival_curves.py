@@ -19,10 +19,11 @@ from multicate.inference._contrasts import (
     tables_of,
 )
 from ._held_out import FittedStudy
+from ..nuisances._hazards import fit_hazard
 from ..nuisances._survival import Censored, SurvivalFit
 from ..runtime._checks import Check, listening, record_checks
 from ..runtime._errors import Floats, InputError, Ints
-from ..study._outcome import Outcome, finite_numbers
+from ..study._outcome import YES_NO, Outcome, finite_numbers
 
 USUAL_TIMES, MAX_TIMES = 20, 200
 
@@ -31,8 +32,12 @@ def _scores_at(fitted: FittedStudy, outcome: Censored, times: Floats) -> Iterato
     """Yield the scores of being event-free at each time."""
     fit: SurvivalFit = fitted.fitter.outcome_fit
 
+    events = fit.events
+    if outcome.taken is not None:  # a surface may not read what followed the assignment
+        events = fit_hazard(fitted.fitter, fit.last, fit.event, len(fit.ends))
+
     def surfaces(time: float) -> Floats:
-        return fit.events.survival(int(fit.ends.searchsorted(time, side="right")) - 1)
+        return events.survival(int(fit.ends.searchsorted(time, side="right")) - 1)
 
     horizon, mu = outcome.horizon, fitted.nuisances.mu
     if outcome.binary:
@@ -41,10 +46,8 @@ def _scores_at(fitted: FittedStudy, outcome: Censored, times: Floats) -> Iterato
         middles = (np.arange(USUAL_TIMES) + 0.5) * horizon / USUAL_TIMES
         tilt = 2 * (mu / horizon - sum(map(surfaces, middles)) / USUAL_TIMES)
     for time, y in zip(times, fit.survival_at(times).T, strict=True):
-        study = replace(fitted.fitter.study, outcome=Outcome.plain(y, binary=True))
-        at_time = surfaces(time) + tilt * time / horizon
-        response = study.at_level(y, at_time)
-        yield Scores.of(study, replace(fitted.nuisances, mu=at_time, response=response))
+        event_free = Outcome(y, replace(YES_NO, link="identity"))
+        yield fitted.scores_of(event_free, surfaces(time) + tilt * time / horizon)
 
 
 def _read_times(times: Sequence[float] | None, horizon: float) -> Floats:

@@ -85,4 +85,5 @@ def transported(fitted: FittedStudy, target: Rows) -> Scores:
         values=values,
         variance_scores=values,
         outside=np.cov(there.T) / len(X),
+        direct=None,
     )

@@ -17,6 +17,7 @@ from sklearn.base import BaseEstimator
 from ..models._estimators import Model, check_estimator, fit_outcome
 from ..models._stacking import OutOfFold, out_of_fold
 from ._assignment import Assignment, clip_propensities
+from ._linear import linear_terms, regress
 from multicate.nuisances._nuisances import (
     Fingerprint,
     NuisanceModels,
@@ -92,12 +93,15 @@ class NuisanceFitter:
         """Return a fitter of another outcome of these rows, with `later` as further covariates."""
         X = self.study.X if later is None else self.study.X.joined(later)
         settings = replace(self.settings, outcome_model=None, outcome_learner=None)
+        if later is not None and settings.adjustment == "none":  # the later columns still count
+            X, settings = later, replace(settings, adjustment="linear")
         study = replace(self.study, X=X, outcome=outcome)
         return NuisanceFitter(study, settings, assignment=self.crossed)
 
     def mean_of(self, outcome: Outcome, later: Covariates | None = None) -> Floats:
         """Return an outcome's out-of-fold mean, given each row's covariates, design and arm."""
         more = self.study.design_covariates
+        more = more.select([]) if self.is_linear else more  # which has the strata already
         more = more if later is None else more.joined(later)
         own = outcome is self.study.outcome and not more.columns
         return self.study.at_received((self if own else self.for_outcome(outcome, more)).mu.values)
@@ -124,6 +128,11 @@ class NuisanceFitter:
         return y if self.study.exposure.at_arms else self.study.at_level(y, self.mu.values)
 
     @property
+    def is_linear(self) -> bool:
+        """Whether every model of an outcome is a regression that needs no folds."""
+        return self.settings.adjustment != "flexible"
+
+    @property
     def stacks_surfaces(self) -> bool:
         """Whether the outcome surfaces are a stack of the default models."""
         unset = self.settings.outcome_model is None and self.settings.outcome_learner is None
@@ -134,6 +143,9 @@ class NuisanceFitter:
         """Each row's mean outcome under each arm, out of fold, and the model of them."""
         if self.given is not None:
             return OutOfFold(self.given.mu, self.given.models.mu)
+        if self.is_linear:
+            terms = linear_terms(self.study, self.settings.adjustment == "linear", strata=True)
+            return OutOfFold(regress(self.training, terms, ridge=1.0).left_out, None)
         if self.stacks_surfaces:
             study = with_encoding(self.training, self.settings.treatment_encoding)
             mu = stack_surfaces(study, self.folds, self.seed, self.workers)

@@ -13,9 +13,10 @@ import numpy as np
 from ..models._estimators import fold_model
 from ..models._merging import MergedModel
 from ._cross_fitting import NuisanceFitter
+from ._linear import linear_terms, regress
 from ._stacked import stack_surfaces
 from ..runtime._errors import Bools, Floats, Ints, Rows
-from ..study._covariates import Column
+from ..study._covariates import Column, Covariates
 from ..study._folds import Folds
 from ..study._outcome import Outcome
 from ..study._study import Study
@@ -50,14 +51,14 @@ class Hazard:
 
 # %% ../../nbs/nuisances/hazards.ipynb #d381bf09
 def _person_periods(
-    study: Study, last: Ints, happened: Bools, clock: Floats, ends: Ints
+    study: Study, last: Ints, happened: Bools, clock: Floats, ends: Ints, every: bool = False
 ) -> tuple[Study, Ints]:
-    """Return the study with a row for each period at risk, and each one's original row."""
+    """Return the study with a row for each period at risk, or for `every` one, and its origin."""
     starts = np.append(0, clock[ends[:-1]])
     exposed = (np.append(clock, 0)[last, None] - starts) / (clock[ends] - starts)
     event = happened[:, None] & (exposed > 0) & (exposed <= 1)
     weight = study.weight[:, None] * np.where(event, 1, exposed.clip(0, 1))
-    rows, period = np.nonzero(weight)
+    rows, period = np.nonzero(weight + every)
     copies = replace(study, outcome=Outcome(np.zeros(len(study))), known=None).take(rows)
     column = Column("(period)", "number", typical=(len(ends) - 1) / 2)
     outcome = Outcome.plain(1.0 * event[rows, period], binary=True)
@@ -100,18 +101,34 @@ def _baselines(study: Study, risk: Floats, period: Ints, last: Ints, happened: B
     return baseline
 
 
-def fit_hazard(fitter: NuisanceFitter, last: Ints, happened: Bools, steps: int) -> Hazard:
+def _logistic_risks(expanded: Study, periods: int) -> Floats:
+    """Return the same from one logistic regression, given every period of every row."""
+    terms = np.c_[
+        linear_terms(expanded, strata=True), np.tile(np.eye(periods), (len(expanded) // periods, 1))
+    ]
+    chance = regress(expanded, terms, ridge=1.0).fitted.reshape(-1, periods, len(expanded.arms))
+    return np.asarray(-np.log1p(-chance.clip(1e-4, 1 - 1e-3)))
+
+
+def fit_hazard(
+    fitter: NuisanceFitter, last: Ints, happened: Bools, steps: int, later: Covariates | None = None
+) -> Hazard:
     """Fit a discrete-time hazard, from each row's last step at risk and its event indicator."""
-    study = replace(fitter.study, X=fitter.study.X.joined(fitter.study.design_covariates))
+    X = fitter.study.X.select([]) if fitter.settings.adjustment == "none" else fitter.study.X
+    X = X if fitter.is_linear else X.joined(fitter.study.design_covariates)
+    study = replace(fitter.study, X=X if later is None else X.joined(later))
     happened = happened & (study.weight > 0)
     clock = np.bincount(last[happened], minlength=steps).cumsum().astype(float)
     risk: Floats = np.ones((len(study), 1, len(study.arms)))
     period = np.zeros(steps, np.intp)
-    if study.X.columns and clock[-1] >= MIN_EVENTS:
+    if (study.X.columns or study.stratum is not None) and clock[-1] >= MIN_EVENTS:
         shares = MODELLED_SHARE * np.arange(1, PERIODS + 1) / PERIODS
         ends = np.unique(clock.searchsorted(shares * clock[-1]))
-        expanded, rows = _person_periods(study, last, happened, clock, ends)
-        risk = _relative_risks(fitter, study, expanded, rows, len(ends))
+        expanded, rows = _person_periods(study, last, happened, clock, ends, fitter.is_linear)
+        if fitter.is_linear:
+            risk = _logistic_risks(expanded, len(ends))
+        else:
+            risk = _relative_risks(fitter, study, expanded, rows, len(ends))
         period = ends[:-1].searchsorted(np.arange(steps))
     own = risk[np.arange(len(study)), :, study.arm]
     return Hazard(risk, period, _baselines(study, own, period, last, happened))

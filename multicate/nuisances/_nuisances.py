@@ -87,7 +87,10 @@ class Fingerprint:
     def of(cls, study: Study) -> "Fingerprint":
         """Take a study's fingerprint."""
         covariates = tuple(_digest(values) for values in study.X.values.T)
-        kind, held = type(study.outcome), dict(vars(study.outcome))
+        kind, held = (
+            type(study.outcome),
+            {name: value for name, value in vars(study.outcome).items() if value is not None},
+        )
         family = held.pop("family")  # saved policies hold a digest of only these two of its fields
         held |= {"link": family.link, "bounds": family.bounds}
         outcome = _digest(held["values"]) if kind is Outcome else joblib.hash((kind.__name__, held))

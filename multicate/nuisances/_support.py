@@ -44,7 +44,7 @@ def _calibrated_threshold(study: Study, r: Floats, k: int, threshold: float) -> 
 def _propensity_thresholds(rows: Propensities, overlap: Overlap) -> Floats:
     """Return the propensity that each arm must exceed to count as supported."""
     study, r = rows
-    usual = np.minimum(study.shares, 1 / len(study.arms)) / 10
+    usual = overlap.least_chances
     calibrated = [_calibrated_threshold(study, r[:, k], k, low) for k, low in enumerate(usual)]
     cutoffs = replace(overlap, judged=None).cutoffs  # on the scale of these propensities
     return np.asarray(np.maximum(calibrated, np.maximum(overlap.floor, cutoffs)))
@@ -81,15 +81,15 @@ def _allowed(ratio: Floats, regions: Iterable[Region], X: Covariates) -> Bools:
     return np.asarray((ratio > 1) | (ratio == ratio.max(axis=1, keepdims=True)))
 
 
-def supported(assignment: Assignment) -> Bools:
-    """Say which arms have support at each scored row, by its own propensities."""
+def supported(assignment: Assignment, any_stratum: bool = True) -> Bools:
+    """Say which arms have support at each scored row: in `any_stratum`, or in its own."""
     rows, overlap = assignment.used, assignment.overlap
-    known = rows.study.known is not None
-    ratio = (
-        np.where(rows.r > 0, np.inf, -1)
-        if known
-        else rows.r / _propensity_thresholds(rows, overlap)
-    )
+    if rows.study.known is None:
+        ratio = rows.r / _propensity_thresholds(rows, overlap)
+    else:
+        ratio = np.where(
+            (rows.r > 0) | (any_stratum and rows.study.stratum is not None), np.inf, -1
+        )
     return _allowed(ratio, _barred_regions(rows.study, overlap), rows.study.X)
 
 # %% ../../nbs/nuisances/support.ipynb #dc1a8f9e
@@ -102,19 +102,11 @@ def _stratum_key(label: object) -> str:
 
 @dataclass(frozen=True, eq=False)
 class StrataArms:
-    """The column of strata, and the arms that were given in each of them."""
+    """The column of strata, and the arms that were given in each; policies of 0.1.0 keep to them."""
 
     column: Hashable
     labels: tuple[str, ...]
     given: Bools
-
-    @classmethod
-    def of(cls, strata: pd.Series, r: Floats) -> "StrataArms":
-        """Record the arms of each stratum. Those that are spelt alike keep what they share."""
-        codes, distinct = pd.factorize(strata)
-        keys = np.array([_stratum_key(label) for label in distinct])[codes]
-        given = pd.DataFrame(r > 0).groupby(keys).all()
-        return cls(as_builtin(strata.name), tuple(map(str, given.index)), given.to_numpy())
 
     def positions(self, table: pd.DataFrame) -> Ints | None:
         """Return each row's stratum, or −1 for a new one; None if the table does not name them."""
@@ -153,19 +145,18 @@ class Support:
         return _allowed(ratio, self.regions, X)
 
 
-def learn_support(assignment: Assignment, strata: pd.Series | None = None) -> Support:
-    """Return the support for new rows, given the stratum of each scored row if it has one."""
+def learn_support(assignment: Assignment) -> Support:
+    """Return the support for new rows."""
     rows, overlap, model = assignment.used, assignment.overlap, assignment.r.model
     study, regions = rows.study, _barred_regions(rows.study, overlap)
     if study.known is None and model is not None:
         return Support(model, _propensity_thresholds(rows, overlap), regions)
-    could = supported(assignment).astype(float)
+    could = supported(assignment, any_stratum=False).astype(float)
     if could.all():
         return Support(Constant(could[0].copy()), could[0] / 2)
     models = tuple(fit_mean(None, study, column, assignment.seed) for column in could.T)
     least = np.average(could, axis=0, weights=study.weight) / 2
-    by_stratum = None if strata is None or rows.r.all() else StrataArms.of(strata, rows.r)
-    return Support(PerArm(models), np.maximum(least, 1e-9), regions, by_stratum)
+    return Support(PerArm(models), np.maximum(least, 1e-9), regions)
 
 # %% ../../nbs/nuisances/support.ipynb #56eeaf43
 MIN_OPEN_ROWS, MAX_OPEN_SHARE, MIN_EXPECTED_BARRED, SUPPORT_TREE_DEPTH = 30, 0.05, 7, 24

@@ -13,6 +13,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ._censoring import completed_survival, uncensored_before
 from ._cross_fitting import NuisanceFitter
@@ -20,7 +21,8 @@ from ._hazards import Hazard, fit_hazard
 from ..runtime._checks import Check, record_checks, warn
 from ..runtime._errors import Bools, Floats, InputError, Ints
 from ..runtime._parallel import row_chunks
-from ..runtime._text import arm_name, label_text, percent
+from ..runtime._text import arm_name, label_text, percent, sentence
+from ..study._covariates import learn_covariates
 from ..study._outcome import Outcome
 from ..study._study import Study
 
@@ -107,6 +109,7 @@ class Censored(Outcome):
     event: Bools
     horizon: float
     measure: str
+    taken: Floats | None = None  # a code for what each row took, if censoring may depend on that
 
     def events(self, ones: Floats, rows: Ints) -> Floats:
         """Count the rows that are not event-free, since a response of 1 is no event."""
@@ -136,11 +139,18 @@ class Censored(Outcome):
     def fit(self, fitter: NuisanceFitter) -> SurvivalFit:
         """Fit the hazards of the event and of censoring."""
         ends, last = time_steps(self.time, self.event, self.horizon)
-        events = fit_hazard(fitter, last, self.event, len(ends))
+        later = (
+            None
+            if self.taken is None
+            else learn_covariates(pd.DataFrame({"(taken)": pd.Categorical(self.taken)}))
+        )
+        events = fit_hazard(fitter, last, self.event, len(ends), later)
         censored = ~self.event & (last < len(ends) - 1)
-        censoring = fit_hazard(fitter, last - self.event, censored, len(ends))
+        censoring = fit_hazard(fitter, last - self.event, censored, len(ends), later)
         fit = SurvivalFit(fitter.study, self.time, self.event, ends, last, events, censoring)
         record_checks([self._describe_censoring(), self._check_follow_up(fit)])
+        if fitter.study.known is None:
+            record_checks([self._check_early_events(fitter.study)])
         return fit
 
     def _describe_censoring(self) -> Check:
@@ -151,6 +161,23 @@ class Censored(Outcome):
             "among rows of the same arm and covariates, censoring says nothing about the event."
         )
         return Check("censoring", "passed", message, None, lost, quiet=True, notable=True)
+
+    def _check_early_events(self, study: Study) -> Check:
+        """Check that no arm is all but spared the earliest events, as one that came later is."""
+        arms = study.arm[self.event][np.argsort(self.time[self.event], kind="stable")]
+        first = arms[: max(len(arms) // 5, MIN_AT_HORIZON)]
+        early, every = (np.bincount(each, minlength=len(study.arms)) for each in (first, arms))
+        p = stats.hypergeom.cdf(early, len(arms), every, len(first))
+        k = int(p.argmin())
+        if p[k] > 0.01 / len(p) or early[k] > 0.5 * len(first) * every[k] / len(arms):
+            return Check("early events", "passed", "Every arm has its share of the first events.")
+        message = (
+            f"{arm_name(study.arms.labels[k])} has {every[k]:,} of the {len(arms):,} events, but "
+            f"only {early[k]:,} of the first {len(first):,}. If rows had to survive a wait to "
+            "receive it, that is immortal time, and it flatters the arm. Start every clock when "
+            "the arm is decided, or at a landmark time by which it is known."
+        )
+        return Check("early events", "warning", sentence(message), study.arms.labels[k], p[k], 0.01)
 
     def _check_follow_up(self, fit: SurvivalFit) -> Check:
         study, found = fit.study, fit.summary

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import stats
 
 from ..inference._averages import ScoreColumns, Scores, estimate_means, score_covariance
+from ._evaluation import Assigned, blank_unidentified
 from ._objective import PolicyObjective
 from ..runtime._checks import warn
 from ..runtime._errors import Bools, Floats, listing
@@ -82,9 +83,16 @@ def _effect_columns(scores: Scores, control: int) -> ScoreColumns:
     return ScoreColumns(scores, values, for_variance)
 
 
+def _all_control(scores: Scores, control: int) -> Assigned:
+    return Assigned(scores, np.eye(scores.r.shape[1])[control])
+
+
 def effects_table(scores: Parts[Scores], control: int, gain: pd.Series) -> pd.DataFrame:
     """Return each arm's average effect against the control, and then a gain, with their se."""
     found = estimate_means(scores.each(_effect_columns, control))
+    found = blank_unidentified(
+        found, scores.each(_all_control, control), list(np.eye(len(found.value)))
+    )
     return pd.DataFrame(
         {"estimate": [*found.value, gain["estimate"]], "se": [*found.se, gain["se"]]}
     )
@@ -122,10 +130,10 @@ def covariate_drift(before: pd.DataFrame, after: pd.DataFrame) -> pd.DataFrame:
 def effect_drift(
     before: pd.DataFrame, after: pd.DataFrame, labels: tuple[Hashable, ...]
 ) -> pd.DataFrame:
-    """Compare two tables like `Baseline.effects`, where the later has an estimate."""
+    """Compare two tables like `Baseline.effects`, where both have an estimate."""
     measures = ["average effect"] * len(labels) + ["gain over the control"]
     keys = pd.DataFrame({"subject": pd.Series([*labels, None], dtype=object), "measure": measures})
-    kept = after["estimate"].notna()
+    kept = after["estimate"].notna() & before["estimate"].notna()
     before, after = before[kept], after[kept]
     expected = before["estimate"] + after["predicted"] - before["predicted"]
     se = np.hypot(before["se"], after["se"])

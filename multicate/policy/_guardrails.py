@@ -202,10 +202,12 @@ def solve_within_limits(problem: Problem) -> tuple[Problem, Solution]:
     return found
 
 # %% ../../nbs/policy/guardrails.ipynb #7039e0e2
-def change_table(scores: Scores, given: Floats, control: Floats) -> pd.DataFrame:
+def change_table(
+    scores: Scores, given: Floats, control: Floats, stand_in: bool = True
+) -> pd.DataFrame:
     """Estimate the change that an assignment makes in an outcome, against the control."""
     plain = PolicyObjective(np.zeros(len(control)), np.ones(len(control)))
-    return gain_over(scores, plain, given, control)
+    return gain_over(scores, plain, given, control, stand_in)
 
 
 def _with_limit(problem: Problem, g: int, limit: float | None) -> Problem:
@@ -237,7 +239,7 @@ def _trade_off(problem: Problem, g: int, scores: Scores, free: Solution) -> list
             continue  # a tree is too coarse for the tightest limits
         chances = solved.held_out_chances
         change = change_table(scores, chances, problem.control).drop(columns="se")
-        gain = gain_over(problem.fitted.scores, problem.measured, chances, problem.control)
+        gain = gain_over(problem.fitted.scores, problem.measured, chances, problem.control, True)
         named = change.set_axis(["change", "change_lower", "change_upper"], axis=1)
         rows.append(_keys(guardrail, limit).join(named).join(gain))
     return rows
@@ -252,7 +254,7 @@ def guardrail_tables(problem: Problem, solved: Solution) -> tuple[pd.DataFrame, 
         free = replace(_with_limit(problem, g, None), deep_trees={}).solve()
         binding = bool(_excess(problem, free.mixture, problem.objective)[g - len(guardrails)])
         without = free.held_out_chances if binding else chances
-        cost = gain_over(problem.fitted.scores, problem.measured, without, chances)
+        cost = gain_over(problem.fitted.scores, problem.measured, without, chances, True)
         row = _keys(guardrail, guardrail.limit).join(change_table(scores, chances, problem.control))
         costs = {"cost": cost["estimate"], "cost_lower": cost["lower"], "cost_upper": cost["upper"]}
         rows.append(row.assign(binding=binding, **costs))

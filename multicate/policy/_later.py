@@ -225,7 +225,9 @@ class LaterStudy:
         for guardrail in terms.guardrails:
             if (name := guardrail.outcome.name) in self.others:
                 control = np.eye(len(labels))[self._control]
-                change = change_table(self.others[name].scores, self._chances, control)
+                change = change_table(
+                    self.others[name].scores, self._chances, control, stand_in=False
+                )
                 rows[name, "guardrail", labels[self._control]] = change
                 _warn_if_broken(guardrail, change.iloc[0])
         heads = ["outcome", "kind", "versus"]

@@ -44,14 +44,13 @@ MAX_EXCLUDED = 0.01
 # %% ../../nbs/policy/learning.ipynb #d2382cd4
 def warn_of_hidden_exclusions(arm: Ints, scores: Scores) -> None:
     """Warn of a rule that gives some rows an arm which the design never would have."""
-    never = at_received_arm(scores.r, arm) == 0
+    never = (at_received_arm(scores.r, arm) == 0) & ~scores.reach[np.arange(len(arm)), arm]
     if never.mean() > MAX_EXCLUDED:
         labels = listing(scores.study.arms.labels[k] for k in np.unique(arm[never]))
         warn(
             "support",
             f"The policy gives {labels} to {never.sum():,} rows that had no chance of it, since "
-            "the covariates do not show why. Give the column that does as strata or as a "
-            "covariate.",
+            "the covariates do not show why. Give the column that does as a covariate.",
         )
 
 
@@ -65,14 +64,9 @@ def _problem(
 ) -> tuple[Problem, Support]:
     study, scores, assignment = fitted.modified, fitted.scores, fitted.fitter.assignment
     coarse = len(study.X.columns) < len(scores.study.X.columns)
-    support = (
-        support_by_modifiers(assignment, study.X)
-        if coarse
-        else learn_support(assignment, fitted.strata)
-    )
-    strata = None if fitted.strata is None else fitted.strata.to_frame()
+    support = support_by_modifiers(assignment, study.X) if coarse else learn_support(assignment)
     values = fitted.values
-    problem = Problem(fitted, values, support.allows(study.X, strata), known, terms)
+    problem = Problem(fitted, values, support.allows(study.X), known, terms)
     if study.known is None and not coarse:
         problem = replace(problem, held_out_support=supported(assignment))
     if cautious:

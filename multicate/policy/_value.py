@@ -86,7 +86,7 @@ def _arm_weights(part: HeldOutArms, groups: int) -> tuple[Floats, Floats]:
 def _weighted(part: HeldOutArms, shares: Floats, fold_shares: Floats, factor: Floats) -> Assigned:
     cell = part.group, part.fold
     targeting = (part.indicators - fold_shares[cell]) * factor[cell]
-    return Assigned(part.scores, shares[part.group] + targeting)
+    return Assigned(part.scores, shares[part.group] + targeting, stand_in=True)
 
 
 def held_out_assignment(parts: Parts[HeldOutArms], shares: Floats) -> Parts[Assigned]:
@@ -160,6 +160,8 @@ def unbeaten_arms(
 def verdict(evaluation: pd.DataFrame, unbeaten: list[Hashable], observational: bool) -> str:
     """Return the words that follow "Personalising"."""
     best = evaluation[evaluation["kind"] == "best"].iloc[0]
+    if np.isnan(best["estimate"]):
+        return "cannot be judged"
     if best["lower"] > 0:
         return "may pay" if unbeaten else "appears to pay" if observational else "pays"
     return "did worse" if best["upper"] < 0 else "is not shown to pay"

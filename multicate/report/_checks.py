@@ -92,15 +92,14 @@ def _overlap_remarks(averages: Averages, checks: Sequence[Check]) -> Iterator[Re
     if poor := [check for check in verdicts if check.status == "warning"]:
         most = percent(max(check.value or 0 for check in poor))
         arms = joined(arm_name(check.subject) for check in poor)
-        by_design = {check.message for check in checks if check.name == "positivity"}
         if averages.trim:
             handling = (
                 f"The effects leave out those whose chance is up to {percent(averages.trim)}."
             )
-        elif all(check.message in by_design for check in poor) and len(averages.narrowed):
-            handling = "The design says so, and the effects leave them out."
+        elif len(averages.narrowed):
+            handling = "The effects leave them out."
         else:
-            handling = "For them the effect is extrapolated."
+            handling = "For them the effect is pieced together from other rows."
         text = f"Up to {most} of the rows had almost no chance of {arms}. {handling}"
         yield Remark(text, "poor overlap")
     elif verdicts and adjusted and "effective sample size" not in failed:

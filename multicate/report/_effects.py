@@ -9,6 +9,7 @@ __all__ = ['MAX_LISTED', 'MANY_ARMS', 'Averages', 'effects_finding', 'effects_ta
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from multicate.report._model import (
@@ -39,6 +40,7 @@ class Averages:
     `ate` also has ``p_adjusted``, the ``p`` of its simultaneous form. `rivals` is that form against
     the arm with the best mean. `joint_p` tests that all arms are alike, and `trend_p` a linear
     trend. `population` says which rows were chosen, and `scored_rows` counts those with a score.
+    `unadjusted` is `ate` with no adjustment, if there was any.
     """
 
     summary: StudySummary
@@ -51,6 +53,7 @@ class Averages:
     rivals: pd.DataFrame | None = None
     joint_p: float | None = None
     trend_p: float | None = None
+    unadjusted: pd.DataFrame | None = None
 
     @property
     def units(self) -> NumberFormat:
@@ -78,6 +81,8 @@ def _verb(summary: StudySummary, rises: bool, count: int = 1) -> str:
 def _headline(averages: Averages, clear: pd.DataFrame) -> str:
     summary, units, arms = averages.summary, averages.units, len(averages.ate)
     outcome, against = quoted(summary.outcome), f"compared with {arm_name(summary.control)}"
+    if len(averages.narrowed):
+        against += ", among rows that could have had either"
     rising, size = int((clear["estimate"] > 0).sum()), clear["estimate"].abs()
     if clear.empty:
         subject = "any arm" if arms > 1 else arm_name(averages.ate["arm"].iloc[0])
@@ -129,7 +134,7 @@ def _unclear_sentences(averages: Averages, unclear: pd.DataFrame) -> Iterator[st
             f"from a fall of {fall} to a rise of {rise}."
         )
     if len(blank := unclear[unclear["p"].isna()]):
-        yield f"There are too few rows to judge {joined(map(arm_name, blank['arm']))}."
+        yield f"There are too few comparable rows to judge {joined(map(arm_name, blank['arm']))}."
 
 # %% ../../nbs/report/effects.ipynb #abbcd9d2
 def _best_arm_sentence(rivals: pd.DataFrame, minimize: bool) -> str:
@@ -148,11 +153,11 @@ def _coverage_sentence(averages: Averages) -> str:
         f"{n:,} for {joined(map(arm_name, arms), 3)}"
         for n, arms in averages.narrowed.groupby("n", sort=False)["arm"]
     )
-    chance = f"a chance above {percent(trim)}" if trim else "a chance"
+    chance = f"a chance above {percent(trim)}" if trim else "a fair chance"
     return sentences(
         f"An effect covers only the rows with {chance} of both its arm and {control}: of "
         f"{averages.scored_rows:,} rows, {counts}.",
-        "The means, the policy and the sensitivity cover them all." if trim else None,
+        "The means, the policy and the sensitivity are not trimmed so." if trim else None,
     )
 
 
@@ -167,6 +172,11 @@ def effects_finding(averages: Averages) -> Finding:
     details += averages.population
     if len(averages.narrowed):
         details.append(_coverage_sentence(averages))
+    if "population" in ate and ate["population"].str.contains("chained").any():
+        details.append(
+            "Some strata lack some arms, which are compared through the arms that strata share. "
+            "That assumes that the effects are the same in every stratum."
+        )
     for mean in means["estimate"][means["arm"] == summary.control].dropna():
         kind, control = "rate" if summary.binary else "mean", arm_name(summary.control)
         details.append(f"For scale, the {kind} under {control} is {averages.units.mean(mean)}.")
@@ -197,7 +207,19 @@ def effects_table(averages: Averages, note: Text = "") -> Table:
         "Effect": ["control", *effects["Effect"]],
         **{name: ["", *effects[name]] for name in ("95% interval", p_column)},
     }
+    if averages.unadjusted is not None:
+        plain = averages.unadjusted.loc[ate.index]
+        columns["Unadjusted"] = ["", *units.effects(plain["estimate"])]
     return Table.of(arms, columns, note, [False, *is_significant(ate)])
+
+
+def _saving_sentence(averages: Averages) -> str:
+    """Say what share of the variance the adjustment saved, in a trial."""
+    if averages.unadjusted is None or averages.summary.design == "observational":
+        return ""
+    saved = (1 - (averages.ate["se"] / averages.unadjusted["se"]) ** 2).mean()
+    change = f"{'saved' if saved >= 0 else 'added'} {abs(saved):.0%} of the unadjusted variance"
+    return f"Adjusting for the covariates {change}." if np.isfinite(saved) else ""
 
 
 def _table_note(averages: Averages, with_trend: bool) -> str:
@@ -209,13 +231,12 @@ def _table_note(averages: Averages, with_trend: bool) -> str:
             f"Each interval holds for its own arm; the p-values allow for {count} comparisons."
         )
     means = "Rates" if binary else "Means"
-    notes.append(
-        f"{means} are estimated for the whole study, so they may differ from the raw ones."
-    )
-    if len(averages.narrowed):
-        notes.append(
-            "An effect that leaves out some rows is not quite the difference of two of them."
-        )
+    narrowed = (averages.means["n"] < averages.scored_rows).any()
+    rows = "the rows that could have had the arms" if narrowed else "the whole study"
+    notes.append(f"{means} are estimated for {rows}, so they may differ from the raw ones.")
+    if set(averages.ate["n"]) != set(averages.means["n"]):
+        notes.append("An effect that covers other rows is not quite the difference of two of them.")
+    notes.append(_saving_sentence(averages))
     if joint_p is not None:
         notes.append(f"The joint test that all the arms are alike gives {p_words(joint_p)}.")
     if with_trend and (trend_p := averages.trend_p) is not None and pd.notna(trend_p):
@@ -261,11 +282,17 @@ def effects_section(averages: Averages, exported: pd.DataFrame, curve: bool = Tr
         blocks.append(_forest_figure(averages))
     blocks.append(effects_table(averages, _table_note(averages, curve)))
     unit = ", in percentage points" if summary.binary else ""
+    columns = _effect_columns(ate, averages.units)
+    if averages.unadjusted is not None:
+        columns["Unadjusted"] = averages.units.effects(averages.unadjusted["estimate"])
     brief: list[Block] = [
         Paragraph(f"{title} on {summary.outcome}, against {summary.control}{unit}:"),
-        Table.of(map(str, ate["arm"]), _effect_columns(ate, averages.units)),
+        Table.of(map(str, ate["arm"]), columns),
+        *([Paragraph(saving)] if (saving := _saving_sentence(averages)) else []),
     ]
     data, files = {"ate": exported}, {"ate.csv": exported}
+    if averages.unadjusted is not None:
+        data["unadjusted"] = averages.unadjusted
     return Section("effects", title, blocks, title, brief, print_order=-1, data=data, files=files)
 
 # %% ../../nbs/report/effects.ipynb #fa569589

@@ -23,6 +23,8 @@ RIVALS = {"best": "the best choice that treats all alike", "observed": "what was
 def _verdict(gains: pd.DataFrame, kind: str) -> str:
     """Say how the policy compares with one of the `RIVALS`."""
     row = gains[gains["kind"] == kind].iloc[0]
+    if pd.isna(row["estimate"]):
+        return f"not comparable with {RIVALS[kind]}, since some rows had no chance of some arm"
     if row["lower"] > 0:
         return f"clearly better than {RIVALS[kind]}"
     verdict = "clearly worse than" if row["upper"] < 0 else "not clearly different from"

@@ -58,6 +58,8 @@ def _scope_phrases(options: Options) -> Iterator[str]:
         yield f"against {arm_name(options['versus'])}"
     if "among" in options:
         yield f"among those who got {arm_name(options['among'])}"
+    if "population" in options:
+        yield "in the overlap population, which weights the rows that could have had every arm"
     if "target" in options:
         yield f"in the target's {len(options['target']):,} rows"
 

@@ -11,6 +11,7 @@ from dataclasses import asdict, replace
 
 import pandas as pd
 
+from ..policy._describing import UNKNOWN_RIVAL
 from ..policy._fitted_rule import Rule
 from ..policy._policy import Policy, rule_of
 from ._effects import MANY_ARMS, Averages
@@ -151,8 +152,11 @@ def policy_finding(summary: StudySummary, rule: Rule | Absent) -> Finding:
         headline = "Whether personalising pays was not tested."
         return Finding("policy", headline, (rule.reason,), False)
     best = rule.evaluation[rule.evaluation["kind"] == "best"].iloc[0]
-    details = [_gain_sentence(summary, rule, best)]
-    if _pays(rule):
+    details = [UNKNOWN_RIVAL if pd.isna(best["estimate"]) else _gain_sentence(summary, rule, best)]
+    if pd.isna(best["estimate"]):
+        headline = "Whether personalising pays cannot be judged."
+        details.append(_shares_sentence(rule))
+    elif _pays(rule):
         headline = f"Personalising {rule.verdict}: "
         headline += "choosing an arm for each row beats treating all alike."
         details.append(_shares_sentence(rule))
@@ -236,6 +240,9 @@ def _gains_figure(rule: Rule, points: bool) -> Figure:
         "each is that of rules learnt in the same way, on held-out rows.",
         "Giving one arm to all may break the limits." if _is_limited(rule) else None,
         chosen if len(closest) < len(rule.arms) else None,
+        "A gain is blank if it needs an arm that some rows could not have had."
+        if shown["estimate"].isna().any()
+        else None,
     )
     description = "The rule's held-out gain over each simpler choice"
     return Figure([Plot("plot_policy", shown, description, {"percent": points})], caption)
@@ -262,6 +269,8 @@ def _budget_figure(
     control, budget = arm_name(summary.control), rule.terms.budget
     if isinstance(curve, Absent):
         return Absent(f"There is no budget curve. {curve.reason}")
+    if curve["estimate"].isna().all():
+        return Absent(f"There is no budget curve, because some rows could not have had {control}.")
     if len(curve) < 2:
         return Absent(
             "There is no budget curve, because the rule would spend no more however large the "

@@ -27,7 +27,8 @@ from ..study._study import Study
 Fields = dict[str, Any]
 
 PART_FIELDS: dict[type, str] = {
-    Scores: "rows r mu response values variance_scores n_strata outside components",
+    Scores: "rows r mu response values variance_scores n_strata outside components "
+    "identified direct adjustment",
     NuisanceModels: "r mu outcome_learner recipe",
     NuisanceSettings: "outcome_model propensity_model outcome_learner treatment_encoding cv "
     "min_propensity random_state n_jobs verbose stack adjustment",

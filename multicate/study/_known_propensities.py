@@ -174,8 +174,8 @@ def zero_propensity_message(label: Any, count: int, rows: int) -> str:
     """Return the warning for an arm whose known propensity is 0 in `count` of the rows."""
     return (
         f"{count:,} of {rows:,} rows had no chance of {label!r}, so their outcome under "
-        "it is unknown. Comparisons with it leave them out, and its mean rests on the "
-        "outcome model there."
+        "it is unknown. A comparison with it leaves them out, is chained through the arms that "
+        "strata share, or is blank."
     )
 
 

@@ -46,6 +46,12 @@ def read_received(column: pd.Series, study: Study, control: int) -> Ints:
             f"{name!r} holds {listing(distinct[places < 0])}, which is not among the arms "
             f"{listing(labels)}. Use their labels, or yes and no."
         )
+    if study.arms.factors:
+        raise InputError(
+            f"{name!r} says yes or no, which does not tell which of the factors a row took. Give "
+            f"the label of the cell that each row took, such as {labels[-1]!r}, or analyse one "
+            "factor as the treatment."
+        )
     if (answers[study.arm == control] == 1).any():
         raise InputError(
             f"{name!r} says yes for some rows of the control, which does not tell what they took. "

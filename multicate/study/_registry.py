@@ -92,6 +92,7 @@ OUTCOMES = Registry(
             Option("status", "column", "The outcome is a time, and this marks its events.", "COL"),
             Option("horizon", "number", "Compare survival up to this time.", "TIME", required=True),
             Option("measure", "choice", "mean, or probability.", "NAME", ("mean", "probability")),
+            Option("blank_is_censored", "switch", "A blank status means that no event was seen."),
         ),
         event_in="status",
     ),

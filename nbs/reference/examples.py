@@ -21,7 +21,9 @@ customers = X.assign(offer=offer, spend=spend)
 linear = LinearRegression()
 models = {"outcome_model": linear, "propensity_model": LogisticRegression(max_iter=1000)}
 learner = mc.DRLearner(effect_model=linear)
-result = mc.analyze(customers, "spend", "offer", "none", learner=learner, cv=3, **models)
+result = mc.analyze(
+    customers, "spend", "offer", "none", learner=learner, cv=3, exclude=[], **models
+)
 
 # %% analyze
 trial = mc.analyze(
@@ -73,7 +75,9 @@ result.quantile_effects([0.5])
 
 # %% Analysis.complier_effects
 taken = customers.assign(taken=customers["offer"].mask(rng.random(600) < 0.3, "none"))
-found = mc.analyze(taken, "spend", "offer", "none", received="taken", learner=learner, **models)
+found = mc.analyze(
+    taken, "spend", "offer", "none", received="taken", learner=learner, exclude=[], **models
+)
 found.complier_effects()
 
 # %% Analysis.drivers
@@ -90,8 +94,12 @@ by_age = np.where(customers["age"] > 45, "gift", "coupon")
 result.evaluate(by_age, costs={"coupon": 1, "gift": 3}, value=1.0)
 
 # %% Analysis.drift
-earlier = mc.analyze(customers[:300], "spend", "offer", "none", learner=learner, cv=3, **models)
-later = mc.analyze(customers[300:], "spend", "offer", "none", learner=learner, cv=3, **models)
+earlier = mc.analyze(
+    customers[:300], "spend", "offer", "none", learner=learner, cv=3, exclude=[], **models
+)
+later = mc.analyze(
+    customers[300:], "spend", "offer", "none", learner=learner, cv=3, exclude=[], **models
+)
 rule = earlier.policy()
 print(later.evaluate(rule))
 later.drift(rule)
@@ -126,19 +134,25 @@ result.sorted_groups(n_groups=3)
 
 # %% scorecard, Scorecard
 both = customers.assign(returned=rng.random(600) < 0.3)
-card = mc.scorecard(both, ["spend", "returned"], "offer", "none", learner=learner, **models)
+card = mc.scorecard(
+    both, ["spend", "returned"], "offer", "none", learner=learner, exclude=[], **models
+)
 print(card["spend"].ate())
 
 # %% Scorecard.policy, Policy.trade_off, report.plot_trade_off
 both = customers.assign(complaints=(offer != "none") + rng.normal(size=600) / 4)
-card = mc.scorecard(both, ["spend", "complaints"], "offer", "none", learner=learner, **models)
+card = mc.scorecard(
+    both, ["spend", "complaints"], "offer", "none", learner=learner, exclude=[], **models
+)
 rule = card.policy("spend", at_most={"complaints": 0.5})
 print(rule.guardrails)
 mc.report.plot_trade_off(rule.trade_off(), limit=0.5)
 
 # %% Scorecard.evaluate
 earlier, later = (
-    mc.scorecard(half, ["spend", "returned"], "offer", "none", learner=learner, **models)
+    mc.scorecard(
+        half, ["spend", "returned"], "offer", "none", learner=learner, exclude=[], **models
+    )
     for half in (both[:300], both[300:])
 )
 later.evaluate(earlier.policy("spend", at_most={"returned": 0.2}))
@@ -155,7 +169,7 @@ card.checks()
 # %% Dose, Learner.predict_doses, Analysis.dose_response, Analysis.trend
 doses = X.assign(mg=rng.uniform(0, 10, 600))
 doses["relief"] = np.sqrt(doses["mg"]) + rng.normal(size=600)
-found = mc.analyze(doses, "relief", mc.Dose("mg"), propensity="randomized", cv=3)
+found = mc.analyze(doses, "relief", mc.Dose("mg"), propensity="randomized", cv=3, exclude=[])
 found.model.predict_doses(X.head(), [2, 5, 8])
 found.dose_response([2, 5, 8])
 found.trend()
@@ -164,12 +178,14 @@ found.trend()
 cells = X.assign(price=rng.choice(["full", "low"], 600), tone=rng.choice(["plain", "bold"], 600))
 cells["y"] = (cells["price"] == "low") + rng.normal(size=600)
 factors, control = mc.Factors(["price", "tone"]), {"price": "full", "tone": "plain"}
-found = mc.analyze(cells, "y", factors, control, learner=learner, **models)
+found = mc.analyze(cells, "y", factors, control, learner=learner, exclude=[], **models)
 found.factorial()
 
 # %% Incomplete, Analysis.bounds
 gaps = customers.assign(spend=spend.mask(rng.random(600) < 0.2))
-found = mc.analyze(gaps, mc.Incomplete("spend"), "offer", "none", learner=learner, **models)
+found = mc.analyze(
+    gaps, mc.Incomplete("spend"), "offer", "none", learner=learner, exclude=[], **models
+)
 found.ate()
 found.bounds("lee")
 
@@ -177,7 +193,7 @@ found.bounds("lee")
 leaves, followed = rng.exponential(np.where(offer == "gift", 300, 200)), rng.uniform(0, 900, 600)
 churn = X.assign(offer=offer, days=np.minimum(leaves, followed), left=leaves <= followed)
 stay = mc.Survival("days", status="left", horizon=180)
-found = mc.analyze(churn, stay, "offer", "none", learner=learner, **models)
+found = mc.analyze(churn, stay, "offer", "none", learner=learner, exclude=[], **models)
 found.ate()  # the days gained, of the first 180
 mc.report.plot_survival_curves(found.survival_curves())
 
@@ -295,7 +311,9 @@ mc.report.plot_budget_curve(rule.curve())
 
 # %% report.plot_dose_response
 doses = mc.datasets.make_linear(n=600, levels=4, randomized=True, random_state=0)
-found = mc.analyze(doses.frame, "y", "treatment", learner=mc.ConstantLearner(), **models)
+found = mc.analyze(
+    doses.frame, "y", "treatment", learner=mc.ConstantLearner(), exclude=[], **models
+)
 mc.report.plot_dose_response(found.arm_means())
 
 # %% report.plot_drivers
@@ -347,7 +365,9 @@ from distributed import Client
 
 client = Client(processes=False, dashboard_address=None)  # or a cluster's address
 table = dd.from_pandas(customers, npartitions=2)
-result = mc.distributed.analyze(table, "spend", "offer", "none", propensity="randomized", cv=2)
+result = mc.distributed.analyze(
+    table, "spend", "offer", "none", propensity="randomized", cv=2, exclude=[]
+)
 
 # %% distributed.Analysis.arm_means
 result.arm_means()
@@ -375,7 +395,9 @@ result.joint_test()
 
 # %% distributed.Analysis.dose_response, distributed.Analysis.trend
 worth = customers.assign(offer=customers["offer"].map({"none": 0, "coupon": 5, "gift": 10}))
-found = mc.distributed.analyze(dd.from_pandas(worth, npartitions=2), "spend", "offer", cv=2)
+found = mc.distributed.analyze(
+    dd.from_pandas(worth, npartitions=2), "spend", "offer", cv=2, exclude=[]
+)
 found.dose_response([2.5, 7.5])
 found.trend()
 
@@ -400,7 +422,9 @@ from distributed import Client
 
 table = dd.from_pandas(customers, npartitions=2)
 with Client(processes=False, dashboard_address=None):
-    found = mc.distributed.analyze(table, "spend", "offer", "none", propensity="randomized", cv=2)
+    found = mc.distributed.analyze(
+        table, "spend", "offer", "none", propensity="randomized", cv=2, exclude=[]
+    )
 try:
     found.ate(by="age")  # the cluster has closed, and the scores with it
 except mc.distributed.ClusterError as error:

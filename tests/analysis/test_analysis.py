@@ -28,7 +28,7 @@ def analyze(frame=FRAME, **arguments):
         "propensity_model": LogisticRegression(),
         "n_jobs": 1,
     }
-    return mc.analyze(frame, **{"outcome": "y", "treatment": "arm"} | quick | arguments)
+    return mc.analyze(frame, exclude=[], **{"outcome": "y", "treatment": "arm"} | quick | arguments)
 
 
 def test_the_table():
@@ -88,7 +88,7 @@ def test_strata_in_which_no_arms_meet_are_refused():
     school = np.arange(200) // 10
     frame = pd.DataFrame({"y": np.sin(np.arange(200)), "arm": school % 2, "school": school})
     with pytest.raises(ValueError, match=r"'school' has a single arm.*as groups"):
-        mc.analyze(frame, "y", "arm", strata="school")
+        mc.analyze(frame, "y", "arm", strata="school", exclude=[])
 
 
 def test_strata_remove_confounding_by_the_block():

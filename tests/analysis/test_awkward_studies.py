@@ -36,7 +36,7 @@ pytestmark = [
 
 def quick(frame, control="none", **settings):
     usual = {"learner": mc.ConstantLearner(), "outcome_model": LinearRegression(), "n_jobs": 1}
-    return mc.analyze(frame, "y", "arm", control, **usual | settings)
+    return mc.analyze(frame, "y", "arm", control, exclude=[], **usual | settings)
 
 
 def trial(n=600, seed=0, arms=("none", "a")):
@@ -448,7 +448,7 @@ def test_the_smoking_study_has_one_verdict_and_steady_estimates(reference):
     names = "mmarried mhisp foreign alcohol deadkids mage medu fage fedu mrace fbaby prenatal1"
     settings = {"covariates": names.split(), "learner": mc.ConstantLearner(), "n_jobs": 1}
     runs = [
-        mc.analyze(rows, "bweight", "msmoke", "0 daily", random_state=seed, **settings)
+        mc.analyze(rows, "bweight", "msmoke", "0 daily", random_state=seed, exclude=[], **settings)
         for seed, rows in enumerate([frame, frame.sort_values("mage")])
     ]
     first, second = (run.checks().set_index("check") for run in runs)
@@ -467,7 +467,9 @@ def test_small_sites_give_what_a_within_site_regression_gives():
         frame = pd.DataFrame({"site": [f"s{k}" for k in site], "x": rng.normal(size=1800)})
         frame["arm"] = rng.binomial(1, 1 / (1 + np.exp(-level)))
         frame["y"] = 2 * level + frame["arm"] + 0.5 * rng.normal(size=1800)
-        found = mc.analyze(frame, "y", "arm", learner=mc.ConstantLearner(), repeats=1, n_jobs=1)
+        found = mc.analyze(
+            frame, "y", "arm", learner=mc.ConstantLearner(), repeats=1, n_jobs=1, exclude=[]
+        )
         within = frame["arm"] - frame.groupby("site")["arm"].transform("mean")
         gaps.append(found.ate()["estimate"].item() - within @ frame["y"] / (within @ within))
     assert abs(np.mean(gaps)) < 0.012  # a third of a standard error
@@ -498,7 +500,9 @@ def test_penns_sixth_arm_keeps_to_its_quarters_and_each_rule_has_its_own_gain(re
 
 def test_hillstroms_spend_is_decided_as_its_headline_says(reference):
     frame = pd.read_csv(reference("data/hillstrom.csv")).drop(columns=["visit", "conversion"])
-    result = mc.analyze(frame, "spend", "segment", "No E-Mail", propensity="randomized", n_jobs=1)
+    result = mc.analyze(
+        frame, "spend", "segment", "No E-Mail", propensity="randomized", n_jobs=1, exclude=[]
+    )
     assert np.allclose(result.effects.mean(), result.ate()["estimate"])
     for cost in (0.2, 0.1):
         rule = result.policy(costs={"Mens E-Mail": cost, "Womens E-Mail": cost}, value=0.3)

@@ -29,7 +29,7 @@ def analyze(frame, *roles, **arguments):
     }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", mc.MulticateWarning)
-        result = mc.analyze(frame, *roles, **quick | arguments)
+        result = mc.analyze(frame, *roles, exclude=[], **quick | arguments)
     return result, [str(each.message) for each in caught]
 
 

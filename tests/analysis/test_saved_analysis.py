@@ -56,7 +56,7 @@ def fitted(outcome="y", treatment="arm", control="none", **settings):
     return quick(
         study(),
         outcome,
-        lambda f, y, *_, **s: mc.analyze(f, y, treatment, control, **s),
+        lambda f, y, *_, **s: mc.analyze(f, y, treatment, control, exclude=[], **s),
         **settings,
     )
 

@@ -62,7 +62,7 @@ def test_a_messy_file_gives_what_python_gives_for_the_clean_table(run):
     result = run("--randomized", frame=f"Trial\n\n{text}Total;;;\n".encode("utf-16"), file="-")
     assert result.exit_code == 0
     settings = {"learner": multicate.ConstantLearner(), "propensity": "randomized"}
-    expected = multicate.analyze(clean, "y", "arm", "none", **settings)
+    expected = multicate.analyze(clean, "y", "arm", "none", exclude=[], **settings)
     pd.testing.assert_frame_equal(
         pd.read_csv("out/ate.csv"),
         expected.ate().assign(p_adjusted=expected.ate(simultaneous=True)["p"]),

@@ -391,7 +391,9 @@ def test_an_arm_that_such_rows_never_had_is_explained(run):
     study["arm"] = np.where((study["x"] < 0.6) & (rng.random(600) < 0.5), "call", "none")
     study["y"] = 7 * (study["arm"] == "call") + rng.normal(size=600)
     with pytest.warns(mc.MulticateWarning):
-        fit = mc.analyze(study, "y", "arm", "none", learner=linear(mc.TLearner), cv=2, n_jobs=1)
+        fit = mc.analyze(
+            study, "y", "arm", "none", learner=linear(mc.TLearner), cv=2, n_jobs=1, exclude=[]
+        )
     mc.save(fit.policy(), "model")
     Path("in.csv").write_text("x\n0.2\n0.9\n")
     run()

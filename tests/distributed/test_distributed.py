@@ -100,7 +100,7 @@ def twin(result, rows, **design):
         warnings.simplefilter("ignore", MulticateWarning)
         nuisances = multicate.Nuisances.from_arrays(used[result.covariates], used["y"], **data)
     quick = {"learner": multicate.ConstantLearner(), "nuisances": nuisances, "n_jobs": 1}
-    return with_warnings(multicate.analyze, rows, **STUDY, **quick, **design)
+    return with_warnings(multicate.analyze, rows, exclude=[], **STUDY, **quick, **design)
 
 
 @pytest.fixture(scope="module")
@@ -109,7 +109,7 @@ def homes(client):
     rows = people().sort_values(["arm", "city"], ignore_index=True)
     design = {"covariates": COVARIATES, "groups": "home", "weights": "w", "min_propensity": 0.02}
     frame = in_pieces(rows, [0, 1, 400, 400, 1700])
-    result, warned = with_warnings(distributed.analyze, frame, **STUDY, **design)
+    result, warned = with_warnings(distributed.analyze, frame, exclude=[], **STUDY, **design)
     return rows, result, warned, *twin(result, rows, **design)
 
 
@@ -253,7 +253,7 @@ def blocks(client):
     rows["id"] = [f"person {k}" for k in range(len(rows))]
     design = {"covariates": [], "strata": "home"}
     frame = in_pieces(rows, list(range(0, 1400, 150)))
-    result, warned = with_warnings(distributed.analyze, frame, **STUDY, **design)
+    result, warned = with_warnings(distributed.analyze, frame, exclude=[], **STUDY, **design)
     return rows, result, warned, *twin(result, rows, **design)
 
 
@@ -270,8 +270,10 @@ def test_the_averages_agree_with_one_machine_s_own_fit(client):
     data = make_confounded(12_000, random_state=0)
     rows = data.X.assign(y=data.y, arm=data.treatment)
     study = {"outcome": "y", "treatment": "arm", "control": data.control, "cv": 2}
-    ours = distributed.analyze(dd.from_pandas(rows, 4), **study).ate()
-    theirs = multicate.analyze(rows, **study, learner=multicate.ConstantLearner(), n_jobs=1).ate()
+    ours = distributed.analyze(dd.from_pandas(rows, 4), exclude=[], **study).ate()
+    theirs = multicate.analyze(
+        rows, exclude=[], **study, learner=multicate.ConstantLearner(), n_jobs=1
+    ).ate()
     assert (abs(ours["estimate"] - theirs["estimate"]) < 0.6 * theirs["se"]).all()
     assert np.allclose(ours["se"], theirs["se"], rtol=0.15)
 
@@ -289,7 +291,7 @@ def coarse(n=4000):
 def test_copies_and_partitions_have_no_say_and_a_worker_may_hold_nothing(client):
     rows, design = coarse(), {"propensity": {"a": 0.5, "none": 0.5}}
     frames = dd.from_pandas(rows, 1), in_pieces(rows.sort_values("y"), [5, 5, 3000])
-    one, many = (distributed.analyze(frame, **STUDY, **design) for frame in frames)
+    one, many = (distributed.analyze(frame, exclude=[], **STUDY, **design) for frame in frames)
     same(one.ate(), many.ate(), rtol=1e-5)
     cells = rows.groupby(["city", "arm"])["y"].mean().unstack()
     plain = (cells["a"] - cells["none"]) @ rows["city"].value_counts(normalize=True)
@@ -322,7 +324,7 @@ def test_nothing_as_long_as_the_table_reaches_the_client(client, monkeypatch):
 
     monkeypatch.setattr(Client, "_gather", measured)
     design = {"covariates": [], "strata": "pair", "groups": "pair", "cv": 2}
-    result = distributed.analyze(dd.from_pandas(rows, 3), "y", "arm", **design)
+    result = distributed.analyze(dd.from_pandas(rows, 3), "y", "arm", exclude=[], **design)
     assert with_warnings(result.arm_means, by="z")[0]["n"].tolist() == [n // 4] * 8
     paired = np.diff(rows["y"].to_numpy().reshape(2, -1), axis=0)
     assert result.ate()["se"][0] == pytest.approx(paired.std() / np.sqrt(n / 2), rel=0.01)
@@ -356,9 +358,9 @@ def broken(change):
 def test_bad_input_gets_the_error_that_it_gets_in_memory(client, change, design):
     rows = broken(change)
     with pytest.raises(InputError) as theirs:
-        with_warnings(multicate.analyze, rows, **STUDY | design)
+        with_warnings(multicate.analyze, rows, exclude=[], **STUDY | design)
     with pytest.raises(InputError) as ours:
-        with_warnings(distributed.analyze, dd.from_pandas(rows, 2), **STUDY | design)
+        with_warnings(distributed.analyze, dd.from_pandas(rows, 2), exclude=[], **STUDY | design)
     assert str(ours.value).endswith(str(theirs.value))
 
 
@@ -366,14 +368,16 @@ def test_strata_in_which_no_arms_meet_are_refused(client):
     school = np.arange(200) // 10
     rows = pd.DataFrame({"y": np.sin(np.arange(200)), "arm": school % 2, "school": school})
     with pytest.raises(InputError, match="'school' has a single arm"):
-        with_warnings(distributed.analyze, dd.from_pandas(rows, 3), "y", "arm", strata="school")
+        with_warnings(
+            distributed.analyze, dd.from_pandas(rows, 3), "y", "arm", strata="school", exclude=[]
+        )
 
 
 def test_propensities_that_restate_the_arm_are_refused(client):
     rows = people(400).dropna()[["x", "arm", "y"]].sort_values("arm", ignore_index=True)
     given = dd.from_pandas(0.01 + 0.97 * pd.get_dummies(rows["arm"]), 3)
     with pytest.raises(InputError, match="restate the arm"):
-        distributed.analyze(dd.from_pandas(rows, 3), **STUDY, propensity=given)
+        distributed.analyze(dd.from_pandas(rows, 3), exclude=[], **STUDY, propensity=given)
 
 
 @pytest.mark.parametrize(("share", "status"), [(0.02, "passed"), (0.04, "warning")])
@@ -403,7 +407,7 @@ def test_a_site_that_is_left_to_confound_draws_a_warning(client, size, pull, des
     arm = rng.logistic(size=1800) < pull * level
     rows = pd.DataFrame({"site": site, "arm": arm, "y": 2 * level + arm + rng.normal(size=1800)})
     frame = dd.from_pandas(rows.astype({"site": str}).assign(site=lambda r: "s" + r["site"]), 2)
-    result = with_warnings(distributed.analyze, frame, "y", "arm", cv=2, **design)[0]
+    result = with_warnings(distributed.analyze, frame, "y", "arm", cv=2, exclude=[], **design)[0]
     assert result.checks().set_index("check").loc["sites", "status"] == status
 
 
@@ -449,7 +453,9 @@ def test_doubtful_columns_get_the_warnings_that_they_get_in_memory(client):
 )
 def test_what_is_not_offered_is_named(client, name, value, words):
     with pytest.raises(InputError, match=words):
-        distributed.analyze(**{"frame": dd.from_pandas(people(400), 2)} | STUDY | {name: value})
+        distributed.analyze(
+            exclude=[], **{"frame": dd.from_pandas(people(400), 2)} | STUDY | {name: value}
+        )
 
 
 def test_it_has_the_arguments_of_analyze():
@@ -481,7 +487,7 @@ def test_joblib_s_backend_gives_the_same_folds_arms_and_comparisons(client):
 
     def tables():
         learner = multicate.DRLearner(effect_model=Placed())
-        result = multicate.analyze(rows, **STUDY, learner=learner, n_jobs=None)
+        result = multicate.analyze(rows, exclude=[], **STUDY, learner=learner, n_jobs=None)
         other = multicate.TLearner(outcome_model=Placed())
         return result.ate(), result.effects, result.compare({"T": other})
 
@@ -612,16 +618,16 @@ def test_the_tracker_listens_on_the_chosen_ports(client, monkeypatch):
 
     port = 20_000 + 100 * (os.getpid() % 100)  # below the ports that the system deals out
     monkeypatch.setattr(_trees.dxgb, "RabitTracker", Recorded)
-    analyze = partial(distributed.analyze, dd.from_pandas(coarse(), 2), **STUDY)
+    analyze = partial(distributed.analyze, dd.from_pandas(coarse(), 2), exclude=[], **STUDY)
     with dask.config.set({"multicate.tracker_port": port}):
-        analyze(propensity="randomized")
+        analyze(propensity="randomized", exclude=[])
     assert len(set(ports)) > 1
     assert set(ports) <= set(range(port, port + 100))
     with (
         dask.config.set({"multicate.tracker-port": "any"}),
         pytest.raises(InputError, match="port"),
     ):
-        analyze(propensity="randomized")
+        analyze(propensity="randomized", exclude=[])
 
 
 def test_without_dask_the_import_gives_the_remedy():
@@ -652,10 +658,12 @@ def test_a_worker_killed_in_training_is_an_error_and_the_cluster_goes_on(
     with monkeypatch.context() as patch:
         patch.setattr(_trees, "StopWhenStalled", Fatal)
         with pytest.raises(ClusterError, match="was lost while XGBoost was training"):
-            distributed.analyze(dd.concat(pieces), **STUDY, propensity="randomized")
+            distributed.analyze(dd.concat(pieces), exclude=[], **STUDY, propensity="randomized")
     assert address not in client.nthreads()
     same(homes[1].ate(by="city"), before)
-    again = distributed.analyze(dd.from_pandas(coarse(), 4), **STUDY, propensity="randomized")
+    again = distributed.analyze(
+        dd.from_pandas(coarse(), 4), exclude=[], **STUDY, propensity="randomized"
+    )
     assert again.ate()["estimate"][0] == pytest.approx(0.2, abs=0.05)
 
 
@@ -684,4 +692,4 @@ def test_a_cluster_with_no_workers_is_an_error(monkeypatch):
         idle.as_current(),
         pytest.raises(ClusterError, match="no workers"),
     ):
-        distributed.analyze(dd.from_pandas(coarse(), 2), **STUDY)
+        distributed.analyze(dd.from_pandas(coarse(), 2), exclude=[], **STUDY)

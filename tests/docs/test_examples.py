@@ -86,7 +86,7 @@ def test_the_example_runs(name, run, request, tmp_path, monkeypatch):
 def test_an_argument_that_the_reference_omits_is_refused(argument, run):
     table = run("distributed.analyze")["table"]
     with pytest.raises(multicate.InputError, match=f"does not offer .*{argument}"):
-        multicate.distributed.analyze(table, "spend", "offer", "none", **{argument: 2})
+        multicate.distributed.analyze(table, "spend", "offer", "none", exclude=[], **{argument: 2})
 
 
 def test_a_cluster_refuses_the_target_that_the_reference_omits(run):

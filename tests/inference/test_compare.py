@@ -28,7 +28,7 @@ def analyze(frame=FRAME, **arguments):
         "cv": 3,
         "n_jobs": 1,
     }
-    return mc.analyze(frame, "y", "arm", **quick | arguments)
+    return mc.analyze(frame, "y", "arm", exclude=[], **quick | arguments)
 
 
 def values(result, learners):

@@ -20,7 +20,7 @@ FRAME = X.assign(y=y, arm=t)
 def analyse(frame=FRAME, **settings):
     quick = {"learner": mc.ConstantLearner(), "outcome_model": LinearRegression(), "n_jobs": 1}
     design = {"control": "none", "propensity": "randomized", "covariates": ["x", "z"]}
-    return mc.analyze(frame, "y", "arm", **quick | design | settings)
+    return mc.analyze(frame, "y", "arm", exclude=[], **quick | design | settings)
 
 
 @pytest.fixture(scope="module")
@@ -288,7 +288,7 @@ def test_the_test_of_all_arms_ignores_the_control():
 def test_hillstroms_first_driver(reference):
     frame = pd.read_csv(reference("data/hillstrom.csv")).drop(columns=["conversion", "spend"])
     found = mc.analyze(
-        frame, "visit", "segment", "No E-Mail", propensity="randomized", cv=3, n_jobs=1
+        frame, "visit", "segment", "No E-Mail", propensity="randomized", cv=3, n_jobs=1, exclude=[]
     )
     assert found.drivers().query("arm == 'Womens E-Mail'")["covariate"].iloc[0] == "womens"
     by = found.ate(by="womens").query("arm == 'Womens E-Mail'")

@@ -29,7 +29,7 @@ TREATED = FRAME["arm"] == 1
 
 def analysed(frame=FRAME, outcome="y", **options):
     options = {"covariates": ["x", "south"], "propensity": CHANCES} | options
-    return mc.analyze(frame, outcome, "arm", **options, **QUICK)
+    return mc.analyze(frame, outcome, "arm", exclude=[], **options, **QUICK)
 
 
 @pytest.fixture(scope="module")
@@ -182,7 +182,7 @@ def test_a_scorecards_policy_fits_only_the_learners_that_it_uses():
 
     frame = FRAME.assign(guarded=FRAME["y"] + 100, idle=FRAME["y"] + 200)[:1000]
     options = QUICK | {"learner": Counted(), "covariates": ["x"], "propensity": CHANCES[:1000]}
-    card = mc.scorecard(frame, ["y", "guarded", "idle"], "arm", **options)
+    card = mc.scorecard(frame, ["y", "guarded", "idle"], "arm", exclude=[], **options)
     card.policy("y")
     assert fitted == [0]
     card.policy("y", at_most={"guarded": 5})

@@ -25,7 +25,7 @@ def analyze(frame=FRAME, **arguments):
         "propensity_model": LogisticRegression(),
         "n_jobs": 1,
     }
-    return mc.analyze(frame, "y", **quick | arguments)
+    return mc.analyze(frame, "y", exclude=[], **quick | arguments)
 
 
 @pytest.fixture(scope="module")

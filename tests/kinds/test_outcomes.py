@@ -61,7 +61,7 @@ def test_censoring_that_follows_the_arm_and_a_covariate_is_allowed_for(frame, su
     rates = [np.where(frame["frail"], rate, 0.2) for rate in (1.2, 0.6)]
     truth = [np.exp(-rate * t).mean() for rate in rates for t in (1, 2)]
     near(curves, truth, 0.025)
-    blind = mc.analyze(frame, TIME, "drug", **BARE).ate()
+    blind = mc.analyze(frame, TIME, "drug", exclude=[], **BARE).ate()
     assert blind["upper"][0] < GAIN / 2
 
 
@@ -87,7 +87,7 @@ def test_quantiles_of_a_censored_time(survival):
 def test_every_learner_takes_a_censored_time(kind, frame, survival):
     options = {"covariates": ["frail"], "nuisances": survival.nuisances, "n_jobs": 1}
     learner = getattr(mc, type(make(kind)).__name__)()
-    model = mc.analyze(frame, TIME, "drug", learner=learner, **options).model
+    model = mc.analyze(frame, TIME, "drug", learner=learner, exclude=[], **options).model
     low, high = model.predict(pd.DataFrame({"frail": [0, 1]}))[1]
     assert abs((low + high) / 2 - GAIN / 2) < 0.08
     assert high > low or isinstance(model, mc.ConstantLearner)
@@ -104,7 +104,7 @@ def test_the_curve_ends_at_the_arms_mean_and_never_rises(frame):
 
 
 def test_a_horizon_of_one_is_no_probability(frame):
-    result = mc.analyze(frame, mc.Survival("days", "died", 1), "drug", **BARE)
+    result = mc.analyze(frame, mc.Survival("days", "died", 1), "drug", exclude=[], **BARE)
     with pytest.raises(mc.InputError, match="yes/no"):
         result.ate(scale="odds_ratio")
 
@@ -115,8 +115,10 @@ def test_a_horizon_of_one_is_no_probability(frame):
 )
 def test_any_coding_of_the_status_gives_one_answer(frame, labels, event):
     coded = frame.assign(died=np.where(frame["died"], labels[1], labels[0]))
-    found = mc.analyze(coded, mc.Survival("days", "died", 2, event=event), "drug", **BARE)
-    assert found.ate().equals(mc.analyze(frame, TIME, "drug", **BARE).ate())
+    found = mc.analyze(
+        coded, mc.Survival("days", "died", 2, event=event), "drug", exclude=[], **BARE
+    )
+    assert found.ate().equals(mc.analyze(frame, TIME, "drug", exclude=[], **BARE).ate())
 
 
 @pytest.mark.parametrize(
@@ -133,7 +135,9 @@ def test_any_coding_of_the_status_gives_one_answer(frame, labels, event):
 )
 def test_bad_times_are_refused_by_name(frame, change, horizon, words):
     with pytest.raises(mc.InputError, match=words):
-        mc.analyze(frame.assign(**change), mc.Survival("days", "died", horizon), "drug", **BARE)
+        mc.analyze(
+            frame.assign(**change), mc.Survival("days", "died", horizon), "drug", exclude=[], **BARE
+        )
 
 
 def test_thin_follow_up_and_a_doubtful_status_draw_warnings():
@@ -143,20 +147,24 @@ def test_thin_follow_up_and_a_doubtful_status_draw_warnings():
         {"days": np.minimum(event, lost), "died": event <= lost, "drug": [0, 1] * 1000}
     )
     with pytest.warns(mc.MulticateWarning, match="Follow-up is thin"):
-        mc.analyze(rows, TIME, "drug", **BARE)
+        mc.analyze(rows, TIME, "drug", exclude=[], **BARE)
     short = rows.assign(days=event.clip(max=1.9), died=event < 1.9)
     with pytest.warns(mc.MulticateWarning, match="past the follow-up|is thin") as caught:
-        mc.analyze(short, TIME, "drug", **BARE)
+        mc.analyze(short, TIME, "drug", exclude=[], **BARE)
     assert "flat from then on" in str(caught[0].message)
     with pytest.warns(mc.MulticateWarning, match="suggests that it marks censoring"):
         mc.analyze(
-            rows.assign(censored=rows["died"]), mc.Survival("days", "censored", 0.5), "drug", **BARE
+            rows.assign(censored=rows["died"]),
+            mc.Survival("days", "censored", 0.5),
+            "drug",
+            exclude=[],
+            **BARE,
         )
 
 
 def test_later_columns_fill_the_gaps_and_do_nothing_else(frame):
     rows = frame[["frail", "drug", "early", "y"]]
-    result = mc.analyze(rows, mc.Incomplete("y", given=["early"]), "drug", **QUICK)
+    result = mc.analyze(rows, mc.Incomplete("y", given=["early"]), "drug", exclude=[], **QUICK)
     near(result.ate(), 1, 0.06)
     near(result.quantile_effects([0.25]), 1, 0.12)
     assert (result.covariates, result.ate()["n"][0]) == (["frail"], 3000)
@@ -171,14 +179,16 @@ def test_later_columns_fill_the_gaps_and_do_nothing_else(frame):
 
 def test_an_outcome_with_no_gaps_is_the_plain_one(frame):
     options = {"covariates": ["frail"], **QUICK}
-    result = mc.analyze(frame, mc.Incomplete("whole", ["early"]), "drug", **options)
-    assert np.allclose(result.ate(), mc.analyze(frame, "whole", "drug", **options).ate())
+    result = mc.analyze(frame, mc.Incomplete("whole", ["early"]), "drug", exclude=[], **options)
+    assert np.allclose(
+        result.ate(), mc.analyze(frame, "whole", "drug", exclude=[], **options).ate()
+    )
 
 
 def test_a_column_that_records_the_gap_draws_a_warning(frame):
     rows = frame.assign(came=frame["y"].notna())
     with pytest.warns(mc.MulticateWarning, match="chance of a recorded outcome"):
-        mc.analyze(rows, mc.Incomplete("y", "came"), "drug", **BARE)
+        mc.analyze(rows, mc.Incomplete("y", "came"), "drug", exclude=[], **BARE)
 
 
 @pytest.mark.parametrize("outcome", [TIME, mc.Incomplete("y", ["early"]), mc.Incomplete("y")])
@@ -196,7 +206,7 @@ def test_lee_bounds_are_the_trimmed_means_whichever_arm_loses_more():
     y = rng.normal(size=(2000, 3))
     y[:200, 0] = y[:600, 2] = np.nan
     rows = pd.DataFrame(y).melt(var_name="arm", value_name="y")
-    found = mc.analyze(rows, mc.Incomplete("y"), "arm", **BARE).bounds()
+    found = mc.analyze(rows, mc.Incomplete("y"), "arm", exclude=[], **BARE).bounds()
     control, more, fewer = (np.sort(each[~np.isnan(each)]) for each in y.T)
     expected = [
         [more[:1800].mean() - control.mean(), more[-1800:].mean() - control.mean()],
@@ -209,7 +219,7 @@ def test_lee_bounds_are_the_trimmed_means_whichever_arm_loses_more():
 def test_worst_case_bounds_fill_the_gaps_with_the_limits():
     y = np.array([[1.0] * 30 + [0] * 60 + [np.nan] * 10, [1.0] * 50 + [0] * 30 + [np.nan] * 20])
     rows = pd.DataFrame(np.tile(y, 10).T).melt(var_name="arm", value_name="y")
-    result = mc.analyze(rows, mc.Incomplete("y"), "arm", **BARE)
+    result = mc.analyze(rows, mc.Incomplete("y"), "arm", exclude=[], **BARE)
     assert np.allclose(result.bounds("range")[["least", "most"]], [0.1, 0.4], atol=0.005)
     with pytest.raises(mc.InputError, match="hold all the outcomes"):
         result.bounds("range", limits=(0, 0.5))
@@ -223,7 +233,7 @@ def test_a_scorecard_fits_the_propensities_once_and_changes_no_estimate(
     monkeypatch.setattr(_assignment, "stack_propensities", lambda *a: fits.append(1) or stack(*a))
     outcomes, rows = ["whole", TIME, mc.Incomplete("y", ["early"])], frame[:900]
     options = QUICK | {"repeats": repeats, "learner": mc.LinearRLearner()}
-    card = mc.scorecard(rows, outcomes, "drug", minimize=["whole"], **options)
+    card = mc.scorecard(rows, outcomes, "drug", minimize=["whole"], exclude=[], **options)
     assert (len(fits), list(card), card["y"].covariates) == (
         repeats,
         ["whole", "days", "y"],
@@ -242,7 +252,7 @@ def test_a_scorecard_fits_the_propensities_once_and_changes_no_estimate(
 
 def test_outcomes_with_different_gaps_still_hold_together(frame):
     rows = frame.assign(most=frame["whole"].mask(frame.index % 50 == 0))
-    card = mc.scorecard(rows, ["whole", "most"], "drug", **BARE)
+    card = mc.scorecard(rows, ["whole", "most"], "drug", exclude=[], **BARE)
     table = card.ate(simultaneous=True)
     assert table["n"].tolist() == [3000, 2940]
     assert ((table["upper"] - table["estimate"]) / table["se"]).between(1.96, 2.06).all()
@@ -252,7 +262,7 @@ def test_outcomes_with_different_gaps_still_hold_together(frame):
 
 def test_lifts_and_odds_ratios_match_a_two_by_two_table():
     counts = pd.DataFrame({"arm": [0, 0, 1, 1], "y": [1, 0, 1, 0], "n": [200, 800, 300, 700]})
-    result = mc.analyze(counts, "y", "arm", frequency="n", **BARE)
+    result = mc.analyze(counts, "y", "arm", frequency="n", exclude=[], **BARE)
     odds, lift = (result.ate(scale=scale).iloc[0] for scale in ("odds_ratio", "lift"))
     woolf = np.exp(
         np.log(12 / 7) + stats.norm.ppf([0.025, 0.975]) * np.sqrt((1 / counts["n"]).sum())
@@ -275,9 +285,11 @@ ACTG = ["age", "wtkg", "karnof", "preanti", "symptom", "cd40", "cd80"]
 def test_actg175_agrees_with_kaplan_meier_and_is_no_wider(reference, measure, means, errors):
     rows = pd.read_csv(reference("data/actg175.txt"), sep=r"\s+")
     outcome = mc.Survival("days", status="cens", horizon=1000, measure=measure)
-    raw = mc.analyze(rows, outcome, "arms", **BARE).arm_means()
+    raw = mc.analyze(rows, outcome, "arms", exclude=[], **BARE).arm_means()
     assert np.allclose(raw[["estimate", "se"]].T, [means, errors], rtol=0.03)
-    found = mc.analyze(rows, outcome, "arms", **BARE | {"covariates": ACTG, "cv": 5}).arm_means()
+    found = mc.analyze(
+        rows, outcome, "arms", exclude=[], **BARE | {"covariates": ACTG, "cv": 5}
+    ).arm_means()
     assert (abs(found["estimate"] - means) < errors).all()
     assert (found["se"] <= raw["se"]).all()
 
@@ -289,7 +301,9 @@ def test_gaps_may_depend_on_the_arm_that_was_taken():
     y = np.where(rng.random(3000) < 0.6 * (arm - took), np.nan, keen + took)
     rows = pd.DataFrame({"arm": arm, "took": took, "y": y})
     near(
-        mc.analyze(rows, mc.Incomplete("y"), "arm", received="took", **BARE).complier_effects(),
+        mc.analyze(
+            rows, mc.Incomplete("y"), "arm", received="took", exclude=[], **BARE
+        ).complier_effects(),
         1,
         0.09,
     )
@@ -302,7 +316,7 @@ def test_quantiles_and_bounds_keep_to_rows_that_could_have_had_each_arm():
     rows = pd.DataFrame({"site": site, "arm": arm, "y": 5 * site + arm + rng.normal(size=2000)})
     rows.loc[:9, "y"] = np.nan
     with pytest.warns(mc.MulticateWarning, match="no chance"):
-        result = mc.analyze(rows, mc.Incomplete("y"), "arm", strata="site", **QUICK)
+        result = mc.analyze(rows, mc.Incomplete("y"), "arm", strata="site", exclude=[], **QUICK)
     near(result.quantile_effects([0.5, 0.9]), 1, 0.15)
     assert np.allclose(result.bounds()[["least", "most"]], result.ate()["estimate"][0], atol=0.02)
 
@@ -312,7 +326,7 @@ def test_rare_events_are_counted_as_events_and_not_as_survivors():
     rows = pd.DataFrame({"arm": np.arange(200) % 2, "died": died, "days": 3.0 - 2 * died})
     outcome = mc.Survival("days", status="died", horizon=2, measure="probability")
     with pytest.warns(mc.MulticateWarning, match="Arm 0 has 2 events in 100 rows"):
-        mc.analyze(rows, outcome, "arm", **BARE).ate()
+        mc.analyze(rows, outcome, "arm", exclude=[], **BARE).ate()
 
 
 @pytest.mark.parametrize("design", ["strata", "propensity"])

@@ -36,7 +36,7 @@ def delta_method(rows):
 @pytest.fixture(scope="module")
 def result():
     models = {"learner": mc.LinearRLearner(), "outcome_model": LinearRegression()}
-    return mc.analyze(visits(), CLICKS, "page", **models, **QUICK)
+    return mc.analyze(visits(), CLICKS, "page", exclude=[], **models, **QUICK)
 
 
 @pytest.mark.filterwarnings("ignore:The nuisances were fitted in sample")

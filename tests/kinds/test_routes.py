@@ -41,7 +41,9 @@ def command(*words, code=0):
 
 
 def analyze(case, frame, learner):
-    return mc.analyze(frame, **case.arguments(frame), learner=learner, repeats=1, n_jobs=1)
+    return mc.analyze(
+        frame, exclude=[], **case.arguments(frame), learner=learner, repeats=1, n_jobs=1
+    )
 
 
 def assert_same(table, other, columns=ESTIMATES):

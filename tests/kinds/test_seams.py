@@ -76,7 +76,9 @@ def test_analyses_on_threads_keep_their_own_warnings():
     def warned(name):
         frame = pd.concat(trial(), axis=1).assign(**{name: range(600)})
         quick = {"learner": mc.ConstantLearner(), "outcome_model": LinearRegression()}
-        result = mc.analyze(frame, "y", "arm", "none", propensity="randomized", n_jobs=2, **quick)
+        result = mc.analyze(
+            frame, "y", "arm", "none", propensity="randomized", n_jobs=2, exclude=[], **quick
+        )
         return [check.subject for check in evidence_of(result).checks if check.warns]
 
     before, names = warnings.showwarning, [f"id_{k}" for k in range(6)]
@@ -95,7 +97,9 @@ def test_a_learner_and_an_analysis_give_one_verdict_which_the_policy_obeys():
     with pytest.warns(mc.MulticateWarning, match="45 <= age <= 55") as alone:
         mc.ConstantLearner(**models).fit(X, frame["y"], treatment=frame["drug"])
     with pytest.warns(mc.MulticateWarning) as whole:
-        result = mc.analyze(frame, "y", "drug", learner=mc.ConstantLearner(), n_jobs=1, **models)
+        result = mc.analyze(
+            frame, "y", "drug", learner=mc.ConstantLearner(), n_jobs=1, exclude=[], **models
+        )
     assert [str(each.message) for each in alone] == [str(each.message) for each in whole]
     assert (result.policy().assign(X) == 1 * ~never).all()
 

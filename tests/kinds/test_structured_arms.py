@@ -30,7 +30,7 @@ def frame():
 
 @pytest.fixture(scope="module")
 def result(frame):
-    return mc.analyze(frame, "y", "arm", "none", propensity="randomized", **QUICK)
+    return mc.analyze(frame, "y", "arm", "none", propensity="randomized", exclude=[], **QUICK)
 
 
 def test_a_pooled_ratio_divides_the_pooled_means(result):
@@ -79,7 +79,9 @@ def test_margins_give_one_sided_tests_that_agree_with_the_intervals(result):
 
 def test_the_joint_test_is_welchs_and_ignores_repeats():
     y = np.random.default_rng(3).normal(size=(300, 4)) * [1, 2, 1, 3] + [0, 0.2, 0.1, 0]
-    found = mc.analyze(pd.DataFrame(y).melt(var_name="arm", value_name="y"), "y", "arm", **BARE)
+    found = mc.analyze(
+        pd.DataFrame(y).melt(var_name="arm", value_name="y"), "y", "arm", exclude=[], **BARE
+    )
     test = found.joint_test().iloc[0]
     assert test["p"] == pytest.approx(stats.alexandergovern(*y.T).pvalue, rel=0.15)
     pairs = {(k, j): {k: 1, j: -1} for k in range(4) for j in range(k)}
@@ -123,22 +125,22 @@ def crossed():
 
 
 def test_main_effects_weight_the_other_factors_levels_equally(crossed):
-    found = mc.analyze(crossed, "y", FACTORS, USUAL, **BARE)
+    found = mc.analyze(crossed, "y", FACTORS, USUAL, exclude=[], **BARE)
     table = found.factorial()
     assert table["term"].tolist() == ["price", *["message"] * 2, *["price:message"] * 2]
     assert table["level"].tolist() == ["low", "bold", "funny", "low × bold", "low × funny"]
     near(table, [2, 3.5, 0, 3, 0], 0.2)
     assert found.ate(versus=("low", "bold")).equals(found.ate(versus="price: low, message: bold"))
     with pytest.raises(mc.InputError, match="Say which arm is the control"):
-        mc.analyze(crossed, "y", FACTORS, **BARE)
+        mc.analyze(crossed, "y", FACTORS, exclude=[], **BARE)
     with pytest.raises(mc.InputError, match="a level for each of 'price', 'message'"):
-        mc.analyze(crossed, "y", FACTORS, {"price": "full"}, **BARE)
+        mc.analyze(crossed, "y", FACTORS, {"price": "full"}, exclude=[], **BARE)
 
 
 def test_an_empty_cell_is_named_and_the_rest_is_estimated(crossed):
     rows = crossed.query("price == 'full' or message != 'bold'")
     with pytest.warns(mc.MulticateWarning, match="No row has 'price: low, message: bold'"):
-        table = mc.analyze(rows, "y", FACTORS, USUAL, **BARE).factorial()
+        table = mc.analyze(rows, "y", FACTORS, USUAL, exclude=[], **BARE).factorial()
     assert table["estimate"].isna().tolist() == [True, False, True, False, False, True, False]
     assert table["over"][[1, 3]].tolist() == ["message: funny; message: plain", "price: full"]
     near(table.dropna(), [1, 2, 0, 0], 0.2)
@@ -155,7 +157,7 @@ def dosed():
     dose = 2 * rng.beta(1.2 + 0.3 * x, 1.2 - 0.3 * x)
     rows = pd.DataFrame({"x": x, "mg": dose, "y": 3 * x + curve(dose) * (1 + x)})
     rows["y"] += 0.3 * rng.normal(size=2000)
-    return rows, mc.analyze(rows, "y", mc.Dose("mg"), **QUICK | {"learner": None})
+    return rows, mc.analyze(rows, "y", mc.Dose("mg"), exclude=[], **QUICK | {"learner": None})
 
 
 def test_a_confounded_dose_gives_the_curve_its_trend_and_each_rows_own(dosed, tmp_path):
@@ -197,13 +199,15 @@ def test_no_dose_is_extrapolated_in_silence(dosed):
     for ask in (found.dose_response, lambda doses: found.model.predict_doses(rows, doses)):
         with pytest.warns(mc.MulticateWarning, match=r"near 3\.0"):
             ask([1, 3])
-    hollow = mc.analyze(rows.query("abs(mg - 1) > 0.4"), "y", mc.Dose("mg"), **BARE)
+    hollow = mc.analyze(rows.query("abs(mg - 1) > 0.4"), "y", mc.Dose("mg"), exclude=[], **BARE)
     with pytest.warns(mc.MulticateWarning, match=r"near 1\.0"):
         hollow.dose_response([1])
     with pytest.raises(mc.InputError, match="nothing is known of -1"):
-        mc.analyze(rows, "y", mc.Dose("mg"), -1, **BARE)
+        mc.analyze(rows, "y", mc.Dose("mg"), -1, exclude=[], **BARE)
     with pytest.warns(mc.MulticateWarning, match="Poor overlap|all but determined") as caught:
-        mc.analyze(rows.assign(mg=rows["x"] + rows["mg"] / 9), "y", mc.Dose("mg"), **QUICK)
+        mc.analyze(
+            rows.assign(mg=rows["x"] + rows["mg"] / 9), "y", mc.Dose("mg"), exclude=[], **QUICK
+        )
     assert "Poor overlap" in str(caught[-1].message)
 
 
@@ -213,7 +217,7 @@ def test_a_mass_at_zero_may_jump_and_a_wild_dose_steers_nothing():
     dose[0] = 9999
     rows = pd.DataFrame({"mg": dose, "y": (dose > 0) + rng.normal(size=1500)})
     near(
-        mc.analyze(rows, "y", mc.Dose("mg"), **BARE).dose_response([0, 1, 5, 10]),
+        mc.analyze(rows, "y", mc.Dose("mg"), exclude=[], **BARE).dose_response([0, 1, 5, 10]),
         [0, 1, 1, 1],
         0.25,
     )
@@ -221,7 +225,9 @@ def test_a_mass_at_zero_may_jump_and_a_wild_dose_steers_nothing():
 
 def test_a_few_doses_are_ordered_arms_and_words_have_no_curve(frame, result):
     rows = frame.assign(mg=frame["arm"].map({"none": 0, "a": 5, "b": 20}))
-    declared, plain = (mc.analyze(rows, "y", each, **BARE) for each in (mc.Dose("mg"), "mg"))
+    declared, plain = (
+        mc.analyze(rows, "y", each, exclude=[], **BARE) for each in (mc.Dose("mg"), "mg")
+    )
     assert declared.dose_response().equals(plain.dose_response())
     assert plain.trend()["estimate"][0] == pytest.approx(
         np.polyfit(rows["mg"], rows["y"], 1)[0], abs=1e-3
@@ -241,7 +247,9 @@ def offers():
 
 
 def complier_effects(rows):
-    return mc.analyze(rows, "y", "arm", "none", received="took", **BARE).complier_effects()
+    return mc.analyze(
+        rows, "y", "arm", "none", received="took", exclude=[], **BARE
+    ).complier_effects()
 
 
 def test_each_arm_has_its_own_uptake_and_its_effect_on_those_who_take_it(offers):
@@ -275,7 +283,7 @@ def test_a_weak_instrument_gets_an_endless_interval_and_a_warning(offers, takers
 
 def test_the_report_shows_subgroups_and_keeps_their_names_as_text(frame, tmp_path):
     rows = frame.rename(columns={"sex": "<b>sex</b>"})
-    found = mc.analyze(rows, "y", "arm", "none", **BARE)
+    found = mc.analyze(rows, "y", "arm", "none", exclude=[], **BARE)
     path = found.report(tmp_path / "r.html", by="<b>sex</b>", contrasts=ANY, quantiles=0.5)
     page = path.read_text(encoding="utf-8")
     for words in (

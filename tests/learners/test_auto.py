@@ -260,7 +260,7 @@ def test_the_analysis_effects_are_out_of_fold():
     """Each fold's rows lie on the line of a different fit."""
     x, t, noise = draw(400, 1, 2)
     frame = pd.DataFrame({"x": x[:, 0], "t": t, "y": 3 * t * x[:, 0] + noise})
-    result = analyze(frame, "y", "t", propensity="randomized", n_jobs=1)
+    result = analyze(frame, "y", "t", propensity="randomized", n_jobs=1, exclude=[])
     assert isinstance(result.model, AutoLearner)
     slopes = [
         np.polyfit(x[rows, 0], result.effects[1][rows], 1)[0]

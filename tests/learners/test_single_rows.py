@@ -48,7 +48,9 @@ NEW, _, _, TRUTH = offers(400, seed=1)
 @pytest.fixture(scope="module")
 def result():
     frame = X.assign(y=Y, arm=ARM)
-    return mc.analyze(frame, "y", "arm", "none", propensity="randomized", intervals=True, n_jobs=1)
+    return mc.analyze(
+        frame, "y", "arm", "none", propensity="randomized", intervals=True, n_jobs=1, exclude=[]
+    )
 
 
 @pytest.fixture(scope="module")
@@ -235,7 +237,7 @@ def test_modifiers_average_over_a_confounder_that_also_changes_the_effect():
     frame["arm"] = (rng.random(4000) < expit(2 * frame["z"] + frame["age"])).astype(int)
     effect = frame["age"] + 2 * frame["z"] ** 2
     frame["y"] = 3 * frame["z"] + frame["arm"] * effect + rng.normal(size=4000) / 2
-    found = mc.analyze(frame, "y", "arm", modifiers=["age"], cv=3, repeats=1, n_jobs=1)
+    found = mc.analyze(frame, "y", "arm", modifiers=["age"], cv=3, repeats=1, n_jobs=1, exclude=[])
     new = pd.DataFrame({"age": np.linspace(-0.9, 0.9, 19)})
     assert np.allclose(found.model.predict(new)[1], new["age"] + 2 / 3, atol=0.15)
     outcomes = found.model.predict_outcomes(new)

@@ -175,5 +175,7 @@ def test_a_mapping_of_columns_loses_the_rows_that_analyze_leaves_out():
     data = make_linear(300, levels=3, random_state=0)
     frame = data.X.assign(y=data.y.mask(data.y.index < 5), arm=data.treatment)
     given = dict(data.propensity.items())
-    result = mc.analyze(frame, "y", "arm", learner=mc.ConstantLearner(), propensity=given)
+    result = mc.analyze(
+        frame, "y", "arm", learner=mc.ConstantLearner(), propensity=given, exclude=[]
+    )
     assert np.allclose(result.nuisances.r, data.propensity[5:])

@@ -31,7 +31,7 @@ def analyze(frame=FRAME, **arguments):
     }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", mc.MulticateWarning)
-        result = mc.analyze(frame, "y", "arm", **quick | arguments)
+        result = mc.analyze(frame, "y", "arm", exclude=[], **quick | arguments)
     return result, [str(each.message) for each in caught]
 
 

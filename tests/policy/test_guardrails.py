@@ -130,7 +130,10 @@ def test_the_report_tells_of_a_guardrail_and_its_call_runs(card, guarded, tmp_pa
     monkeypatch.setattr(multicate.Analysis, "report", lambda self, path, rule: seen.append(rule))
     names = {"LinearRLearner": LinearRLearner, "LinearRegression": LinearRegression}
     seen = []
-    exec(call, names | {"scorecard": partial(scorecard, n_jobs=1), "frame": campaign(3000)})
+    exec(
+        call,
+        names | {"scorecard": partial(scorecard, n_jobs=1, exclude=[]), "frame": campaign(3000)},
+    )
     assert repr(seen[0]) == repr(guarded)
 
 

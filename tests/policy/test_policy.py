@@ -42,7 +42,7 @@ def table(n=600, seed=0, **effects):
 def fitted_to(frame, **settings):
     quick = {"learner": LinearRLearner(), "outcome_model": LinearRegression(), "cv": 2, "n_jobs": 1}
     settings = quick | {"propensity": "randomized"} | settings
-    return evidence_of(analyze(frame, "y", "arm", "none", **settings)).fitted
+    return evidence_of(analyze(frame, "y", "arm", "none", exclude=[], **settings)).fitted
 
 
 def policy_for(fitted, *terms, **named):

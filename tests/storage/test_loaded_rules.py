@@ -52,7 +52,9 @@ def folder(tmp_path_factory):
     study["arm"] = np.resize(["none", "mail"], N)
     study["y"] = rng.normal(size=N) + (study["arm"] == "mail") * (4 * study["member"] - 2)
     settings = {"propensity": "randomized", "outcome_model": LinearRegression(), "cv": 2}
-    result = mc.analyze(study, "y", "arm", "none", learner=mc.LinearRLearner(), **settings)
+    result = mc.analyze(
+        study, "y", "arm", "none", learner=mc.LinearRLearner(), exclude=[], **settings
+    )
     recipe = recipe_for(result.model.fit_.columns, table.rules, table.delimiter)
     write_model(folder / "model", Saved(result.model, result.policy(), recipe))
     return folder

@@ -82,7 +82,9 @@ def test_a_time_of_day_that_confounds_is_adjusted_for():
     frame = pd.DataFrame({"at": times("text"), "arm": arm, "y": outcome})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MulticateWarning)
-        result = mc.analyze(frame, "y", "arm", learner=mc.ConstantLearner(), repeats=1, n_jobs=1)
+        result = mc.analyze(
+            frame, "y", "arm", learner=mc.ConstantLearner(), repeats=1, n_jobs=1, exclude=[]
+        )
         labels = result.ate(by="at")["at"]
     assert result.ate()["estimate"].item() == pytest.approx(1, abs=0.15)
     assert labels.str.fullmatch(r"\d\d:\d\d to \d\d:\d\d").tolist() == [True] * 4
