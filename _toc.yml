@@ -188,6 +188,7 @@ parts:
               - file: nbs/policy/rounding
               - file: nbs/policy/tree_search
               - file: nbs/policy/tree_text
+      - file: nbs/policy/sql
               - file: nbs/policy/evaluation
               - file: nbs/policy/problem
               - file: nbs/policy/caution

@@ -168,9 +168,8 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
     verbose : int
         Above 0, show progress bars on standard error.
     repeats : "auto" or int
-        Cross-fit so many times, on new folds, and average each row's nuisances. "auto" repeats an
-        observational study under the default models until the seed hardly matters, at most 16
-        times.
+        Cross-fit so many times, on new folds, and average each row's nuisances. "auto" repeats
+        the default flexible models until the seed hardly matters, at most 16 times.
     minimize : bool, optional
         Whether a lower outcome is better; by default a higher one is. The learner, its policies
         and the report all take this direction.

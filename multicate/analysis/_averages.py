@@ -84,7 +84,7 @@ class AverageEffects(Result[Known], ABC):
     ) -> pd.DataFrame:
         """Return the average treatment effects (ATE).
 
-        Where some rows could not have had an arm, a comparison with it leaves them out, or is blank.
+        Where some rows could not have had an arm, a comparison leaves them out, or is blank.
 
         Parameters
         ----------
@@ -163,8 +163,10 @@ class AverageEffects(Result[Known], ABC):
             For each name, a mapping from arms to their weights, such as
             ``{"any offer": {"gift": 0.5, "coupon": 0.5, "none": -1}}``. The weights add up to 0.
             A ratio divides the average of the arms with positive weights by that of the others.
-        by, among, scale, alpha, simultaneous, trim, target, margin, alternative, population, adjusted
+        by, among, scale, alpha, simultaneous, trim, target, margin, alternative
             The subgroups, the population, the scale and the test, as `ate` takes them.
+        population, adjusted
+            Likewise.
 
         Returns
         -------

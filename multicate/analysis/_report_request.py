@@ -31,6 +31,7 @@ class ReportRequest:
     options: Mapping[str, Any] = field(default_factory=dict)
     trim: float | None = None
     title: str | None = None
+    sql: Mapping[str, Any] = field(default_factory=dict)  # the arguments of `Policy.sql`
     command: str | None = None
     notes: Sequence[str] = ()
     checks: Sequence[Check] = ()

@@ -296,7 +296,7 @@ def _assemble(
             sections.append(no_policy_section(shown))
         else:
             curve = _budget_curve(result, shown)
-            sections.append(policy_section(summary, shown, curve, policy_is_new))
+            sections.append(policy_section(summary, shown, curve, policy_is_new, **request.sql))
         if sensitivity is not None:
             found = MethodTables(sensitivity, {}, {}, [])
             if not isinstance(sensitivity, Absent):

@@ -33,7 +33,7 @@ from ._request import StudyRequest, check_unused_ids, read_request, study_readin
 from ._results import Content, Run
 from ..policy._policy import Policy
 from ..runtime._errors import InputError
-from ..storage._saving import Saved, columns_of
+from ..storage._saving import Saved, attach_recipe, columns_of
 from ..study._spec import StudySpec
 from ..tables._reading import FileTable
 
@@ -121,10 +121,12 @@ def deliver_analysis(
     policy = None if settings.no_policy else _first_policy(found, request)
     skipped = {"policy": "It was left out, by --no-policy."} if settings.no_policy else {}
     asked = run.completed(replace(request.report, skipped=skipped))
-    report, model = build_report(found, policy, asked), first_analysis(found).model
+    model = first_analysis(found).model
+    recipe = request.recipe(columns_of(policy or model))
+    report = build_report(found, policy and attach_recipe(policy, recipe), asked)
     files: dict[str, Content] = {
         "effects.csv": (e.rename_axis("row").reset_index(allow_duplicates=True) for e in effects),
-        MODEL_FILE: Saved(model, policy, request.recipe(columns_of(policy or model))),
+        MODEL_FILE: Saved(model, policy, recipe),
     }
     if settings.keep_analysis:
         kept = {name: getattr(asked, name) for name in ("command", "notes", "population", "trim")}

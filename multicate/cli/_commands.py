@@ -31,6 +31,7 @@ _MINIMIZE = next(flags.flag_of(option) for option in OPTIONS if option.name == "
         *flags.study_flags(),
         *flags.QUESTION_FLAGS,
         *flags.POLICY_FLAGS,
+        *flags.SQL_FLAGS,
         *flags.MODEL_FLAGS,
         *flags.FOLD_FLAGS,
         *(TITLE_FLAG, out_flag("multicate-results"), JSON_FLAG),
@@ -69,6 +70,7 @@ def analyze(file: Path, **options: Any) -> None:
         Flag("--out", "FILE", ".csv, .tsv, .csv.gz, .parquet or -.", type=_OUT_FILE, required=True),
         Flag("--minimize", "", "For a model with no policy: lower is better."),
         Flag("--exact", "", "Meet the policy's limits on this very file."),
+        Flag("--key", "COL", "Draw any lots from this column, such as an id."),
         Flag("--explain", "N", "Add each row's N strongest reasons.", type=click.IntRange(1)),
         Flag("--doses", "A,B", "Add each row's effects at these doses."),
         *(TRUST_FLAG, *CLUSTER_FLAGS, *flags.READING_FLAGS),
@@ -94,6 +96,7 @@ def predict(model: Path, file: Path, out: Path, **options: Any) -> None:
     params=[
         *(_ANALYSIS, _OUTCOME, _MINIMIZE),
         *flags.POLICY_FLAGS,
+        *flags.SQL_FLAGS,
         *(TITLE_FLAG, out_flag("multicate-policy"), JSON_FLAG, TRUST_FLAG),
     ]
 )

@@ -6,6 +6,8 @@
 __all__ = ['open_model', 'score_file']
 
 # %% ../../nbs/cli/predict.ipynb #9a3645dd
+import ctypes
+import os
 import shutil
 import sys
 from collections.abc import Generator, Iterable, Iterator
@@ -137,6 +139,20 @@ def _scored_chunks(
     return score_on_cluster(client, saved, tasks)
 
 
+@contextmanager
+def _solver_silenced() -> Iterator[None]:
+    """Keep what HiGHS prints from C out of standard output, where the rows may go."""
+    kept = os.dup(1)
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
 def _exact_chunks(
     rule: Rule,
     saved: Saved,
@@ -151,7 +167,8 @@ def _exact_chunks(
             with (file := folder / "input").open("wb") as copy, naming_full_disk(str(folder)):
                 shutil.copyfileobj(sys.stdin.buffer, copy)
         chunks = partial(read_chunks, file, recipe, reading, cache(note))
-        yield from score_exactly(saved, rule, chunks, scoring)
+        with _solver_silenced():
+            yield from score_exactly(saved, rule, chunks, scoring)
 
 
 def score_file(model: Path, file: Path, out: Path, options: Options) -> str:
@@ -168,8 +185,12 @@ def score_file(model: Path, file: Path, out: Path, options: Options) -> str:
         rule = None if saved.policy is None else rule_of(saved.policy)
         if exact and rule is None:
             raise Refusal("--exact meets a policy's limits, and this model has no policy.")
+        if options["key"] and (exact or rule is None):
+            raise Refusal("--key draws a policy's lots, and none are drawn here. Leave it out.")
         lower = _direction(saved, options["minimize"])
-        scoring = ScoringOptions(bool(lower), options["explain"] or 0, doses)
+        scoring = ScoringOptions(
+            bool(lower), options["explain"] or 0, doses, options["key"] or None
+        )
         scored = partial(_exact_chunks, rule) if exact and rule else partial(_scored_chunks, client)
         chunks = scored(saved, file, recipe_of(saved, model), reading, scoring)
         with closing(_with_progress(tallied(chunks, tallies))) as tables:

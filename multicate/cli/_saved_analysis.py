@@ -7,7 +7,7 @@ __all__ = ['SavedAnalysis', 'learn_new_policy', 'print_trial_plan']
 
 # %% ../../nbs/cli/saved_analysis.ipynb #5f690a46
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
@@ -22,13 +22,14 @@ from ._naming import ArmFinder, read_amounts, split_list
 from ._options import ANALYSIS_FILE, MODEL_FILE, Options
 from ._policy_terms import check_terms, policy_for, read_policy_terms
 from ._predict import open_model
+from ._request import sql_arguments
 from ._results import Run, listed_files
 from ..report._files import json_text
 from ..report._terminal import aligned, wrapped
 from ..runtime._checks import Check
 from ..runtime._errors import InputError, listing
 from ..storage._declarations import recorded_events, study_rules
-from ..storage._saving import Recipe, Saved, columns_of
+from ..storage._saving import Recipe, Saved, attach_recipe, columns_of
 from ..tables._options import matches
 from ..tables._reading import recipe_for
 
@@ -86,7 +87,11 @@ def learn_new_policy(path: Path, options: Options, warned: list[Check]) -> None:
         own_recipe["study"] = recipe.get("study", {})
     earlier = recipe.get("report") or recipe.get("told", {})  # the latter is format 3's key
     asked = ReportRequest(**earlier, event=recorded_events(recipe).get(str(saved.outcome)))
-    report = policy_report(saved.found, policy, run.completed(asked))
+    report = policy_report(
+        saved.found,
+        attach_recipe(policy, own_recipe),
+        run.completed(replace(asked, sql=sql_arguments(options))),
+    )
     run.deliver(report, {MODEL_FILE: Saved(evidence.model, policy, own_recipe)})
 
 # %% ../../nbs/cli/saved_analysis.ipynb #61b74251

@@ -6,7 +6,7 @@
 __all__ = ['ALL_ARMS', 'HeldOutPredictions', 'calibration_in_parts', 'calibration', 'sorted_groups', 'qini']
 
 # %% ../../nbs/inference/heterogeneity.ipynb #e2fbc670
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
@@ -44,6 +44,11 @@ class HeldOutPredictions:
             np.asarray(fitted.scores.reach[fitted.tested].all(axis=1)),
         )
         if kept.all() or scores.study.take(kept).units_by_arm.min() < 2 * MIN_UNITS:
+            # The untested rows know the arms' levels too, so the groups average to the estimates.
+            level = fitted.scores.mean(fitted.scores.values) - scores.mean(scores.values)
+            scores = replace(
+                scores, values=scores.values + level, variance_scores=scores.values + level
+            )
             return cls(scores, np.vstack(values), fold, fitted.control)
         fold = np.unique(fold[kept], return_inverse=True)[1]
         return cls(scores.take(kept), np.vstack(values)[kept], fold, fitted.control)

@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['POOLED_ROWS', 'RANGES_PER_UNIT', 'CANDIDATES_LOCAL', 'CANDIDATES_POOLED', 'NOISE_SHARE', 'CLIPPED_NOISE',
-           'HALVES_LOCAL', 'HALVES_POOLED', 'RIVAL_LOCAL', 'RIVAL_POOLED', 'distance_outside', 'Spread', 'Disagreement',
-           'noise_of_average', 'make_spread', 'mixture_spread', 'half_sample_spread', 'unbeaten']
+           'CLUSTERED_SHARE', 'HALVES_LOCAL', 'HALVES_POOLED', 'RIVAL_LOCAL', 'RIVAL_POOLED', 'distance_outside',
+           'Spread', 'Disagreement', 'noise_of_average', 'make_spread', 'mixture_spread', 'half_sample_spread',
+           'unbeaten']
 
 # %% ../../nbs/learners/spread.ipynb #6e135cda
 from collections.abc import Callable, Sequence
@@ -143,6 +144,7 @@ def make_spread(
 # %% ../../nbs/learners/spread.ipynb #ab1a54b7
 CANDIDATES_LOCAL, CANDIDATES_POOLED = 1.3, 0.9
 NOISE_SHARE, CLIPPED_NOISE = 0.6, 4.0
+CLUSTERED_SHARE = 1.1  # the level's error is then most of every row's, and is itself uncertain
 
 
 def mixture_spread(
@@ -160,7 +162,8 @@ def mixture_spread(
         fits,
         Disagreement(between_folds, total * local, total * (1 - local)),
         Disagreement(between_candidates, CANDIDATES_LOCAL, CANDIDATES_POOLED),
-        NOISE_SHARE * noise + CLIPPED_NOISE * np.maximum(noise - clipped_noise, 0),
+        (NOISE_SHARE if fitter.study.group is None else CLUSTERED_SHARE) * noise
+        + CLIPPED_NOISE * np.maximum(noise - clipped_noise, 0),
     )
 
 # %% ../../nbs/learners/spread.ipynb #5e683cb9

@@ -102,7 +102,7 @@ def _stratum_key(label: object) -> str:
 
 @dataclass(frozen=True, eq=False)
 class StrataArms:
-    """The column of strata, and the arms that were given in each; policies of 0.1.0 keep to them."""
+    """The arms that each stratum was given, to which a policy saved by 0.1.0 keeps."""
 
     column: Hashable
     labels: tuple[str, ...]

@@ -7,19 +7,22 @@ __all__ = ['Preference', 'UNKNOWN_RIVAL', 'LeafChoices', 'describe']
 
 # %% ../../nbs/policy/describing.ipynb #b3317106
 from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Container, Hashable
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 
-from ._fitted_rule import Rule
+from ._fitted_rule import KEY_DIGITS, Rule
 from ._policy_tree import Leaf, Tree
 from ._problem import Choice
-from ._tree_text import label_literals, quoted, quoted_name, tree_rules, tree_sql
+from ._sql import as_text, label_literals, quoted, says, tree_sql
+from ._tree_text import tree_rules
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError
-from ..tables._cells import YES_NO
+from ..tables._new_rows import RecipeReader
+from ..tables._rules import ColumnRule
 
 # A leaf's arms in order, up to the first that is open to every row.
 Preference = tuple[int, ...]
@@ -82,41 +85,55 @@ class LeafChoices:
         labels, control = rule.arms.labels, rule.control
         return tree_rules(list(self.preferences), rule.columns, labels, control, choice=self._words)
 
-    def sql(self, dialect: str, lottery: str) -> str:
-        """Return the `CASE` expression."""
+    def sql(self, dialect: str, lottery: str, key: Hashable) -> str:
+        """Return the `CASE` expression. Lots are drawn by the `key`, or else by `lottery`."""
         rule, literals = self.rule, label_literals(self.rule.arms.labels)
-        yes = ", ".join(quoted(word) for word, meaning in YES_NO.items() if meaning)
 
         def case(branches: list[tuple[str, str]], otherwise: str) -> str:
             whens = "".join(f"WHEN {condition} THEN {arm} " for condition, arm in branches)
             return f"CASE {whens}ELSE {otherwise} END" if branches else otherwise
 
-        def is_eligible(k: int) -> str:
-            name = quoted_name(rule.row_terms.eligible[k], dialect)
-            return f"LOWER(TRIM(CAST({name} AS VARCHAR))) IN ({yes})"
+        def draws_below(edge: float) -> str:
+            if key is None:
+                return f"""{quoted(lottery, '"')} < {edge:.9g}"""
+            digits = f"{min(ceil(edge * 16**KEY_DIGITS), 16**KEY_DIGITS - 1):0{KEY_DIGITS}x}"
+            return f"SUBSTRING(MD5(TRIM({as_text(key)})), 1, {KEY_DIGITS}) < '{digits}'"
 
         def given(leaf: Leaf) -> str:
             arms = [
-                case([(is_eligible(k), literals[k]) for k in each[:-1]], literals[each[-1]])
+                case(
+                    [(says(rule.row_terms.eligible[k], 1), literals[k]) for k in each[:-1]],
+                    literals[each[-1]],
+                )
                 for each in self.preferences[leaf]
             ]
             drawn = [
-                (f"{quoted_name(lottery, dialect)} < {edge:.9g}", arm)
+                (draws_below(edge), arm)
                 for edge, (arm, after) in zip(edges, pairwise(arms), strict=True)
                 if arm != after
             ]
             return case(drawn, arms[-1])
 
         leaves, edges = list(self.preferences), np.cumsum(rule.prices.chances)[:-1]
-        text = tree_sql(leaves, rule.columns, rule.arms.labels, dialect, choice=given)
+        notes = [f"{name!r}: yes/no" for name in dict.fromkeys(rule.row_terms.eligible.values())]
+        if any(len(set(each)) > 1 for each in self.preferences.values()):
+            drawn_by = (
+                f"{lottery!r}: a random number from 0 to 1"
+                if key is None
+                else f"{key!r}: text or whole numbers"
+            )
+            notes.append(f"{drawn_by}, by which lots are drawn")
+        recipe = rule.reader.recipe["columns"] if isinstance(rule.reader, RecipeReader) else ()
+        rules = {stored["name"]: ColumnRule(**stored) for stored in recipe}
+        text = tree_sql(
+            leaves, rule.columns, rule.arms.labels, dialect, rules=rules, choice=given, notes=notes
+        )
         if rule.barred:
             warn(
                 "support",
                 f"{rule.barred:.1%} of the study's rows lack support for some arm. The SQL does "
                 "not bar it for such rows, as assign and multicate predict do.",
             )
-        if any(len(set(each)) > 1 for each in self.preferences.values()):
-            return f"/* Lots are drawn by a column of random numbers from 0 to 1. */\n{text}"
         return text
 
 # %% ../../nbs/policy/describing.ipynb #859db97c

@@ -154,15 +154,17 @@ def _with_margins(problem: Problem, margins: Floats) -> Problem:
         cost = _with_offset(cost, margins[0] * np.isnan(fixed_outcomes(problem.others[0].scores)))
     pairs = zip(terms.guardrails, margins[len(margins) - len(terms.guardrails) :], strict=True)
     guardrails = tuple(replace(g, outcome=_with_offset(g.outcome, g.sign * m)) for g, m in pairs)
-    return replace(problem, row_terms=replace(terms, cost_outcome=cost, guardrails=guardrails))
+    terms = replace(terms, cost_outcome=cost, guardrails=guardrails)
+    return replace(problem, row_terms=terms, has_margins=True)
 
 
 def _held_out_excess(problem: Problem, solved: Solution) -> Floats:
     """Return the held-out mean excess over each guardrail, and over a budget on a cost outcome.
 
+    The last tested fold has no part in it, and is kept for the report.
     Each is in its own outcome's units. A budget on costs that are known beforehand counts as met.
     """
-    excess = _excess(problem, solved.held_out_chances, problem.measured)
+    excess = _excess(problem, solved.chances_from(last_fold=False), problem.measured)
     if problem.row_terms.cost_outcome is None:
         excess[: len(excess) - len(problem.row_terms.guardrails)] = 0
     return excess
@@ -249,13 +251,16 @@ def guardrail_tables(problem: Problem, solved: Solution) -> tuple[pd.DataFrame, 
     """Return the tables of `Policy.guardrails` and `Policy.trade_off`."""
     guardrails, chances = problem.row_terms.guardrails, solved.held_out_chances
     rows, curves = [], []
+    untouched = solved.chances_from(last_fold=True) if problem.has_margins else chances
     for g, guardrail in enumerate(guardrails):
         scores = problem.others[g - len(guardrails)].scores
         free = replace(_with_limit(problem, g, None), deep_trees={}).solve()
         binding = bool(_excess(problem, free.mixture, problem.objective)[g - len(guardrails)])
         without = free.held_out_chances if binding else chances
         cost = gain_over(problem.fitted.scores, problem.measured, without, chances, True)
-        row = _keys(guardrail, guardrail.limit).join(change_table(scores, chances, problem.control))
+        row = _keys(guardrail, guardrail.limit).join(
+            change_table(scores, untouched, problem.control)
+        )
         costs = {"cost": cost["estimate"], "cost_lower": cost["lower"], "cost_upper": cost["upper"]}
         rows.append(row.assign(binding=binding, **costs))
         curves += _trade_off(problem, g, scores, free)

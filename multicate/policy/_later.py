@@ -35,7 +35,7 @@ from multicate.policy._evaluation import (
     gain_over,
     warn_of_support,
 )
-from ._fitted_rule import Rule
+from ._fitted_rule import Rule, lottery_draws
 from ._guardrails import change_table
 from ._objective import PolicyObjective, Tally, group_means, warn_of_overspend
 from ._policy import Policy, rule_of
@@ -131,7 +131,8 @@ class LaterStudy:
 
     @cached_property
     def _rows(self) -> tuple[Covariates, Batch]:
-        return self.rule.read(self.table, self.typed)
+        X, batch = self.rule.read(self.table, self.typed)
+        return X, replace(batch, ticket=lottery_draws(X, pd.RangeIndex(len(X))))
 
     @cached_property
     def _arm_positions(self) -> Ints:

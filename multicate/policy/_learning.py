@@ -91,7 +91,7 @@ def solved_rule(
     paid = amounts_paid(problem.known, by_row, [other.scores for other in problem.others])
     lottery = best_blind_lottery(solved.held_out, solved.shares, problem.measured)[0]
     evaluation = evaluation_table(solved.held_out, problem.measured, study.arms, lottery, paid)
-    curve = budget_curve(problem) if objective.costs.any() else None
+    curve = budget_curve(problem, solved) if objective.costs.any() else None
     guardrails, trade_off = guardrail_tables(problem, solved) if by_row.guardrails else (None, None)
     effects = effects_table(problem.all_scores, fitted.control, evaluation.iloc[fitted.control])
     values = problem.values if tree is None else tree.predict(study.X)

@@ -7,6 +7,7 @@ __all__ = ['Policy', 'rule_of']
 
 # %% ../../nbs/policy/policy.ipynb #7076f09e
 import html
+from collections.abc import Hashable
 from pkgutil import resolve_name
 from typing import Any
 
@@ -15,11 +16,12 @@ import pandas as pd
 from ._allocation import best_assignment
 from ._describing import LeafChoices, describe
 from ._evaluation import ORIGIN
-from ._fitted_rule import Rule
+from ._fitted_rule import Rule, with_lots
 from ._objective import Tally, arm_labels, warn_of_overspend
-from ._reasons import explanation
+from ._reasons import Batch, explanation
 from ..runtime._errors import InputError, Ints
 from ..study._covariates import as_frame
+from ..study._from_table import require_column
 
 # %% ../../nbs/policy/policy.ipynb #3380cfb7
 class Policy:
@@ -76,19 +78,27 @@ class Policy:
         labels.attrs[ORIGIN] = self._rule.origin
         return labels
 
-    def assign(self, X: Any) -> pd.Series:
+    def _drawn(self, table: pd.DataFrame, key: Hashable) -> Batch:
+        if key is not None:
+            require_column(table, key, "key")
+        keys = None if key is None else table[key]
+        return with_lots(self._rule.read(table)[1], self._rule.prices, keys, len(table) == 1)
+
+    def assign(self, X: Any, *, key: Hashable = None) -> pd.Series:
         """Return each row's arm at the fitted prices.
 
         The limits hold on average over rows like the study's; a batch that breaks one by more than
-        chance draws a warning. Rows that tie for a scarce arm draw lots, from their covariates and
-        their index label.
+        chance draws a warning. Rows that tie for a scarce arm draw lots.
 
         Parameters
         ----------
         X : table of shape (n_rows, n_columns)
             The covariates, or just the modifiers if the analysis named some; any columns of costs,
-            value and eligibility; and the column of strata if some stratum never had some arm.
-            Other columns are ignored.
+            value and eligibility. Other columns are ignored.
+        key : column name, optional
+            Draw lots from this column, so that a customer gets the same arm in any batch, and in
+            `sql`. Otherwise they come from the covariates and the index, and a single row that
+            needs one is refused.
 
         Returns
         -------
@@ -96,7 +106,7 @@ class Policy:
             Each row's arm, with the index of `X`.
         """
         rule, table = self._rule, as_frame(X)
-        batch = rule.read(table)[1]
+        batch = self._drawn(table, key)
         arm = batch.arms(rule.prices)
         warn_of_overspend(Tally.of(arm, batch.objective.costs), rule.objective, rule.arms)
         return self._labelled(arm, table.index)
@@ -109,8 +119,8 @@ class Policy:
         Parameters
         ----------
         X : table of shape (n_rows, n_columns)
-            The whole batch, with the covariates and any columns of costs, value, eligibility and
-            strata. Its budget is `n_rows` times the policy's.
+            The whole batch, with the covariates and any columns of costs, value and eligibility.
+            Its budget is `n_rows` times the policy's.
 
         Returns
         -------
@@ -122,13 +132,15 @@ class Policy:
         arm = best_assignment(batch.choice.gains, batch.objective)
         return self._labelled(arm, table.index)
 
-    def explain(self, X: Any) -> pd.DataFrame:
+    def explain(self, X: Any, *, key: Hashable = None) -> pd.DataFrame:
         """Say what each row gains, which arm came second, and what barred a better one.
 
         Parameters
         ----------
         X : table of shape (n_rows, n_columns)
-            The covariates, and any columns of costs, value, eligibility and strata.
+            The covariates, and any columns of costs, value and eligibility.
+        key : column name, optional
+            The column from which lots are drawn, as for `assign`.
 
         Returns
         -------
@@ -139,7 +151,7 @@ class Policy:
             says why the arm with the best effect was not given, and is empty text if it was.
         """
         rule, table = self._rule, as_frame(X)
-        batch = rule.read(table)[1]
+        batch = self._drawn(table, key)
         return explanation(batch, rule.prices, rule.arms, rule.control, table.index)
 
     def curve(self) -> pd.DataFrame:
@@ -186,24 +198,29 @@ class Policy:
         """
         return LeafChoices.of(self._rule).rules()
 
-    def sql(self, dialect: str = "standard", *, lottery: str = "lottery") -> str:
+    def sql(
+        self, dialect: str = "standard", *, lottery: str = "lottery", key: Hashable = None
+    ) -> str:
         """Return a tree as a SQL ``CASE`` expression, with names and labels safely quoted.
 
         It obeys eligibility. It does not know where an arm lacks support, and warns if any does.
 
         Parameters
         ----------
-        dialect : {"standard", "sqlite"}
-            How names are quoted and times are compared.
+        dialect : str
+            The database: "postgres", "duckdb", "sqlite", "mysql", "bigquery", "snowflake",
+            "redshift", "spark", "databricks" or "trino". "standard" suits the first two.
         lottery : str
             Where a leaf draws lots, the column that holds each row's random number from 0 to 1.
+        key : column name, optional
+            Or a column from which they are drawn as `assign` draws them.
 
         Returns
         -------
         str
-            An expression for each row's arm, to go in a ``SELECT``.
+            An expression for each row's arm, to go in a ``SELECT``. Its header lists the columns.
         """
-        return LeafChoices.of(self._rule).sql(dialect, lottery)
+        return LeafChoices.of(self._rule).sql(dialect, lottery, key)
 
 
 def rule_of(policy: Policy) -> Rule:

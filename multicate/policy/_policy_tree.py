@@ -67,7 +67,13 @@ def _thresholds(values: Floats, column: Column) -> Floats:
         minutes = np.unique(np.ceil(cuts[:-1] * 60 - 1e-6))
         return np.asarray(minutes // 60 + minutes % 60 / 60)  # rounded as the times themselves are
     digits = 1 - int(np.floor(np.log10(np.median(np.diff(cuts)))))
-    return np.unique((np.ceil(cuts[:-1] * 10.0**digits - 1e-6) / 10.0**digits).round(digits)) + 0.0
+    rounded = (np.ceil(cuts[:-1] * 10.0**digits - 1e-6) / 10.0**digits).round(digits)
+    seen = np.unique(values[~np.isnan(values)])
+    # A fraction is stored inexactly, and differently in each precision, so no threshold is on one.
+    at = seen.searchsorted(rounded - 1e-6 * abs(rounded)).clip(max=len(seen) - 2)
+    on_value = np.isclose(seen[at], rounded, rtol=1e-6, atol=0) & (rounded % 1 != 0)
+    between = ((seen[at] + seen[at + 1]) / 2).round(digits + 2)
+    return np.unique(np.where(on_value, between, rounded)) + 0.0
 
 
 def bin_covariate(X: Covariates, j: int) -> tuple[list[Split], Binned]:

@@ -176,11 +176,19 @@ class Solution:
     shares: Floats
     spend: float
     held_out: Parts[Assigned]
+    tested: HeldOutArms | None = None
 
     @property
     def held_out_chances(self) -> Floats:
         """Each row's weights on the arms under the stand-in, for a study that is in memory."""
         return cast(LocalParts[Assigned], self.held_out).part.chances
+
+    def chances_from(self, last_fold: bool) -> Floats:
+        """Return the same from the last tested fold alone, or from the others."""
+        tested = cast(HeldOutArms, self.tested)
+        arm = np.where((tested.fold == tested.fold.max()) == last_fold, tested.arm, -1)
+        stand_in = held_out_assignment(LocalParts(tested._replace(arm=arm)), self.shares)
+        return cast(LocalParts[Assigned], stand_in).part.chances
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,6 +211,7 @@ class Problem:
     held_out_support: Bools | None = None
     others: tuple[FittedStudy, ...] = ()
     predicted: tuple[Floats, ...] = ()
+    has_margins: bool = False
     deep_trees: dict[SequentialFit | None, Tree | None] = field(default_factory=dict)
 
     @cached_property
@@ -267,8 +276,12 @@ class Problem:
         """Return a rule with its shares, its spend and its stand-in, over the whole study."""
         weight, group = self.fitted.scores.study.weight, self.known.eligibility_groups(len(mixture))
         shares = group_means(mixture, group, weight) if group.any() else rule.prices.shares
-        stand_in = held_out_assignment(LocalParts(held_out_arms(self, shares, rule.prices)), shares)
-        return Solution(rule, mixture, shares, self.mean(mixture, self.objective.costs), stand_in)
+        tested, spend = (
+            held_out_arms(self, shares, rule.prices),
+            self.mean(mixture, self.objective.costs),
+        )
+        stand_in = held_out_assignment(LocalParts(tested), shares)
+        return Solution(rule, mixture, shares, spend, stand_in, tested)
 
 
 def measured_terms(
@@ -340,8 +353,8 @@ def held_out_arms(problem: Problem, shares: Floats, prices: Prices | None = None
     return HeldOutArms(scores, arm, fold, group)
 
 # %% ../../nbs/policy/problem.ipynb #44b78f17
-def budget_curve(problem: Problem) -> pd.DataFrame:
-    """Return the table of `Policy.curve`."""
+def budget_curve(problem: Problem, own: Solution) -> pd.DataFrame:
+    """Return the table of `Policy.curve`, in which one point is the policy's `own` solution."""
     if problem.held_out_support is not None:
         problem = replace(problem, support=problem.held_out_support)
     scores, free = problem.fitted.scores, replace(problem.objective, budget=None)
@@ -353,9 +366,15 @@ def budget_curve(problem: Problem) -> pd.DataFrame:
 
     least, most = spend_for(np.where(np.isfinite(gains), -free.costs, -np.inf)), spend_for(gains)
     rows = []
-    for budget in np.linspace(least, most, BUDGETS if most - least > 1e-9 * abs(most) else 1):
+    budgets = np.linspace(least, most, BUDGETS if most - least > 1e-9 * abs(most) else 1)
+    asked = min(np.inf if problem.known.budget is None else problem.known.budget, most)
+    place = abs(budgets - asked).argmin()
+    if len(budgets) > 2 and not np.isclose(budgets[place], asked):
+        place = place.clip(1, len(budgets) - 2)
+    budgets[place] = asked
+    for k, budget in enumerate(budgets):
         limited = replace(problem, known=replace(problem.known, budget=budget))
-        solved, measured = limited.solve(), limited.measured
+        solved, measured = own if k == place else limited.solve(), limited.measured
         blind = best_blind_lottery(solved.held_out, solved.shares, measured)[1]
         gain = gains_over(solved.held_out, measured, [problem.control]).table()
         rows.append(

@@ -186,7 +186,8 @@ def _groups_blocks(averages: Averages, variation: Variation) -> list[Block]:
     note = (
         "The spread is the standard deviation of the predicted effects"
         f"{', in percentage points' if binary else ''}. The slope of real effects on predicted "
-        "ones is 1 if the predictions are right on average, and 0 if they are noise."
+        "ones is 1 if the predictions are right on average, and 0 if they are noise. The p-value "
+        "is one-sided: it asks if the slope is above 0, so one clearly below has a p near 1."
     )
     table = Table.of(by_arm["arm"], columns, note, is_significant(by_arm))
     figure = _groups_figure(groups, by_arm, binary, variation.alpha)

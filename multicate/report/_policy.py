@@ -8,6 +8,7 @@ __all__ = ['MAX_SINGLE_ARMS', 'TITLE', 'policy_finding', 'policy_section', 'no_p
 # %% ../../nbs/report/policy.ipynb #4b4c9dda
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import asdict, replace
+from typing import Any
 
 import pandas as pd
 
@@ -297,7 +298,11 @@ def _budget_figure(
 
 
 def policy_section(
-    summary: StudySummary, policy: Policy, curve: pd.DataFrame | Absent, stands_alone: bool = False
+    summary: StudySummary,
+    policy: Policy,
+    curve: pd.DataFrame | Absent,
+    stands_alone: bool = False,
+    **sql_options: Any,
 ) -> Section:
     """Return a policy's rule, shares, gains and trade-offs, and its budget `curve`.
 
@@ -306,7 +311,9 @@ def policy_section(
     rule = rule_of(policy)
     points, arms = _gain_format(summary, rule).points, _arms_table(rule)
     with ignore_checks():  # the page tells of barred rows in its own words
-        rules, sql = (policy.rules(), attempt(policy.sql)) if rule.is_tree else ("", None)
+        rules, sql = (
+            (policy.rules(), attempt(policy.sql, **sql_options)) if rule.is_tree else ("", None)
+        )
     blocks = [
         *_rule_blocks(summary, rule, rules, sql),
         folded_if_long(_shares_table(rule)),

@@ -59,7 +59,8 @@ def _record(cls: type, fields: str = "", left_out: str = "") -> StoredType:
 MODELS = {
     "arms": _record(Arms, "labels levels spans factors cells"),
     "column": _record(
-        Column, "name kind categories typical gaps clock zone categorical range=extent pooled"
+        Column,
+        "name kind categories typical gaps clock zone categorical range=extent pooled boolean",
     ),
     "constant": _record(Constant, "value"),
     "stack": _record(PerArm, "models"),

@@ -185,7 +185,7 @@ class Column:
     `clock` marks a number that is a time of day, `zone` is a date's time zone, and `categorical`
     says that a category came as pandas's ``category`` type rather than as text. `extent` is the
     range of the encoded numbers, rounded outwards, where that is known. If it is `pooled`, the last
-    category stands for all that are not listed.
+    category stands for all that are not listed. `boolean` says that it held True and False.
     """
 
     name: Hashable
@@ -198,6 +198,7 @@ class Column:
     categorical: bool = False
     extent: tuple[float, float] | None = field(default=None, compare=False)
     pooled: bool = False
+    boolean: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         if len(self.categories) > MAX_CATEGORIES:  # formats 1 to 3 say so in no other way
@@ -344,6 +345,7 @@ def _learn_column(values: pd.Series, name: Hashable) -> tuple[Column, Floats]:
     numbers = _encode(values, column)
     seen = numbers[~np.isnan(numbers)]
     if kind != "category" and len(seen):
+        column = replace(column, boolean=pd.api.types.infer_dtype(values) == "boolean")
         extent = rounded_outwards(seen.min(), seen.max(), np.ptp(seen))
         column = replace(column, typical=float(np.median(microaggregated(seen))), extent=extent)
     if 0 < (spread := np.abs(seen - column.typical).max(initial=0)) < MIN_SPREAD:

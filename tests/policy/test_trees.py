@@ -13,7 +13,8 @@ from multicate import InputError
 from multicate.policy import _policy_tree, _tree_search
 from multicate.policy._policy_terms import PolicyTerms
 from multicate.policy._policy_tree import Split, Tree, bin_covariate, grow_tree, is_exact
-from multicate.policy._tree_text import tree_rules, tree_sql
+from multicate.policy._sql import tree_sql
+from multicate.policy._tree_text import tree_rules
 from multicate.study._covariates import learn_covariates, read_covariates
 
 
@@ -246,4 +247,4 @@ def test_sql_fails_loudly():
     with pytest.raises(InputError, match="NUL"):
         tree_sql(leaves, columns, ["a\0", "b"])
     with pytest.raises(InputError, match="dialect"):
-        tree_sql(leaves, columns, "ab", "mysql")
+        tree_sql(leaves, columns, "ab", "access")
