@@ -98,7 +98,7 @@ TRIAL = "--randomized --learner linear-r --covariates x --json"
 ARMS = f"--treatment arm --control none {TRIAL}"
 RUNS = {
     "": "analyze study.csv --outcome y --treatment arm --control none --learner linear-r "
-    "--randomized --json --out out",
+    "--all-covariates --randomized --json --out out",
     "scored": "predict out/model.multicate study.csv --out scored.csv",
     "card": f"analyze wide.csv {ARMS} --outcome y --at-most days=1 --depth 1 --intervals --by g "
     "--contrast 'a,b vs none' --quantiles 0.5 --received taken --keep-analysis --out card",

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ._evidence import Evidence
+from ..inference._averages import Scores
 from ..inference._held_out import FittedStudy, SequentialFit
-from ..inference._scoring import score_study
 from ..learners._interface import fit_of, set_fit
 from ..models._stacking import OutOfFold
 from ..nuisances._assignment import Assignment
@@ -161,7 +161,7 @@ def evidence_from_record(
     checks = [Check(**check) for check in record["checks"]]
     fitter = _fitter(record, study, nuisances)
     if (stored := record["scores"]) is None:
-        scores, checks = score_study(fitter, nuisances), _with_row_checks(checks, study, source)
+        scores, checks = Scores.of(study, nuisances), _with_row_checks(checks, study, source)
     else:
         scores = scores_from_fields(stored, study.take(stored["rows"]))
     fitted = FittedStudy(fitter, nuisances, scores, record["learner"], record["repeats"])

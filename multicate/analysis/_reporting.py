@@ -29,6 +29,7 @@ from ..inference._checklist import checks_table
 from ..inference._drivers import strongest
 from ..inference._factorial import read_contrasts
 from ..nuisances._nuisances import Fingerprint
+from ..policy._drift import rows_digest
 from ..policy._later import LaterStudy
 from ..policy._policy import Policy, rule_of
 from multicate.report._checks import (
@@ -320,7 +321,11 @@ def _pursued(outcomes: Mapping[Hashable, Evidence], policy: Policy) -> Hashable:
     rule = rule_of(policy)
     for name, evidence in outcomes.items():
         study = evidence.scores.study
-        if rule.origin == Fingerprint.of(study).rows and rule.arms == study.arms:
+        digest = rule.baseline and rule.baseline.digest
+        same = rule.origin == Fingerprint.of(study).rows
+        if rule.arms == study.arms and (
+            same or digest == rows_digest(evidence.fitted.modified.X, evidence.scores)
+        ):
             return name
     raise InputError(
         "The policy was learnt from another study. Make one with this analysis's policy()."

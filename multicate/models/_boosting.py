@@ -20,7 +20,7 @@ from scipy.special import expit, logit, softmax
 
 from ..runtime._errors import Floats, Ints, Rows
 from ..study._covariates import MAX_INDICATORS, Covariates
-from ..study._disclosure import microaggregated
+from ..study._disclosure import MIN_SHARING_ROWS, microaggregated
 from ..study._sampling import assign_folds, stratified_sample
 from ..study._study import Study
 
@@ -62,7 +62,12 @@ def _bin_rows(X: Covariates) -> Covariates:
     values, is_category = X.values, [column.kind == "category" for column in X.columns]
     if len(X) > 4 * BIN_ROWS:
         rows = np.random.default_rng(0).integers(len(X), size=BIN_ROWS)
-        values = np.vstack([values[rows], np.fmin.reduce(values), np.fmax.reduce(values)])
+        ends = (np.fmin.reduce(values), np.fmax.reduce(values))
+        shared = [
+            np.where(((values == end).sum(axis=0) >= MIN_SHARING_ROWS) | is_category, end, np.nan)
+            for end in ends
+        ]
+        values = np.vstack([values[rows], *shared * MIN_SHARING_ROWS])
     return Covariates(np.where(is_category, values, microaggregated(values)), X.columns)
 
 

@@ -80,13 +80,14 @@ class Identification(NamedTuple):
     poor: Bools
     least: Floats | None
     unseen: list[Unseen]
+    declared: Bools  # the arms whose lack is all in their known chances of zero
 
     def marks(self, part: Propensities) -> Bools:
         """Mark, for some rows, the arms whose mean outcome the data can tell.
 
         Known chances of zero are left to the scores, which may chain strata together.
         """
-        possible = ~_in_unseen_regions(part, self.unseen)
+        possible = ~_in_unseen_regions(part, self.unseen) | (self.declared & (part.r > 0))
         return np.asarray(
             ~self.poor | (possible if self.least is None else possible & (part.r > self.least))
         )
@@ -130,7 +131,9 @@ class Overlap:
     def rule(self) -> Identification:
         """The rule that says where each arm is identified."""
         least = np.maximum(self.least_chances, self.floor) if self.study.known is None else None
-        return Identification(np.array([check.warns for check in self.checks]), least, self.unseen)
+        poor = np.array([check.warns for check in self.checks])
+        declared = np.array([not check.message.startswith("Poor") for check in self.checks])
+        return Identification(poor, least, self.unseen, declared)
 
     @property
     def least_chances(self) -> Floats:

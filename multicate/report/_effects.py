@@ -7,7 +7,7 @@ __all__ = ['MAX_LISTED', 'MANY_ARMS', 'Averages', 'effects_finding', 'effects_ta
 
 # %% ../../nbs/report/effects.ipynb #2c37506b
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from multicate.report._model import (
     Span,
     Table,
     Text,
+    folded_if_long,
     sentences,
 )
 from ._numbers import ALPHA, NumberFormat, is_significant, p_texts, p_words
@@ -207,19 +208,22 @@ def effects_table(averages: Averages, note: Text = "") -> Table:
         "Effect": ["control", *effects["Effect"]],
         **{name: ["", *effects[name]] for name in ("95% interval", p_column)},
     }
-    if averages.unadjusted is not None:
-        plain = averages.unadjusted.loc[ate.index]
-        columns["Unadjusted"] = ["", *units.effects(plain["estimate"])]
     return Table.of(arms, columns, note, [False, *is_significant(ate)])
 
 
-def _saving_sentence(averages: Averages) -> str:
-    """Say what share of the variance the adjustment saved, in a trial."""
-    if averages.unadjusted is None or averages.summary.design == "observational":
-        return ""
-    saved = (1 - (averages.ate["se"] / averages.unadjusted["se"]) ** 2).mean()
-    change = f"{'saved' if saved >= 0 else 'added'} {abs(saved):.0%} of the unadjusted variance"
-    return f"Adjusting for the covariates {change}." if np.isfinite(saved) else ""
+def _unadjusted_table(averages: Averages, plain: pd.DataFrame) -> Table:
+    """Return the plain differences and, in a trial, the share of their variance that was saved."""
+    ate, units = averages.ranked(averages.ate), averages.units
+    plain = plain.loc[ate.index]
+    columns = {
+        "Unadjusted": units.effects(plain["estimate"]),
+        "95% interval": units.intervals(plain["lower"], plain["upper"]),
+    }
+    if averages.summary.design != "observational":
+        saved = 1 - (ate["se"] / plain["se"]) ** 2
+        columns["Variance saved"] = [f"{share:z.0%}" if pd.notna(share) else "" for share in saved]
+    note = "The plain differences of the same rows, with no adjustment for the covariates."
+    return Table.of(ate["arm"], columns, note)
 
 
 def _table_note(averages: Averages, with_trend: bool) -> str:
@@ -231,12 +235,11 @@ def _table_note(averages: Averages, with_trend: bool) -> str:
             f"Each interval holds for its own arm; the p-values allow for {count} comparisons."
         )
     means = "Rates" if binary else "Means"
-    narrowed = (averages.means["n"] < averages.scored_rows).any()
+    narrowed = "population" in averages.means and len(averages.narrowed)
     rows = "the rows that could have had the arms" if narrowed else "the whole study"
     notes.append(f"{means} are estimated for {rows}, so they may differ from the raw ones.")
-    if set(averages.ate["n"]) != set(averages.means["n"]):
+    if len(averages.narrowed) and set(averages.ate["n"]) != set(averages.means["n"]):
         notes.append("An effect that covers other rows is not quite the difference of two of them.")
-    notes.append(_saving_sentence(averages))
     if joint_p is not None:
         notes.append(f"The joint test that all the arms are alike gives {p_words(joint_p)}.")
     if with_trend and (trend_p := averages.trend_p) is not None and pd.notna(trend_p):
@@ -282,17 +285,18 @@ def effects_section(averages: Averages, exported: pd.DataFrame, curve: bool = Tr
         blocks.append(_forest_figure(averages))
     blocks.append(effects_table(averages, _table_note(averages, curve)))
     unit = ", in percentage points" if summary.binary else ""
-    columns = _effect_columns(ate, averages.units)
-    if averages.unadjusted is not None:
-        columns["Unadjusted"] = averages.units.effects(averages.unadjusted["estimate"])
     brief: list[Block] = [
         Paragraph(f"{title} on {summary.outcome}, against {summary.control}{unit}:"),
-        Table.of(map(str, ate["arm"]), columns),
-        *([Paragraph(saving)] if (saving := _saving_sentence(averages)) else []),
+        Table.of(map(str, ate["arm"]), _effect_columns(ate, averages.units)),
     ]
     data, files = {"ate": exported}, {"ate.csv": exported}
     if averages.unadjusted is not None:
-        data["unadjusted"] = averages.unadjusted
+        data["unadjusted"], plain = (
+            averages.unadjusted,
+            _unadjusted_table(averages, averages.unadjusted),
+        )
+        blocks.append(folded_if_long(plain))
+        brief.append(replace(plain, note=""))
     return Section("effects", title, blocks, title, brief, print_order=-1, data=data, files=files)
 
 # %% ../../nbs/report/effects.ipynb #fa569589

@@ -63,7 +63,7 @@ def warn_of_repeating_ids(rows: pd.DataFrame, spec: StudySpec, arm: Ints) -> Non
     for name, column in rows.items():
         if name in roles or column.dtype.kind in "bMm" or not isinstance(column.iloc[0], Hashable):
             continue
-        if column.dtype.kind == "f" and (column.iloc[:1000].dropna() % 1).any():
+        if column.dtype.kind == "f" and (column.iloc[:1000].dropna().to_numpy(float) % 1).any():
             continue
         with suppress(TypeError):  # a column of lists
             codes, distinct = pd.factorize(column)

@@ -104,11 +104,12 @@ def test_strata_remove_confounding_by_the_block():
     assert row["se"] == pytest.approx(np.sqrt((1 / 0.2 + 1 / 0.8) / 1000), rel=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:The nuisances were fitted in sample")
 def test_copies_of_a_row_add_no_information():
     few = FRAME[:200].assign(row=range(200))
     copied = few.loc[few.index.repeat(10)]
     assert np.allclose(
-        analyze(copied, groups="row").ate()["se"], analyze(few, groups="row").ate()["se"], rtol=0.05
+        *(analyze(rows, groups="row", cv="full").ate()["se"] for rows in (copied, few)), rtol=0.01
     )
 
 

@@ -1,7 +1,6 @@
 """Studies as people really have them give the right answer, or a warning that names the cause."""
 
 import json
-import re
 import warnings
 
 import numpy as np
@@ -14,7 +13,6 @@ from xgboost import XGBRegressor
 
 import multicate as mc
 from multicate import InputError, MulticateWarning
-from multicate.analysis._evidence import evidence_of
 from multicate.analysis._reporting import build_report
 from multicate.cli import main
 from multicate.cli._selection import meets
@@ -132,7 +130,7 @@ def test_an_arm_is_balanced_against_the_rows_that_could_have_had_it(lacking, tmp
     result = quick(drifting, strata="quarter", covariates=["x"])
     assert result.balance()["after"].abs().max() < 0.1 < result.balance()["before"].abs().max()
     assert result.checks().query("status == 'warning'")["check"].tolist() == ["overlap"]
-    assert "the effects leave them out" in words(result)
+    assert "The effects leave them out" in words(result)
     assert result.report(tmp_path / "page").read_text("utf-8").count("rows had no chance") == 1
 
 
@@ -144,54 +142,44 @@ def gap():
     return frame.assign(y=frame["y"] + (frame["arm"] == "a"))
 
 
-def test_a_gap_that_a_logit_cannot_see_is_barred_and_no_trim_is_offered(gap):
-    with pytest.warns(MulticateWarning, match=r"never seen where.*\(--where\)\. That"):
+def test_a_gap_that_a_logit_cannot_see_is_barred(gap):
+    with pytest.warns(MulticateWarning, match=r"never seen where.*leaves those rows out"):
         result = quick(gap, propensity_model=LogisticRegression())
     treated, inside = result.policy().assign(gap) == "a", gap["age"].between(45, 55)
     assert treated[inside].mean() == 0 < 0.97 < treated[~inside].mean()
     assert "get the best of the others, whatever the tree says" in repr(result.policy(depth=1))
 
 
-def test_a_gap_that_the_design_does_not_declare_is_not_said_to_be_left_out(gap):
-    assert "the effect is extrapolated" in words(quick(gap, propensity="randomized"))
+def test_a_gap_that_the_design_does_not_declare_is_left_out_too(gap):
+    assert "The effects leave them out" in words(quick(gap, propensity="randomized"))
 
 
-def test_the_trim_that_a_warning_offers_removes_rows_and_a_lower_one_warns():
+def test_a_trim_removes_rows_and_one_below_the_floor_warns():
     frame, rng = trial(2000), np.random.default_rng(1)
     frame["arm"] = np.where(rng.random(2000) < expit(4 * frame["x"]), "a", "none")
-    with pytest.warns(MulticateWarning, match="Poor overlap") as caught:
+    with pytest.warns(MulticateWarning, match="Poor overlap"):
         result = quick(frame, propensity_model=LogisticRegression())
-    offered = float(re.search(r"trim=([\d.]+)", str(caught[0].message))[1])
     with warnings.catch_warnings(action="error"):
-        assert result.ate(trim=offered)["n"][0] < 1500
+        assert result.ate(trim=0.05)["n"][0] < 1500
     with pytest.warns(MulticateWarning, match="Give a trim above the floor"):
         assert result.ate(trim=0.02)["n"][0] == 2000
 
 
 @pytest.mark.parametrize(("count", "check"), [(400, "rare categories"), (1200, "many categories")])
 def test_rare_categories_are_never_listed_as_passed(count, check):
-    frame = trial(2400).assign(town=[f"t{k % count}" for k in range(2400)])
+    frame = trial(6 * count).assign(town=[f"t{k % count}" for k in range(6 * count)])
     table = quick(frame, propensity="randomized").checks()
     found = table[table["check"].str.endswith("categories")]
     assert check in set(found["check"])
     assert set(zip(found["status"], found["subject"], strict=True)) == {("warning", "town")}
 
 
-def test_a_policy_keeps_an_arm_from_the_strata_that_never_had_it(lacking, tmp_path):
+def test_a_past_quarter_bars_no_arm_unless_it_is_a_covariate(lacking):
     rule = quick(lacking, strata="quarter", covariates=["x"]).policy()
-    mc.save(rule, tmp_path / "rule")
-    respelt = lacking.assign(quarter=lacking["quarter"].astype(float))
-    for given in (
-        rule.assign(lacking),
-        rule.allocate(lacking),
-        mc.load(tmp_path / "rule").assign(respelt),
-    ):
-        assert ((given == "b") == (lacking["quarter"] <= "2")).all()
-    with pytest.warns(MulticateWarning, match="lacks the column 'quarter'"):
-        rule.assign(lacking[["x"]])
-    lacking.to_csv(tmp_path / "rows.csv", index=False)
-    command("predict", tmp_path / "rule", tmp_path / "rows.csv", "--out", tmp_path / "out.csv")
-    assert (pd.read_csv(tmp_path / "out.csv")["recommended_arm"] == rule.assign(lacking)).all()
+    assert (rule.assign(lacking[["x"]]) == "b").all()
+    assert rule.verdict == "is not shown to pay"
+    by_site = quick(lacking, strata="quarter", covariates=["x", "quarter"]).policy()
+    assert ((by_site.assign(lacking) == "b") == (lacking["quarter"] <= "2")).all()
 
 
 def test_exclusions_that_no_column_shows_draw_a_warning(lacking):
@@ -343,7 +331,7 @@ def test_trimming_keeps_the_rows_where_both_arms_had_a_chance():
     frame["arm"] = np.where(rng.random(2000) < chance, "a", "none")
     result = quick(frame, propensity={"a": chance, "none": 1 - chance})
     kept = chance.between(0.1, 0.9).to_numpy()
-    row, scores = result.ate(trim=0.1).iloc[0], -np.diff(evidence_of(result).scores.values[kept])
+    row, scores = result.ate(trim=0.1).iloc[0], -np.diff(result.scores[kept])
     assert row["n"] == kept.sum()
     assert (row["estimate"], row["se"]) == pytest.approx(
         (scores.mean(), scores.std(ddof=1) / kept.sum() ** 0.5)
@@ -391,6 +379,7 @@ def command(*words):
 def analyzed(frame, folder, *options):
     frame.to_csv(folder / "study.csv", index=False)
     roles = "--outcome y --treatment arm --control none --learner constant --json --repeats 1"
+    roles += " --all-covariates"
     return json.loads(
         command("analyze", folder / "study.csv", *roles.split(), "--out", folder, *options)
     )
@@ -483,18 +472,18 @@ def test_a_trace_of_misfit_does_not_make_years_of_schooling_a_site(reference, se
     assert Assignment(study, NuisanceSettings(stack=True, random_state=seed)).site is None
 
 
-def test_penns_sixth_arm_keeps_to_its_quarters_and_each_rule_has_its_own_gain(reference):
+def test_penns_sixth_arm_is_compared_in_its_quarters_and_each_rule_has_its_own_gain(reference):
     frame = pd.read_csv(reference("data/penn_jae.dat"), sep=r"\s+")
     frame["quarter"] = frame.filter(regex=r"^q\d").idxmax(axis=1)
     frame = frame.rename(columns={"inuidur1": "y", "tg": "arm"})
     names = ["female", "black", "dep", "recall", "agelt35", "agegt54", "lusd"]
     settings = {"covariates": names, "strata": "quarter", "learner": mc.LinearRLearner()}
     result = quick(frame, 0, minimize=True, **settings)
-    sixth, late = result.ate().iloc[-1], frame["quarter"] > "q4"
+    sixth = result.ate().iloc[-1]
     assert (sixth["n"], sixth["se"]) == (9601, pytest.approx(0.34, abs=0.02))
     assert result.checks().query("status == 'warning'")["check"].tolist() == ["overlap"]
     rules = [result.policy(depth=depth) for depth in (None, 2, 4)]
-    assert not any((rule.assign(frame)[late] == 6).any() for rule in rules)
+    assert not any(rule.barred for rule in rules)
     assert len({rule.evaluation["estimate"].iloc[-2].round(3) for rule in rules}) == 3
 
 

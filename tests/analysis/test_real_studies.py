@@ -64,7 +64,9 @@ def test_actg175(reference):
     frame = pd.read_csv(reference("data/actg175.txt"), sep=" ")
     expected = {1: (67.0, 8.9), 2: (35.9, 8.2), 3: (38.2, 8.4)}
     assert check(frame, ("cd420", "arms"), ACTG, expected, 0.1) == []
-    assert suspects_in(frame, "cd420", "arms") == {"id": ["pidnum"], "arm": ["treat"]}
+    assert suspects_in(frame, "cd420", "arms") == {"arm": ["treat"]}
+    with pytest.raises(mc.InputError, match="'pidnum' is an id"):
+        mc.analyze(frame, "cd420", "arms", exclude=[])
 
 
 def test_social_pressure(reference):

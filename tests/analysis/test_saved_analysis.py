@@ -16,6 +16,7 @@ from sklearn.linear_model import LogisticRegression
 
 import multicate as mc
 from multicate.analysis._evidence import evidence_of
+from multicate.analysis._reporting import _pursued
 from multicate.analysis._saving import saved_analysis
 from multicate.cli import main
 from multicate.inference._averages import Scores
@@ -177,7 +178,7 @@ def test_an_old_policy_still_belongs_to_its_old_analysis(name):
     result, policy = (
         mc.load(STUDIES / f"v3/{name}.{part}.multicate") for part in ("analysis", "policy")
     )
-    assert rule_of(policy).origin == rule_of(result.policy()).origin
+    assert _pursued({name: evidence_of(result)}, policy) == name
 
 
 @pytest.mark.parametrize("frequency", [None, "count"])

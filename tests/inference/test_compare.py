@@ -31,11 +31,15 @@ def analyze(frame=FRAME, **arguments):
     return mc.analyze(frame, "y", "arm", exclude=[], **quick | arguments)
 
 
-def values(result, learners):
+def values_in_study_order(result, learners):
     return held_out_values(
         evidence_of(result).fitted,
         list(_with_baseline(evidence_of(result).fitted, learners).values()),
     )
+
+
+def values(result, learners):
+    return values_in_study_order(result, learners)[:, evidence_of(result).source.given_order]
 
 
 @pytest.fixture(scope="module")

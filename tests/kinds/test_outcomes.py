@@ -232,6 +232,7 @@ def test_a_scorecard_fits_the_propensities_once_and_changes_no_estimate(
     fits, stack = [], _assignment.stack_propensities
     monkeypatch.setattr(_assignment, "stack_propensities", lambda *a: fits.append(1) or stack(*a))
     outcomes, rows = ["whole", TIME, mc.Incomplete("y", ["early"])], frame[:900]
+    rows = rows.assign(frail=rows["frail"] + rows.index / 1e6)  # rows that tie may swap folds
     options = QUICK | {"repeats": repeats, "learner": mc.LinearRLearner()}
     card = mc.scorecard(rows, outcomes, "drug", minimize=["whole"], exclude=[], **options)
     assert (len(fits), list(card), card["y"].covariates) == (

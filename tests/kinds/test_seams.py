@@ -52,7 +52,7 @@ def test_a_new_outcome_reaches_every_learner(kind, added):
 
 def test_held_out_fits_complete_the_outcome_from_their_own_rows(added):
     before, frame = evidence_of(added["result"]).fitted.steps, added["frame"].copy()
-    frame.loc[before[-1].test, "y"] *= -5
+    frame.loc[evidence_of(added["result"]).study.index[before[-1].test], "y"] *= -5
     result = mc.analyze(frame, added["ColumnWithGaps"]("y"), "arm", "none", ["x"], n_jobs=1)
     for old, new in zip(before, evidence_of(result).fitted.steps, strict=True):
         assert np.array_equal(old.values, new.values)
@@ -74,14 +74,14 @@ def test_a_new_check_reaches_the_page(added, tmp_path):
 @pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
 def test_analyses_on_threads_keep_their_own_warnings():
     def warned(name):
-        frame = pd.concat(trial(), axis=1).assign(**{name: range(600)})
+        frame = pd.concat(trial(), axis=1).assign(**{name: lambda rows: 2 * rows["y"]})
         quick = {"learner": mc.ConstantLearner(), "outcome_model": LinearRegression()}
         result = mc.analyze(
             frame, "y", "arm", "none", propensity="randomized", n_jobs=2, exclude=[], **quick
         )
         return [check.subject for check in evidence_of(result).checks if check.warns]
 
-    before, names = warnings.showwarning, [f"id_{k}" for k in range(6)]
+    before, names = warnings.showwarning, [f"copy_{k}" for k in range(6)]
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(warned, names)) == [[name] for name in names]
     assert warnings.showwarning is before

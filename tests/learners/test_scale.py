@@ -172,7 +172,7 @@ def test_weights_and_clusters_reach_the_rows_beyond_the_sample(as_if_large):
 def test_bins_from_a_sample_keep_rare_values_apart(as_if_large):
     as_if_large()
     rows = np.arange(20_000)
-    X = learn_covariates(pd.DataFrame({"flag": rows < 2, "kind": np.where(rows < 2, "rare", "x")}))
+    X = learn_covariates(pd.DataFrame({"flag": rows < 5, "kind": np.where(rows < 2, "rare", "x")}))
     binned = _boosting.tree_matrix(X).get_data().toarray()
     assert (binned[0] != binned[-1]).all()
 
@@ -195,10 +195,10 @@ def test_two_folds_need_many_rows_and_many_units_in_every_arm(rows, rare, per_cl
 
 def test_a_text_column_of_many_values_becomes_a_bounded_number_of_features():
     X, y, t = trial(100_000)
-    X["note"] = "id " + X.index.astype(str)
+    X["note"] = "note " + (X.index // 5).astype(str)
     model = mc.TLearner(control="none", outcome_model=LinearRegression())
     with pytest.warns(mc.MulticateWarning) as warned:
         model.fit(X, y, treatment=t)
-    assert "100,000 distinct values" in str(warned[0].message)
+    assert "20,000 distinct values" in str(warned[0].message)
     assert model.fit_.effects.values.models[0].estimator.n_features_in_ == 102
     assert model.predict(X[:1000]).mean().to_dict() == pytest.approx({"a": 1, "b": 3}, abs=0.05)

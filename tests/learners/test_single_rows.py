@@ -256,7 +256,7 @@ def test_a_policy_on_modifiers_bars_an_arm_that_some_like_rows_could_not_have(de
     known = pd.DataFrame({"drug": chance, "none": 1 - chance})
     learner = mc.LinearRLearner()
     found = mc.analyze(
-        frame, "y", "arm", "none", None, learner, known, modifiers=["region", "x"], cv=2
+        frame, "y", "arm", "none", None, learner, known, exclude=[], modifiers=["region", "x"], cv=2
     )
     given = found.policy(depth=depth).assign(NEW[["region", "x"]]) == "drug"
     assert given[NEW["region"] != "north"].all()
@@ -285,7 +285,15 @@ def test_the_commands_carry_intervals_modifiers_and_reasons(tmp_path):
 
     X.assign(y=Y, arm=ARM)[:600].to_csv(study := tmp_path / "study.csv", index=False)
     options = ["--outcome=y", "--treatment=arm", "--control=none", "--randomized", "--learner=dr"]
-    analysis = ["analyze", study, *options, "--out", tmp_path / "out", "--intervals"]
+    analysis = [
+        "analyze",
+        study,
+        "--all-covariates",
+        *options,
+        "--out",
+        tmp_path / "out",
+        "--intervals",
+    ]
     assert "no covariate" in run(*analysis, "--modifiers=y", code=2).stderr
     printed = json.loads(run(*analysis, "--modifiers=X,region", "--json").stdout)
     assert [row["arm"] for row in printed["rows"]] == ["a", "b", "none"]

@@ -96,8 +96,9 @@ def test_one_warning_names_the_arm_the_place_and_the_remedy(values, lacking, whe
     assert set(table["unseen_where"][1].split(" or ")) == set(where.split(" or "))
     assert np.allclose(table["unseen"], [0, frame["c"].isin(lacking).mean(), 0])
     assert f"arm 'b': never seen where {table['unseen_where'][1]} (" in said
-    assert "changes the population" in said
-    assert (result.ate()["n"] == len(frame)).all()
+    assert "leaves those rows out" in said
+    assert result.ate()["n"].tolist() == [len(frame), (~frame["c"].isin(lacking)).sum()]
+    assert result.ate()["population"].tolist() == ["all rows", "rows that could have had 'b'"]
 
 
 @pytest.mark.parametrize("propensity", [None, "randomized"])
@@ -186,8 +187,6 @@ RNG = np.random.default_rng(1)
 @pytest.mark.parametrize(
     ("name", "values", "words"),
     [
-        ("row", np.arange(1800), "an id"),
-        ("customer_id", RNG.choice(10**9, 1800), "an id"),
         ("code", t.map({"none": 7, "a": 3, "b": 5}), "The arm is"),
         ("label", t.str.upper(), "The arm is"),
         ("sent", np.where(t == "none", np.nan, X["x"]), "The arm is"),
@@ -203,10 +202,10 @@ def test_suspect_covariates_are_named(name, values, words):
     assert f"the column {name!r}" in said[0]
 
 
-def test_ids_in_text_and_a_binary_outcomes_source():
-    table = pd.DataFrame({"who": [f"p{i}" for i in range(600)], "amount": y[:600]})
+def test_a_binary_outcomes_source():
+    table = pd.DataFrame({"amount": y[:600]})
     study = make_study(table, y[:600] > 2, t[:600])
-    assert leaking_covariates(study) == {"id": ["who"], "outcome": ["amount"]}
+    assert leaking_covariates(study) == {"outcome": ["amount"]}
 
 
 def test_ordinary_columns_pass():

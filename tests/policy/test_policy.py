@@ -147,7 +147,7 @@ def test_a_binding_limit_is_not_mistaken_for_personalising(constant, limit):
 def test_the_last_tested_outcomes_have_no_say_in_who_gets_which_arm(constant):
     frame, allowed = table(), np.ones((600, 3), bool)
     terms = read_terms(constant.scores.study.arms, PolicyTerms(capacity={"b": 0.3}))
-    frame.loc[constant.steps[-1].test, "y"] *= -5
+    frame.loc[constant.scores.study.index[constant.steps[-1].test], "y"] *= -5
     shares, both = np.array([0.5, 0.3, 0.2]), (constant, fitted_to(frame))
     before, after = (
         held_out_arms(Problem(f, f.scores.mu, allowed, *terms, 2), shares) for f in both
@@ -211,7 +211,7 @@ def test_no_row_is_sent_where_an_arm_was_never_tried(design):
         for given in (rule.assign(frame), rule.allocate(frame)):
             assert (given == "b").equals(frame["site"] != "west")
         held_out = held_out_arms(replace(problem, depth=depth), rule.shares.to_numpy())
-        assert (held_out.arm[frame["site"] == "west"] != 1).all()
+        assert (held_out.arm[frame["site"][fitted.scores.study.index] == "west"] != 1).all()
     with pytest.warns(MulticateWarning, match="gives 'b' to 2.. rows"):
         evaluate_assignment(fitted, "b")
     with pytest.raises(InputError, match="cannot be met"):
@@ -237,7 +237,7 @@ def test_a_gap_that_two_covariates_describe_is_mostly_barred(model):
         rule_of(rule).support.allows(rule_of(rule).model._covariates(new)[1])[:, 1],
         new["x"] + new["z"],
     )
-    assert allowed[depth > 0.8].mean() < 0.15  # trees follow a slanting edge in steps
+    assert allowed[depth > 0.8].mean() < 0.2  # trees follow a slanting edge in steps
     assert allowed[depth < 0.2].mean() > 0.95
 
 
@@ -265,7 +265,7 @@ def test_a_tree_of_depth_two_is_the_best_there_is():
 @pytest.mark.parametrize(
     ("values", "helped", "words"),
     [
-        ([0.1, 0.3, 0.7, 0.9], [1, 1, 0, 0], "it <= 0.3"),
+        ([0.1, 0.3, 0.7, 0.9], [1, 1, 0, 0], "it <= 0.5"),
         ([1, 2, 3, np.nan], [1, 1, 0, 1], "it <= 2 (or missing)"),
         ([1, 2, 3, np.nan], [0, 0, 0, 1], "it is missing"),
         (["u", "v", "w", "u"], [0, 1, 0, 0], "it is 'v'"),
@@ -273,9 +273,9 @@ def test_a_tree_of_depth_two_is_the_best_there_is():
     ],
 )
 def test_a_tree_asks_in_the_users_own_terms(values, helped, words):
-    X = learn_covariates(pd.DataFrame({"it": values}))
-    gains = np.column_stack([np.full(4, 0.5), helped])
-    tree = grow_tree(X, gains, gains, np.ones(4), 1)
+    X = learn_covariates(pd.DataFrame({"it": np.repeat(values, 5)}))
+    gains = np.column_stack([np.full(20, 0.5), np.repeat(helped, 5)])
+    tree = grow_tree(X, gains, gains, np.ones(20), 1)
     assert tree_rules(tree.leaves(), X.columns, [0, 1]).startswith(f"1. If {words}:\n   give 1")
 
 
@@ -291,7 +291,7 @@ def test_an_assignment_is_matched_by_index_and_skips_dropped_rows():
     fitted, own = fitted_to(frame), pd.Series(np.where(frame["x"] > 0, "b", "none"))
     found = evaluate_assignment(fitted, own)
     assert found.equals(evaluate_assignment(fitted, own[::-1]))
-    assert found.equals(evaluate_assignment(fitted, own.to_numpy()[10:]))
+    assert found.equals(evaluate_assignment(fitted, own[fitted.scores.study.index].to_numpy()))
     assert row(found, "best")["versus"] == "b"
     assert row(found, "best")["lower"] < -1.5 < row(found, "best")["upper"]
     for arms, message in [

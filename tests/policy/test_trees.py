@@ -144,7 +144,7 @@ def test_a_least_size_is_a_count(min_leaf):
 
 def test_rules_merge_a_columns_conditions_and_give_rows_and_gains():
     frame = pd.DataFrame({"x": [1, 2, 3, 4, 5, np.nan], "home": list("uuvwuv")})
-    X = learn_covariates(frame)
+    X = learn_covariates(pd.concat([frame] * 5)).take(slice(6))
     none, offer = Tree(np.array([1.0, 0.0])), Tree(np.array([1.0, 1235.0]))
     by_home = Tree(none.values, Split(1, 0.0), (offer, none))
     upper = Tree(none.values, Split(0, 4.0), (by_home, offer))

@@ -207,13 +207,13 @@ def test_ordered_levels_get_a_dose_response_curve():
 
 
 def test_the_page_carries_silenced_warnings_and_the_sensitivity(tmp_path):
-    rows = frame().assign(id=range(600))
+    rows = frame().assign(copy=lambda rows: 2 * rows["y"])
     rows = rows[(rows["arm"] != "b") | (rows["x"] < 0)]
     rows.loc[rows.index[rows["arm"] == "a"][:60], "y"] = np.nan
     with warnings.catch_warnings(action="ignore"):
         result = quick(rows, propensity=None, propensity_model=LogisticRegression())
         html = result.report(tmp_path / "new" / "page.html").read_text(encoding="utf-8")
-    for doubt in ("Seemingly an id", "Poor overlap for arm", "The outcome is missing for"):
+    for doubt in ("all but determined", "Poor overlap for arm", "The outcome is missing for"):
         assert doubt in html
         assert doubt in result._repr_html_()
     assert "poor overlap" in html

@@ -145,7 +145,7 @@ def test_a_scored_file_can_be_scored_again(folder, expected):
     ],
 )
 def test_what_pandas_loses_draws_a_warning(cells, warning, tmp_path):
-    text = "id;x\n" + "".join(f"1;{cell}\n" for cell in cells.split())
+    text = "id;x\n" + "".join(f"1;{cell}\n" for cell in cells.split() * 5)
     (tmp_path / "in.csv").write_text(text)
     table = FileTable(tmp_path / "in.csv", ["id", "x"], ReadOptions(decimal="comma"), print)
     X = learn_covariates(table.read("x").to_frame())

@@ -77,7 +77,7 @@ def test_a_committed_file_predicts_as_it_did(path, tmp_path):
         assert clone(model).get_params()["random_state"] == 0
     multicate.save(model, tmp_path / "again")
     resaved = SCRIPT["observe"](multicate.load(tmp_path / "again"), SCRIPT["read_rows"]())
-    assert resaved.items() <= seen.items()
+    np.testing.assert_equal(resaved, {name: seen[name] for name in resaved})
 
 
 @pytest.mark.parametrize("name", ["t", "policy", "m"])
@@ -185,7 +185,7 @@ def test_a_fresh_fit_is_stored_whole_and_predicts_identically(name, fresh, tmp_p
     assert vars(loaded).keys() == stored
     assert repr(loaded) == repr(model)
     for some in (rows, rows[:1], SCRIPT["read_rows"]()):
-        assert SCRIPT["observe"](loaded, some) == SCRIPT["observe"](model, some)
+        np.testing.assert_equal(SCRIPT["observe"](loaded, some), SCRIPT["observe"](model, some))
 
 
 @pytest.mark.parametrize("name", SCRIPT["samples"]())

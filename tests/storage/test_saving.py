@@ -85,7 +85,9 @@ def plain():
 @pytest.fixture(scope="module")
 def result():
     frame = X.assign(y=y + X["x"] * (t == "a") * 4, arm=t)
-    return mc.analyze(frame, "y", "arm", "none", None, mc.TLearner(), "randomized", cv=2, n_jobs=1)
+    return mc.analyze(
+        frame, "y", "arm", "none", None, mc.TLearner(), "randomized", exclude=[], cv=2, n_jobs=1
+    )
 
 
 def again(model, path):
@@ -141,7 +143,7 @@ STORED = [
         ' ["treatment", ["arms", {"dict": [["name", "t"]]}]], ["design", ["randomized", {"dict": '
         '[["strata", "s"], ["groups", null], ["weights", null], ["frequency", null]]}]], '
         '["control", 0], ["covariates", ["x"]], ["modifiers", null], ["minimize", true], '
-        '["received", null]]}}',
+        '["received", null], ["exclude", null]]}}',
         StudySpec.of(mc.Incomplete("y"), "t", strata="s", control=0, covariates="x", minimize=True),
     ),
     ('{"index": {"cells": ["a", 1]}}', pd.Index(["a", 1])),
@@ -411,7 +413,9 @@ def test_a_policy_comes_back_whole(depth, path, result):
 def test_a_policy_shows_its_labels_as_text():
     frame = X.assign(y=y, arm=t.replace({"b": "<b>$5 or $9"}))
     settings = {"outcome_model": LinearRegression(), "cv": 2, "n_jobs": 1}
-    found = mc.analyze(frame, "y", "arm", "none", None, mc.TLearner(), "randomized", **settings)
+    found = mc.analyze(
+        frame, "y", "arm", "none", None, mc.TLearner(), "randomized", exclude=[], **settings
+    )
     shown = found.policy()._repr_html_()
     assert "&lt;b&gt;$5 or $9" in shown
     assert "<b>" not in shown

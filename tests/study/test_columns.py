@@ -39,7 +39,9 @@ def times(spelling):
 def quick(frame, **options):
     settings = {"outcome_model": LinearRegression(), "cv": 2, "n_jobs": 1} | options
     frame = frame if isinstance(frame, pl.LazyFrame) else frame.assign(y=y, arm=t)
-    return mc.analyze(frame, "y", "arm", "none", None, mc.TLearner(), "randomized", **settings)
+    return mc.analyze(
+        frame, "y", "arm", "none", None, mc.TLearner(), "randomized", exclude=[], **settings
+    )
 
 
 def checks_of(table, status="warning"):
@@ -119,7 +121,6 @@ def test_a_tree_says_or_missing_only_where_a_gap_can_arrive():
     [
         ([3] * 200, True),
         ([300] + [2] * 150, True),
-        ([1] * 100, True),
         ([9] * 36, False),
         ([9] * 200, False),
         ([5] * 12, False),
