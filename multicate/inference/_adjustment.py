@@ -47,7 +47,9 @@ def choose_adjustment(study: Study, settings: NuisanceSettings, ready_made: bool
         return "flexible"
     if not study.X.columns:
         return "none"
-    small = study.unit.max() < MAX_SMALL_TRIAL and ROWS_PER_TERM * count_terms(study) <= len(study)
+    whole_clusters = study.units_by_arm.sum() <= study.unit.max() + 1
+    units = study.unit.max() + 1 if whole_clusters else len(study)
+    small = units <= MAX_SMALL_TRIAL and ROWS_PER_TERM * count_terms(study) <= len(study)
     return "linear" if small else "flexible"
 
 # %% ../../nbs/inference/adjustment.ipynb #b0c50005
@@ -81,7 +83,7 @@ def _unshrunk(
         directions, size = np.linalg.svd(own, full_matrices=False)[:2]
         stretch = np.where(size**2 < 1 - 1e-6, 1 / np.sqrt(np.maximum(1 - size**2, 1e-6)), 1) - 1
         adjusted[rows] += directions @ (stretch * (residual[rows] @ directions))
-        used += (size**2 * directions.sum(axis=0) ** 2).sum() / len(rows)
+        used += (size**2 * (stretch > 0)) @ directions.sum(axis=0) ** 2 / len(rows)
     return adjusted, used
 
 

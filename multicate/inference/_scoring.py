@@ -52,9 +52,10 @@ def scores_and_curve(
         rows, y = np.flatnonzero(study.weight > 0), study.outcome.response(fitter)
         arrays = nuisances.r[rows], fitter.mu.values[rows], fitter.response[rows]
         training = fitter.training.take(rows) if study.outcome.link == "logit" else None
-        scores = linear_scores(
-            Scores.unadjusted(study.take(rows), rows, *arrays), y[rows], adjustment, training
-        )
+        local = Scores.unadjusted(study.take(rows), rows, *arrays)
+        if adjustment == "none" and study.exposure.at_arms:
+            local = Scores.plain(local.study, rows, local.r, local.response)
+        scores = linear_scores(local, y[rows], adjustment, training)
     if study.exposure.at_arms:
         confounded = adjustment == "none" and study.known is None
         return scores if confounded else with_identification(

@@ -71,7 +71,7 @@ def _range_ends(cells: ValueCells, first: int, last: int) -> tuple[float, float]
     """Return the ends of a run of sorted values, rounded if they are the values of few rows."""
     low, high = float(cells.low[first]), float(cells.high[last])
     rounded = rounded_outwards(low, high, (high - low) / 10)
-    is_shared = cells.rows[[first, last]] >= MIN_SHARING_ROWS
+    is_shared = ((cells.rows >= MIN_SHARING_ROWS) & (cells.low == cells.high))[[first, last]]
     return low if is_shared[0] else rounded[0], high if is_shared[1] else rounded[1]
 
 

@@ -180,7 +180,7 @@ def _weights(column: pd.Series) -> Floats:
     if weight.max() == 0:
         raise InputError("Every weight is 0. Give positive weights, or none.")
     weight = weight / weight.max()
-    return np.asarray(weight / weight[weight > 0].mean())
+    return np.asarray(weight / np.sort(weight[weight > 0]).mean())
 
 # %% ../../nbs/study/study.ipynb #186d8720
 def require_counts(

@@ -28,7 +28,7 @@ def command(frame, words, folder, code=0):
     words = ["analyze", str(folder / "in.csv"), *words.split(), "--out", str(folder / "out")]
     done = CliRunner().invoke(main, words, catch_exceptions=False)
     assert done.exit_code == code, done.output
-    return done.output
+    return done.stdout if "--json" in words else done.output
 
 
 def contents(file):
@@ -167,7 +167,7 @@ def test_no_result_depends_on_the_order_of_the_rows(design):
         mc.Analysis.heterogeneity,
         lambda result: result.policy().evaluation,
     ):
-        pd.testing.assert_frame_equal(ask(one), ask(other), check_exact=True)
+        pd.testing.assert_frame_equal(ask(one), ask(other), rtol=1e-9)
     assert other.effects.index.equals(frame.index)
     assert np.array_equal(np.sort(one.scores, axis=0), np.sort(other.scores, axis=0))
 

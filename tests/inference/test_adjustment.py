@@ -76,7 +76,7 @@ def test_a_yes_or_no_is_standardised():
 
 @pytest.mark.parametrize("outcome", [mc.Survival("days", "died", 6), mc.Incomplete("patchy")])
 def test_other_outcomes_have_no_seed_and_survive_saving(outcome, tmp_path):
-    frame = trial(200).assign(days=lambda rows: rows["y"] + 4, died=lambda rows: rows.index % 3 > 0)
+    frame = trial(200).assign(days=lambda rows: rows["y"] + 5, died=lambda rows: rows.index % 3 > 0)
     frame["patchy"] = frame["y"].where(frame.index % 5 > 0)
     one, other = (analyze(frame, outcome, random_state=seed) for seed in (0, 1))
     mc.save(other, tmp_path / "study")
