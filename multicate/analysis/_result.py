@@ -411,8 +411,8 @@ class Analysis(AverageEffects[Evidence]):
             The correlation between its two influences; 1 is the worst case.
         alpha : float
             As for `ate`, whose interval is the one for shares of 0.
-        by, among
-            The subgroups, and the arm whose recipients are averaged over, as `ate` takes them.
+        by, among, population
+            The subgroups, and the rows that are averaged over, as `ate` takes them.
 
         Returns
         -------
@@ -420,7 +420,8 @@ class Analysis(AverageEffects[Evidence]):
             A row for each ``arm``, with ``versus`` and ``estimate``. A confounder with both shares
             at ``robustness`` could bring the estimate to zero, and at ``robustness_interval`` its
             interval. The supposed one, with ``outcome_share`` and ``treatment_share``, moves the
-            estimate by at most ``bias``, which widens the interval to ``lower`` and ``upper``.
+            estimate by at most ``bias``, which widens the interval to ``lower`` and ``upper``. A
+            yes/no outcome also has the risk ratio's ``e_value`` and ``e_value_interval``.
         """
         keys, contrasts = arm_pairs(self._evidence, versus)
         groups, effects = estimate(

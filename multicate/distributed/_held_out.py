@@ -30,7 +30,7 @@ from ..learners._fitted import clip_effects
 from ..models._estimators import Model, average_models
 from ..nuisances._overlap import Overlap
 from ..runtime._errors import Floats, InputError
-from ..study._study import Study
+from ..study._study import MIN_UNITS, Study
 
 # %% ../../nbs/distributed/held_out.ipynb #5799e525
 def _earlier_rows(rows: pd.DataFrame, split: HashFolds, k: int) -> pd.DataFrame:
@@ -72,8 +72,8 @@ def _predicted(
     return HeldOutPredictions(scores, values, fold, control)
 
 
-def _only_tested(part: HeldOutPredictions) -> HeldOutPredictions:
-    rows = part.fold >= FIRST_TESTED
+def _only_tested(part: HeldOutPredictions, identified: bool) -> HeldOutPredictions:
+    rows = (part.fold >= FIRST_TESTED) & (part.scores.reach.all(axis=1) | (not identified))
     return replace(
         part, scores=part.scores.take(rows), values=part.values[rows], fold=part.fold[rows]
     )
@@ -111,5 +111,7 @@ class ClusterFit:
 
     def calibration(self, alpha: float) -> pd.DataFrame:
         """Return the table of `Analysis.heterogeneity`."""
-        parts = self.tested.each(_only_tested)
+        parts = self.tested.each(_only_tested, True)
+        if parts.total(lambda part: part.scores.study.units_by_arm).min() < 2 * MIN_UNITS:
+            parts = self.tested.each(_only_tested, False)
         return calibration_in_parts(parts, self.table.blank.arms, self.control, alpha)

@@ -81,6 +81,11 @@ class Survival(OutcomeKind):
         horizon; or the chance of no event by then.
     event : label, optional
         The status that marks an event, if it is coded in any other way.
+    blank_is_censored : bool
+        Whether a blank status means that no event was seen. Otherwise a few such rows are left
+        out, and more are refused.
+    received : column name, optional
+        The arm that each row took, on which censoring may depend. `analyze` fills it in.
     """
 
     status: Hashable

@@ -26,6 +26,7 @@ NOT_OFFERED = {
         "propensity_model",
         "nuisances",
         "repeats",
+        "adjustment",
         "frequency",
         "intervals",
         "modifiers",

@@ -37,6 +37,8 @@ def run(tmp_path, monkeypatch):
             Path(file).write_bytes(content)
         named = ["--control", control] if control is not None else []
         basic = ["--outcome", "y", "--treatment", "arm", "--learner", "constant", "--out", "out"]
+        if not any(word.startswith(("--covariates", "--exclude")) for word in options):
+            basic.append("--all-covariates")
         return CliRunner().invoke(main, ["analyze", file, *basic, *named, *options], content)
 
     return analyze
@@ -102,7 +104,7 @@ def test_it_says_what_it_understood(asked):
     request, printed = asked("--exclude", "LATER", frame=frame.to_csv().encode())
     assert request.spec.covariates == ("x", "z", "when")
     for words in [
-        "these are used: x, z, when. Each must predate the treatment",
+        "These are the covariates: x, z, when. Each must predate the treatment",
         "Read 300 rows from in.csv",
         "when covariate date 2024-03-01 to 2024-03-01",
         f"none {(t.drop(1) == 'none').sum()} control",

@@ -44,7 +44,7 @@ def result():
     settings = {"outcome_model": LinearRegression(), "cv": 2, "n_jobs": 1}
     frame = X.assign(y=y, arm=t)
     return mc.analyze(
-        frame, "y", "arm", "none", None, mc.LinearRLearner(), "randomized", **settings
+        frame, "y", "arm", "none", None, mc.LinearRLearner(), "randomized", exclude=[], **settings
     )
 
 
@@ -106,6 +106,7 @@ def test_it_reads_new_rows_as_analyze_read_the_study(run):
     study = X[["x", "code"]].assign(x=(X["x"] + 9).round(3), member=["ja", "nein"] * 150)
     study.assign(y=y, arm=t).to_csv("study.csv", sep=";", decimal=",", index=False)
     roles = ["--outcome", "y", "--treatment", "arm", "--control", "none", "--randomized"]
+    roles.append("--all-covariates")
     fit = [
         "analyze",
         "study.csv",

@@ -275,7 +275,7 @@ def test_the_averages_agree_with_one_machine_s_own_fit(client):
         rows, exclude=[], **study, learner=multicate.ConstantLearner(), n_jobs=1
     ).ate()
     assert (abs(ours["estimate"] - theirs["estimate"]) < 0.6 * theirs["se"]).all()
-    assert np.allclose(ours["se"], theirs["se"], rtol=0.15)
+    assert np.allclose(ours["se"], theirs["se"], rtol=0.15), (ours.to_string(), theirs.to_string())
 
 
 def coarse(n=4000):
@@ -422,15 +422,18 @@ def test_the_checks_are_those_in_memory_or_say_that_they_were_not_run(homes):
     assert ("weights as counts", "not run") in ours
 
 
+@pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
 def test_doubtful_columns_get_the_warnings_that_they_get_in_memory(client):
-    rows = people(1500)[["y", "arm"]].dropna().reset_index(names="customer_id")
-    rows = rows.assign(leak=2 * rows["y"], note=[f"n{k % 1200}" for k in range(len(rows))])
-    spec = StudySpec.of("y", "arm")
+    rows = people(1500)[["y", "arm"]].dropna().reset_index(drop=True)
+    rows = rows.assign(leak=2 * rows["y"], note=[f"n{k % 400}" for k in range(len(rows))])
+    spec = StudySpec.of("y", "arm", exclude=[])
+    with pytest.raises(InputError, match="'customer_id' is an id"):
+        read_dask_study(client, dd.from_pandas(rows.reset_index(names="customer_id"), 3), spec)
     ours = with_warnings(read_dask_study, client, dd.from_pandas(rows, 3), spec)[1]
     study, read = with_warnings(multicate.study._from_table.read_study, rows, spec)
     suspected = with_warnings(multicate.study._leakage.warn_of_leakage, study[0])[1]
     assert ours == sorted(read + suspected)
-    assert len(ours) == 3
+    assert len(ours) == 2
 
 
 @pytest.mark.parametrize(
@@ -518,6 +521,7 @@ def folder(tmp_path_factory):
 
 
 ANALYZE = ["--outcome", "y", "--treatment", "arm", "--control", "none", "--groups", "home"]
+ANALYZE += ["--all-covariates"]
 
 
 def test_analyze_and_predict_on_a_folder(client, folder, tmp_path, monkeypatch):

@@ -26,6 +26,10 @@ pytestmark = [
 ]
 REFUSED = {
     ("dose", "received"): (Case("plain", "dose", "randomized", "received"), "received"),
+    ("factors", "received"): (
+        Case("plain", "factors", "randomized", "received"),
+        "which of the factors",
+    ),
     ("known", "strata"): (Case("plain", "arms", "known", "strata"), "strata.*not both"),
 }
 # Strata declare that the arms were randomised, so no study is both of these.

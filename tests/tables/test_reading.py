@@ -151,7 +151,7 @@ def fitted(save):
 
     def recipe(content, *names, **options):
         table = FileTable(save(content), names, ReadOptions(**options), print)
-        X = learn_covariates(pd.concat(map(table.read, names), axis=1))
+        X = learn_covariates(pd.concat([pd.concat(map(table.read, names), axis=1)] * 5))
         return json.loads(json.dumps(recipe_for(X.columns, table.rules, table.delimiter)))
 
     return recipe
@@ -411,14 +411,14 @@ def test_new_rows_that_do_not_fit(fitted, new_rows):
 
 def test_a_model_from_python_has_a_recipe_too(new_rows):
     frame = pd.DataFrame({"on": [True, False], "arm": [" a", "yes"], "day": FRAME["joined"][:2]})
-    recipe = recipe_for(learn_covariates(frame).columns)
+    recipe = recipe_for(learn_covariates(pd.concat([frame] * 5)).columns)
     values = new_rows("Day;On;Arm\n13.02.2024;yes;A\n", recipe)
     assert values == {"on": [1], "arm": [" a"], "day": [pd.Timestamp("2024-02-13")]}
 
 
 def test_a_model_from_python_gets_the_values_that_it_saw(new_rows):
     frame = pd.DataFrame({"label": ["A", " a", "a"], "x": np.float32([0.1, 0.2, 0.3])})
-    recipe = recipe_for(learn_covariates(frame).columns)
+    recipe = recipe_for(learn_covariates(pd.concat([frame] * 5)).columns)
     assert new_rows(frame.to_parquet, recipe) == frame.to_dict("list")
 
 
