@@ -16,7 +16,7 @@ from scipy.special import expit, softmax
 
 import multicate as mc
 
-FIRST_SEED = 70_000  # none of these draws had a part in any design
+FIRST_SEED = 80_000  # none of these draws had a part in any design
 CURVES = {
     "saturating": lambda dose: 10 * dose / (dose + 3),
     "square root": lambda dose: 2 * np.sqrt(dose),

@@ -177,7 +177,7 @@ def analyze_file(path):
         file = Path(folder, "study.csv")
         table.to_csv(file, sep=";", decimal=",", date_format="%d.%m.%Y", index=False)
         roles = "--outcome noisy --treatment arm --control none --randomized --learner linear-r"
-        command("analyze", file, *roles.split(), "--out", folder)
+        command("analyze", file, *roles.split(), "--all-covariates", "--out", folder)
         shutil.copyfile(Path(folder, "model.multicate"), path)
 
 

@@ -141,11 +141,8 @@ def linear_scores(
     balancing = study.exposure_weight
     if study.known is not None and not (adjusted and _one_allocation(study)):
         balancing = balancing * study.shares[study.arm] / study.known[np.arange(len(y)), study.arm]
-    offset, stretch, terms = (
-        np.zeros(local.mu.shape),
-        np.ones(len(y)),
-        linear_terms(study, adjusted),
-    )
+    offset: Floats = np.zeros(local.mu.shape)
+    stretch, terms = np.ones(len(y)), linear_terms(study, adjusted)
     if adjusted and training is not None:
         offset, leverage = _logistic_offset(training)
         stretch, terms = (

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FIRST_PIECES', 'MIN_PIECE', 'MIN_DISTINCT', 'MAX_ROWS_SEARCHED', 'MAX_PIECES', 'MISFIT', 'ROOT_ROWS', 'ROOT_EVIDENCE',
-           'NEARLY_SET', 'FineBasis', 'choose_basis', 'DoseCurve', 'dose_curve']
+           'CHOSEN_KNOTS', 'NEARLY_SET', 'FineBasis', 'choose_basis', 'DoseCurve', 'dose_curve']
 
 # %% ../../nbs/inference/dose_curve.ipynb #3fdabdd5
 from dataclasses import dataclass, replace
@@ -31,6 +31,7 @@ MIN_PIECE, MIN_DISTINCT = 20, 4  # the units in a piece of the spline, and their
 MAX_ROWS_SEARCHED, MAX_PIECES = 20_000, 24
 MISFIT = 10.0  # a piece's chi-square, on five degrees of freedom
 ROOT_ROWS, ROOT_EVIDENCE = 100, 4.0
+CHOSEN_KNOTS = 1.06  # what choosing the knots adds to a standard error
 NEARLY_SET = 0.75  # the share of the dose's variance that the covariates explain
 
 # %% ../../nbs/inference/dose_curve.ipynb #f9f05a1e
@@ -59,12 +60,14 @@ def _residuals(features: Floats, y: Floats) -> Floats:
 def _misfit(doses: Floats, residual: Floats) -> float:
     """Return the chi-square of a quartic in one piece's residuals."""
     left = _residuals(np.vander(stats.zscore(doses), 5), residual)
-    return float((residual @ residual - left @ left) / max(left @ left / (len(left) - 5), 1e-300))
+    return float(
+        (residual @ residual - left @ left) / max(float(left @ left) / (len(left) - 5), 1e-300)
+    )
 
 
-def choose_basis(doses: Floats, y: Floats) -> FineBasis | None:
-    """Return a basis for the curve of y on some independent doses, or None if it is gentle."""
-    doses, y = doses[order := np.argsort(doses, kind="stable")], y[order]
+def choose_basis(doses: Floats, y: Floats, levels: Floats) -> FineBasis | None:
+    """Return a basis for the curve of y on some independent doses, or None if `levels` do."""
+    doses, y, levels = doses[order := np.argsort(doses, kind="stable")], y[order], levels[order]
 
     def cut(low: int, high: int, pieces: int) -> Ints:
         room = min((high - low) // MIN_PIECE, len(np.unique(doses[low:high])) // MIN_DISTINCT)
@@ -88,9 +91,11 @@ def choose_basis(doses: Floats, y: Floats) -> FineBasis | None:
         max(left @ left / len(y), 1e-12 * y.var(), 1e-300),
         0 <= doses[0] < 0.02 * doses[-1],
     )
-    with_root = residuals(ends, from_zero)
-    is_steep = left @ left - with_root @ with_root > ROOT_EVIDENCE * noise
-    if len(ends) == len(first) and not is_steep:
+    coarse = _residuals(levels, y)
+    rooted = residuals(ends, from_zero), _residuals(np.c_[levels, from_zero * abs(doses) ** 0.5], y)
+    gains = (old @ old - new @ new for old, new in zip((left, coarse), rooted, strict=True))
+    is_steep = max(gains) > ROOT_EVIDENCE * noise
+    if len(ends) == len(first) and not is_steep and coarse @ coarse - left @ left < MISFIT * noise:
         return None
     widest = 0.9 * np.diff(first).min()
     fine = np.unique(np.concatenate([cut(a, b, 2 + (b - a < widest)) for a, b in pairwise(ends)]))
@@ -157,7 +162,8 @@ def _basis_for(scores: Scores, doses: Floats, y: Floats) -> FineBasis | None:
     kept = (spans[apart][0] <= doses) & (doses <= spans[-1][1])
     means = pd.Series(y[kept]).groupby([scores.study.unit[kept], doses[kept]], sort=False).mean()
     means = means[:MAX_ROWS_SEARCHED]
-    basis = choose_basis(means.index.get_level_values(1).to_numpy(), means.to_numpy())
+    at = means.index.get_level_values(1).to_numpy()
+    basis = choose_basis(at, means.to_numpy(), dose_basis(scores.study.arms, at))
     return basis and replace(basis, zero_apart=apart)
 
 
@@ -208,6 +214,7 @@ def dose_curve(fitter: NuisanceFitter, scores: Scores, y: Floats) -> DoseCurve |
     units = study.unit.max() + 1
     clusters = 1.0 if study.group is None else np.sqrt(units / max(units - root.shape[1], 1))
     stretch = clusters * np.sqrt(1 - weight / totals[group]) / np.maximum(1 - leverage, 0.1)
+    stretch *= 1.0 if basis is None else CHOSEN_KNOTS
     centre, pull = np.average(features, axis=0, weights=weight), weight.sum() * whitened @ root.T
     left = importance * (left - varying @ gamma)
     return DoseCurve(scores, basis, surfaces + level[:, None], gamma, centre, pull, left, stretch)

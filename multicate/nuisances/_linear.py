@@ -29,12 +29,12 @@ def _indicators(values: Floats) -> Floats:
             f"A covariate has {codes.max() + 1:,} categories, too many for a linear adjustment of "
             f"{len(codes):,} rows. Give it as strata, or use adjustment='flexible'."
         )
-    return 1.0 * (codes[:, None] == np.arange(1, codes.max() + 1))
+    return np.asarray(codes[:, None] == np.arange(1, codes.max() + 1), float)
 
 
 def linear_terms(study: Study, covariates: bool = True, strata: bool = False) -> Floats:
     """Return the covariates as centred columns, and the `strata` too if they are large."""
-    parts = [np.empty((len(study), 0))]
+    parts: list[Floats] = [np.empty((len(study), 0))]
     for column, values in zip(study.X.columns if covariates else (), study.X.exact.T, strict=False):
         if column.kind == "category":
             parts.append(_indicators(values))

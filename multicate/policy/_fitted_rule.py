@@ -53,7 +53,7 @@ def key_draws(keys: pd.Series) -> Floats:
             "Give every row one."
         )
     digests = (hashlib.md5(text.encode(), usedforsecurity=False).hexdigest() for text in texts)
-    return np.array([int(digest[:KEY_DIGITS], 16) for digest in digests]) / 16.0**KEY_DIGITS
+    return np.array([int(digest[:KEY_DIGITS], 16) / 16**KEY_DIGITS for digest in digests])
 
 
 def with_lots(batch: Batch, prices: Prices, keys: pd.Series | None, alone: bool) -> Batch:

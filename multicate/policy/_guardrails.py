@@ -170,6 +170,14 @@ def _held_out_excess(problem: Problem, solved: Solution) -> Floats:
     return excess
 
 
+def _noise(problem: Problem, solved: Solution) -> Floats:
+    """Return the standard error of each held-out excess."""
+    chances, scores = solved.chances_from(last_fold=False), problem.fitted.scores
+    uses = [(chances * use).sum(axis=1) for use, _ in problem.measured.row_limits()]
+    share = scores.study.weight / scores.study.weight.sum()
+    return np.array([np.linalg.norm(share * (use - scores.mean(use))) for use in uses])
+
+
 def _unconfirmed_limit(problem: Problem, excess: Floats) -> InputError:
     texts = ["the budget", *map(_limit_text, problem.row_terms.guardrails)][-len(excess) :]
     return InputError(
@@ -182,7 +190,9 @@ def solve_within_limits(problem: Problem) -> tuple[Problem, Solution]:
     """Return the problem with the least margins that meet its limits, and its solution."""
     if not _is_feasible(problem, solved := problem.solve()):
         raise InputError(_why_infeasible(problem))
-    if not problem.others or not (excess := _held_out_excess(problem, solved)).any():
+    if not problem.others:
+        return problem, solved
+    if ((excess := _held_out_excess(problem, solved)) <= _noise(problem, solved)).all():
         return problem, solved
     treated = max(1 - solved.rule.prices.shares[problem.fitted.control], 0.05)
     low, step = 0 * excess, excess / treated

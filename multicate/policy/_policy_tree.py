@@ -73,7 +73,7 @@ def _thresholds(values: Floats, column: Column) -> Floats:
     at = seen.searchsorted(rounded - 1e-6 * abs(rounded)).clip(max=len(seen) - 2)
     on_value = np.isclose(seen[at], rounded, rtol=1e-6, atol=0) & (rounded % 1 != 0)
     between = ((seen[at] + seen[at + 1]) / 2).round(digits + 2)
-    return np.unique(np.where(on_value, between, rounded)) + 0.0
+    return np.asarray(np.unique(np.where(on_value, between, rounded)) + 0.0)
 
 
 def bin_covariate(X: Covariates, j: int) -> tuple[list[Split], Binned]:

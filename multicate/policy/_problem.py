@@ -372,9 +372,9 @@ def budget_curve(problem: Problem, own: Solution) -> pd.DataFrame:
     rows = []
     budgets = np.linspace(least, most, BUDGETS if most - least > 1e-9 * abs(most) else 1)
     asked = min(np.inf if problem.known.budget is None else problem.known.budget, most)
-    place = abs(budgets - asked).argmin()
+    place = int(abs(budgets - asked).argmin())
     if len(budgets) > 2 and not np.isclose(budgets[place], asked):
-        place = place.clip(1, len(budgets) - 2)
+        place = min(max(place, 1), len(budgets) - 2)
     budgets[place] = asked
     for k, budget in enumerate(budgets):
         limited = replace(problem, known=replace(problem.known, budget=budget))

@@ -203,12 +203,13 @@ def _translated(standard: str, dialect: str) -> str:
     if dialect == "standard":
         stop = "  WHEN CAST('' AS VARCHAR) IS NULL THEN NULL /* MySQL must stop here */"
         return standard.replace("CASE\n", f"CASE\n{stop}\n", 1)
-    from sqlglot import exp, parse_one
+    from sqlglot import Generator, exp, parse_one
 
     tree = parse_one(standard, read="postgres")
     if dialect == "sqlite":
         for name in list(tree.find_all(exp.Identifier)):
-            name.replace(exp.var(quoted(name.name, "`")))
+            text = quoted(name.name, "`").replace("\n", Generator.SENTINEL_LINE_BREAK)
+            name.replace(exp.var(text))  # the sentinel keeps a line break from being indented
     return str(tree.sql(dialect, pretty=True))
 
 

@@ -346,7 +346,7 @@ def _learn_column(values: pd.Series, name: Hashable) -> tuple[Column, Floats]:
     seen = numbers[~np.isnan(numbers)]
     if kind != "category" and len(seen):
         column = replace(column, boolean=pd.api.types.infer_dtype(values) == "boolean")
-        extent = rounded_outwards(seen.min(), seen.max(), np.ptp(seen))
+        extent = rounded_outwards(seen.min(), seen.max(), float(np.ptp(seen)))
         column = replace(column, typical=float(np.median(microaggregated(seen))), extent=extent)
     if 0 < (spread := np.abs(seen - column.typical).max(initial=0)) < MIN_SPREAD:
         raise InputError(
@@ -546,7 +546,7 @@ def sorted_codes(values: pd.Series) -> Ints:
     """Give each value a number, in the order of the values' text; −1 marks a gap."""
     codes, distinct = pd.factorize(values)
     texts = np.array([*map(_category_text, distinct)], dtype=object)
-    return np.append(pd.factorize(texts, sort=True)[0], -1)[codes]
+    return np.asarray(np.append(pd.factorize(texts, sort=True)[0], -1)[codes])
 
 
 def with_unpooled(frame: pd.DataFrame, X: Covariates) -> Covariates:

@@ -17,7 +17,7 @@ def microaggregated(values: Floats) -> Floats:
     """Sort each column, and replace each value of only a few rows by its neighbours' mean."""
     ordered, size = np.sort(values, axis=0), MIN_SHARING_ROWS
     if not (runs := len(ordered) // size):
-        return ordered * 0 + ordered.sum(axis=0) / max(len(ordered), 1)
+        return np.full(ordered.shape, ordered.sum(axis=0) / max(len(ordered), 1))
     means = ordered[: runs * size].reshape(runs, size, *ordered.shape[1:]).mean(axis=1)
     means = np.fmax.accumulate(means, axis=0)  # a run that reaches the gaps takes the last mean
     starts, kept = ordered[size - 1 :] == ordered[: 1 - size], np.isnan(ordered)

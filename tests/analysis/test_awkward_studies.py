@@ -23,6 +23,7 @@ from multicate.nuisances._assignment import Assignment
 from multicate.nuisances._nuisances import NuisanceSettings, wrap_nuisances
 from multicate.policy._allocation import best_assignment
 from multicate.policy._objective import PolicyObjective
+from multicate.policy._policy import rule_of
 from multicate.runtime._partition_sums import LocalParts
 from multicate.study._study import make_study
 
@@ -177,7 +178,7 @@ def test_rare_categories_are_never_listed_as_passed(count, check):
 def test_a_past_quarter_bars_no_arm_unless_it_is_a_covariate(lacking):
     rule = quick(lacking, strata="quarter", covariates=["x"]).policy()
     assert (rule.assign(lacking[["x"]]) == "b").all()
-    assert rule.verdict == "is not shown to pay"
+    assert rule_of(rule).verdict == "is not shown to pay"
     by_site = quick(lacking, strata="quarter", covariates=["x", "quarter"]).policy()
     assert ((by_site.assign(lacking) == "b") == (lacking["quarter"] <= "2")).all()
 
@@ -379,7 +380,7 @@ def command(*words):
 def analyzed(frame, folder, *options):
     frame.to_csv(folder / "study.csv", index=False)
     roles = "--outcome y --treatment arm --control none --learner constant --json --repeats 1"
-    roles += " --all-covariates"
+    roles += " --all-covariates" * ("--covariates" not in options)
     return json.loads(
         command("analyze", folder / "study.csv", *roles.split(), "--out", folder, *options)
     )
@@ -418,7 +419,7 @@ def test_one_adjusted_p_and_one_list_of_checks_everywhere(tmp_path):
     frame = frame.drop(frame.index[frame["arm"] == "a"][:200])
     printed = analyzed(frame, tmp_path, "--shares", "none=1,a=1,b=1")
     shares = dict.fromkeys(["none", "a", "b"], 1 / 3)
-    result = quick(frame, propensity=shares, outcome_model=None)
+    result = quick(frame, propensity=shares, outcome_model=None, repeats=1)
     page, expected = (
         (tmp_path / "report.html").read_text("utf-8"),
         result.ate(simultaneous=True)["p"],
@@ -483,7 +484,7 @@ def test_penns_sixth_arm_is_compared_in_its_quarters_and_each_rule_has_its_own_g
     assert (sixth["n"], sixth["se"]) == (9601, pytest.approx(0.34, abs=0.02))
     assert result.checks().query("status == 'warning'")["check"].tolist() == ["overlap"]
     rules = [result.policy(depth=depth) for depth in (None, 2, 4)]
-    assert not any(rule.barred for rule in rules)
+    assert not any(rule_of(rule).barred for rule in rules)
     assert len({rule.evaluation["estimate"].iloc[-2].round(3) for rule in rules}) == 3
 
 

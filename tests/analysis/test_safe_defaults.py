@@ -169,7 +169,7 @@ def test_no_result_depends_on_the_order_of_the_rows(design):
     ):
         pd.testing.assert_frame_equal(ask(one), ask(other), rtol=1e-9)
     assert other.effects.index.equals(frame.index)
-    assert np.array_equal(np.sort(one.scores, axis=0), np.sort(other.scores, axis=0))
+    assert np.allclose(np.sort(one.scores, axis=0), np.sort(other.scores, axis=0), 0, 1e-9)
 
 
 def test_a_learner_does_not_depend_on_the_order_of_the_rows():

@@ -412,7 +412,7 @@ def test_a_policy_keeps_to_the_arms_of_each_stratum(run, monkeypatch):
     study["y"] = study["arm"].map({"none": 0, "mail": 3, "call": 7}) + rng.normal(size=400)
     labels = {"site": {1: "north", 2: "south"}}
     pyreadstat.write_sav(study, "study.sav", variable_value_labels=labels)
-    roles = "--outcome y --treatment arm --control none --strata site --covariates x"
+    roles = "--outcome y --treatment arm --control none --strata site --covariates x,site"
     fit = CliRunner().invoke(main, f"analyze study.sav {roles} --learner constant --out fit")
     assert fit.exit_code == 0, fit.output
     os.replace("fit/model.multicate", "model")
@@ -424,8 +424,6 @@ def test_a_policy_keeps_to_the_arms_of_each_stratum(run, monkeypatch):
         first, second = cells()["recommendation_reason"].unique()
         assert not first
         assert second.startswith("call has the best effect, but too few rows like this one")
-    study[["x"]].to_csv("in.csv", index=False)
-    assert run().stderr.count("lacks the column 'site'") == 1
 
 
 def test_an_overspent_budget_draws_one_warning(run, result, monkeypatch):

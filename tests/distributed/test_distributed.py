@@ -275,7 +275,7 @@ def test_the_averages_agree_with_one_machine_s_own_fit(client):
         rows, exclude=[], **study, learner=multicate.ConstantLearner(), n_jobs=1
     ).ate()
     assert (abs(ours["estimate"] - theirs["estimate"]) < 0.6 * theirs["se"]).all()
-    assert np.allclose(ours["se"], theirs["se"], rtol=0.15), (ours.to_string(), theirs.to_string())
+    assert np.allclose(ours["se"], theirs["se"], rtol=0.15)
 
 
 def coarse(n=4000):
@@ -562,7 +562,8 @@ def test_analyze_and_predict_on_a_folder(client, folder, tmp_path, monkeypatch):
     ],
 )
 def test_the_command_refuses_and_writes_nothing(client, folder, tmp_path, words, said):
-    done = run(client, "analyze", folder[0], *ANALYZE, *words, "--out", tmp_path / "out")
+    roles = ANALYZE[:-1] if "--covariates" in words else ANALYZE
+    done = run(client, "analyze", folder[0], *roles, *words, "--out", tmp_path / "out")
     assert (done.exit_code, said in done.stderr) == (2, True), done.output
     assert list(tmp_path.iterdir()) == []
 

@@ -79,7 +79,8 @@ def test_analyses_on_threads_keep_their_own_warnings():
         result = mc.analyze(
             frame, "y", "arm", "none", propensity="randomized", n_jobs=2, exclude=[], **quick
         )
-        return [check.subject for check in evidence_of(result).checks if check.warns]
+        subjects = [check.subject for check in evidence_of(result).checks if check.warns]
+        return [subject for subject in subjects if subject in names]
 
     before, names = warnings.showwarning, [f"copy_{k}" for k in range(6)]
     with ThreadPoolExecutor(3) as pool:

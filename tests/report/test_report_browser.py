@@ -45,7 +45,8 @@ def test_the_page_asks_for_nothing_and_labels_stay_text(browser, report):
     assert [url for url in browser.open(path, 1280) if url != "data:,"] == [path.as_uri()]
     assert browser.ask("document.querySelectorAll('script, img, i, offer, iframe').length") == 0
     assert OUTCOME in browser.ask("document.title")
-    cells = browser.ask("[...document.querySelectorAll('#effects tbody th')].map(e => e.innerText)")
+    heads = "document.querySelector('#effects tbody').querySelectorAll('th')"
+    cells = browser.ask(f"[...{heads}].map(e => e.innerText)")
     assert sorted(cells) == sorted(labels)
     assert "$5 off or $10" in [each["text"] for each in browser.ask(FIGURE_TEXT)]
     assert browser.ask("[...document.links].every(a => document.querySelector(a.hash))")

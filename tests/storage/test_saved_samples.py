@@ -184,7 +184,7 @@ def test_a_fresh_fit_is_stored_whole_and_predicts_identically(name, fresh, tmp_p
     assert type(loaded) is type(model)
     assert vars(loaded).keys() == stored
     assert repr(loaded) == repr(model)
-    for some in (rows, rows[:1], SCRIPT["read_rows"]()):
+    for some in (rows, rows[:2], SCRIPT["read_rows"]()):
         np.testing.assert_equal(SCRIPT["observe"](loaded, some), SCRIPT["observe"](model, some))
 
 
