@@ -269,7 +269,7 @@ def test_strata_that_span_partitions(blocks):
 def test_the_averages_agree_with_one_machine_s_own_fit(client):
     data = make_confounded(12_000, random_state=0)
     rows = data.X.assign(y=data.y, arm=data.treatment)
-    study = {"outcome": "y", "treatment": "arm", "control": data.control, "cv": 2}
+    study = {"outcome": "y", "treatment": "arm", "control": data.control, "cv": 4}
     ours = distributed.analyze(dd.from_pandas(rows, 4), exclude=[], **study).ate()
     theirs = multicate.analyze(
         rows, exclude=[], **study, learner=multicate.ConstantLearner(), n_jobs=1
