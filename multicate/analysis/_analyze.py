@@ -174,7 +174,8 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
         Whether a lower outcome is better; by default a higher one is. The learner, its policies
         and the report all take this direction.
     frequency : column name, optional
-        The number of units that each row stands for, in a table of counts.
+        The number of units that each row stands for, in a table of counts. Each row is repeated
+        that often, so time and memory follow the units.
     intervals : bool
         Give the learner intervals for single rows' effects.
     modifiers : list of column names, optional
