@@ -134,7 +134,7 @@ DESIGNS = {
     "overlap weights": (partial(poor_overlap, population="overlap"), 100),
     "seven arms": (seven_arms, 100),
     "survey weights": (survey, 100),
-    "rows in schools": (schools, 60),
+    "rows in schools": (schools, 100),
     "censored takers": (censored_takers, 60),
 }
 

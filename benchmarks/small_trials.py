@@ -72,7 +72,7 @@ def rerandomised(frame, outcome, names, draws):
 def main():
     """Write both tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", default=400, type=int)
+    parser.add_argument("--draws", default=1200, type=int)
     parser.add_argument("--seeds", default=10, type=int)
     options = parser.parse_args()
     warnings.simplefilter("ignore", mc.MulticateWarning)

@@ -134,7 +134,7 @@ def noise_of_average(study: Study, residual: Floats) -> Floats:
     scores, arms = study.weight * residual, len(study.arms)
     inflation = cluster_inflation(scores, study.indicators, study)
     variances = np.bincount(study.arm, scores**2, arms) / study.shares / study.weight.sum() ** 2
-    missed = 0.0 if study.group is None else 2 * study.shares * _missed_slopes(study, residual)
+    missed = 0.0 if study.group is None else study.shares * _missed_slopes(study, residual)
     return np.asarray(inflation * variances + missed)
 
 
