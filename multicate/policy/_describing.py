@@ -17,7 +17,7 @@ import numpy as np
 from ._fitted_rule import KEY_DIGITS, Rule
 from ._policy_tree import Leaf, Tree
 from ._problem import Choice
-from ._sql import as_text, label_literals, quoted, says, tree_sql
+from ._sql import hashed, label_literals, quoted, says, tree_sql
 from ._tree_text import tree_rules
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError
@@ -97,7 +97,7 @@ class LeafChoices:
             if key is None:
                 return f"""{quoted(lottery, '"')} < {edge:.9g}"""
             digits = f"{min(ceil(edge * 16**KEY_DIGITS), 16**KEY_DIGITS - 1):0{KEY_DIGITS}x}"
-            return f"SUBSTRING(MD5(TRIM({as_text(key)})), 1, {KEY_DIGITS}) < '{digits}'"
+            return f"SUBSTRING({hashed(key, dialect)}, 1, {KEY_DIGITS}) < '{digits}'"
 
         def given(leaf: Leaf) -> str:
             arms = [

@@ -42,7 +42,7 @@ KEY_DIGITS = 8
 
 
 def key_draws(keys: pd.Series) -> Floats:
-    """Return a number between 0 and 1 for each key: the first digits of its text's MD5."""
+    """Return a number between 0 and 1 for each key: the first digits of its text's SHA-256."""
     texts = [
         str(int(key) if isinstance(key, float) and key.is_integer() else key).strip()
         for key in keys
@@ -52,7 +52,7 @@ def key_draws(keys: pd.Series) -> Floats:
             f"The key {keys.name!r} is blank in row {as_builtin(keys.index[blank.argmax()])!r}. "
             "Give every row one."
         )
-    digests = (hashlib.md5(text.encode(), usedforsecurity=False).hexdigest() for text in texts)
+    digests = (hashlib.sha256(text.encode()).hexdigest() for text in texts)
     return np.array([int(digest[:KEY_DIGITS], 16) / 16**KEY_DIGITS for digest in digests])
 
 

@@ -26,7 +26,9 @@ def selected(table, sql, dialect):
             arm for (arm,) in duckdb.from_df(table).query("t", f"SELECT {sql} FROM t").fetchall()
         ]
     with closing(sqlite3.connect(":memory:")) as database:
-        database.create_function("MD5", 1, lambda text: hashlib.md5(text.encode()).hexdigest())
+        database.create_function(
+            "SHA2", 2, lambda text, _: hashlib.sha256(text.encode()).hexdigest()
+        )
         table.to_sql("t", database)
         return [arm for (arm,) in database.execute(f"SELECT {sql} FROM t")]
 
