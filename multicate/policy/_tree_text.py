@@ -10,7 +10,6 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from ._policy_tree import Leaf, Split, threshold_text
 from ..runtime._errors import as_builtin

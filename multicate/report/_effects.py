@@ -9,7 +9,6 @@ __all__ = ['MAX_LISTED', 'MANY_ARMS', 'Averages', 'effects_finding', 'effects_ta
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from multicate.report._model import (
