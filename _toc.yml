@@ -84,8 +84,8 @@ parts:
               - file: nbs/study/known_propensities
               - file: nbs/study/from_table
               - file: nbs/study/leakage
-      - file: nbs/study/disclosure
-      - file: nbs/study/ordering
+              - file: nbs/study/disclosure
+              - file: nbs/study/ordering
               - file: nbs/study/summary
               - file: nbs/study/sampling
           - file: nbs/source/datasets
@@ -136,7 +136,7 @@ parts:
               - file: nbs/nuisances/assignment
               - file: nbs/nuisances/cross_fitting
               - file: nbs/nuisances/stacked
-      - file: nbs/nuisances/linear
+              - file: nbs/nuisances/linear
               - file: nbs/nuisances/repeats
               - file: nbs/nuisances/hazards
               - file: nbs/nuisances/survival
@@ -159,9 +159,9 @@ parts:
           - file: nbs/source/inference
             sections:
               - file: nbs/inference/adjustment
-      - file: nbs/inference/dose_curve
-      - file: nbs/inference/scoring
-      - file: nbs/inference/populations
+              - file: nbs/inference/dose_curve
+              - file: nbs/inference/scoring
+              - file: nbs/inference/populations
               - file: nbs/inference/contrasts
               - file: nbs/inference/scales
               - file: nbs/inference/components
@@ -188,7 +188,7 @@ parts:
               - file: nbs/policy/rounding
               - file: nbs/policy/tree_search
               - file: nbs/policy/tree_text
-      - file: nbs/policy/sql
+              - file: nbs/policy/sql
               - file: nbs/policy/evaluation
               - file: nbs/policy/problem
               - file: nbs/policy/caution
