@@ -110,7 +110,7 @@ def fitted(learner, outcome="noisy", treatment="arm", covariates="a b c region j
     )
 
 
-def policy(learner, treatment, propensity, strata=None, **terms):
+def policy(learner, treatment, propensity, **terms):
     """Learn a policy on the study."""
     covariates = ["a", "b", "c", "region", "joined"]
     result = mc.analyze(
@@ -121,7 +121,6 @@ def policy(learner, treatment, propensity, strata=None, **terms):
         covariates,
         learner,
         propensity,
-        strata,
         outcome_model=LinearRegression(),
         cv=2,
         n_jobs=1,
@@ -165,7 +164,8 @@ def samples():
         ),
         "policy": partial(policy, mc.LinearRLearner(), "offer", None, value=3, **costs),
         "policy_tree": partial(policy, mc.LinearRLearner(), "arm", "randomized", depth=2, **costs),
-        "policy_strata": partial(policy, mc.LinearRLearner(), "offer", None, "region"),
+        # Only a policy of format 3 or before keeps to its strata, and saving it again must too.
+        "policy_strata": partial(mc.load, SAVED / "v3" / "policy_strata.multicate"),
         "policy_guarded": guarded_policy,
     }
 
