@@ -58,9 +58,9 @@ def scores_and_curve(
         scores = linear_scores(local, y[rows], adjustment, training)
     if study.exposure.at_arms:
         confounded = adjustment == "none" and study.known is None
-        return scores if confounded else with_identification(
-            scores, fitter.assignment.overlap.rule
-        ), None
+        if not confounded:
+            scores = with_identification(scores, fitter.assignment.overlap.rule)
+        return scores, None
     curve = dose_curve(fitter, scores, y)
     scores = scores if curve is None else curve.at_levels()
     return replace(scores, identified=np.ones(scores.r.shape, bool), direct=None), curve
@@ -85,14 +85,9 @@ def without_adjustment(scores: Scores, y: Floats | None = None) -> Scores:
 
 def unadjusted_scores(fitter: NuisanceFitter, nuisances: Nuisances, scores: Scores) -> Scores:
     """Return `without_adjustment` for a study's own outcome, at each row's own dose."""
-    at_arms = fitter.study.exposure.at_arms
-    y = None if at_arms else _at_own_doses(fitter.study, nuisances)
-    plain = without_adjustment(scores, None if y is None else y[scores.rows])
-    curve = (
-        None
-        if y is None
-        else dose_curve(fitter, plain, y)
-        if fitter.study.known is not None
-        else None
-    )
+    if fitter.study.exposure.at_arms:
+        return without_adjustment(scores)
+    y = _at_own_doses(fitter.study, nuisances)
+    plain = without_adjustment(scores, y[scores.rows])
+    curve = None if fitter.study.known is None else dose_curve(fitter, plain, y)
     return plain if curve is None else curve.at_levels()
