@@ -184,14 +184,21 @@ class TimedRun:
         if self.timed_out:  # the last test swallowed the interruption
             self.stop()
         result = yield
-        self.ended[item.path] += 1
+        self.ended[item.path] += not self.timed_out
         return result
 
+    def pytest_runtest_logreport(self, report):
+        """Note a failure, unless it is that of a command which caught the interruption."""
+        self.failed |= report.failed and not self.timed_out
+
+    def pytest_collectreport(self, report):
+        """Note a file that could not be collected."""
+        self.failed |= report.failed
+
     @pytest.hookimpl(tryfirst=True)
-    def pytest_sessionfinish(self, session):
+    def pytest_sessionfinish(self):
         """Cancel the alarm, so that the fixtures are closed in peace."""
         signal.setitimer(signal.ITIMER_REAL, 0)
-        self.failed = session.testsfailed > 0
 
 
 def run(files, deadline):

@@ -54,6 +54,7 @@ class ForkServer:
         """End the server, and any kernel that still runs."""
         if self.kernel is not None:
             self.kernel.kill()
+            self.kernel.wait()  # before its pipe is closed, since Jupyter may ask again
         self.process.communicate()
 
 
