@@ -83,6 +83,7 @@ parts:
               - file: nbs/study/received
               - file: nbs/study/known_propensities
               - file: nbs/study/from_table
+              - file: nbs/study/counts
               - file: nbs/study/leakage
               - file: nbs/study/disclosure
               - file: nbs/study/ordering

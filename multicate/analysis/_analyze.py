@@ -8,6 +8,7 @@ __all__ = ['CheckedStudy', 'run_analysis', 'analyze']
 # %% ../../nbs/analysis/analyze.ipynb #674e09d7
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,8 @@ class CheckedStudy:
         """Read a table as a plan declares it."""
         (plan, model), checks = plan.with_learner(), list[Check]()
         with collect_checks(checks):
-            study, source = read_study(as_frame(frame), plan.spec, plan.propensity)
+            own_splits = not isinstance(plan.settings.cv, str | Integral)
+            study, source = read_study(as_frame(frame), plan.spec, plan.propensity, own_splits)
             control = study.arms.control(plan.spec.control)
             if plan.spec.received is not None:
                 read_received(source.rows[plan.spec.received], study, control)
@@ -174,8 +176,9 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
         Whether a lower outcome is better; by default a higher one is. The learner, its policies
         and the report all take this direction.
     frequency : column name, optional
-        The number of units that each row stands for, in a table of counts. Each row is repeated
-        that often, so time and memory follow the units.
+        The number of units that each row stands for, in a table of counts. Time and memory
+        follow the rows. `Analysis.effects` and `Analysis.scores` have a row for each unit up to
+        50,000 of them, and past that the mean of each row's units.
     intervals : bool
         Give the learner intervals for single rows' effects.
     modifiers : list of column names, optional

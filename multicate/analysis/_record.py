@@ -37,6 +37,7 @@ from multicate.storage._analysis_parts import (
     score_fields,
     scores_from_fields,
 )
+from ..study._counts import Pieces
 from multicate.study._covariates import (
     check_categories,
     learn_covariates,
@@ -66,6 +67,7 @@ def outcome_record(evidence: Evidence) -> Fields:
         "spec": evidence.spec,
         "columns": evidence.study.X.columns,
         "known": evidence.study.known,
+        "pieces": evidence.study.pieces and tuple(evidence.study.pieces),
         "counts": evidence.source.counts,
         "settings": part_fields(replace(fitter.settings, verbose=0)),
         "seed": fitter.seed,
@@ -120,7 +122,8 @@ def _study(record: Fields, rows: pd.DataFrame) -> Study:
     )
     outcome, arm = spec.outcome.read(rows), spec.treatment.labels(rows)
     design = {"sample_weight": weights, "groups": groups, "strata": strata}
-    study = make_study(rows[[]], outcome, arm, **design, check=False)
+    pieces = Pieces(*stored) if (stored := record.get("pieces")) else None
+    study = make_study(rows[[]], outcome, arm, **design, pieces=pieces, check=False)
     study, arms = spec.treatment.structured(study, rows), fit_of(record["learner"]).arms
     if study.arms.labels != arms.labels or len(study) != len(record["fold"]):
         raise ValueError("its rows are not those of its learner and its nuisances")

@@ -104,16 +104,15 @@ class Analysis(AverageEffects[Evidence]):
         scores, control = self._evidence.scores, self._evidence.fitted.control
         values = values + level_shift(values[scores.rows], scores, control)
         values = clip_effects(values) if study.outcome.binary else values
-        return study.arms.contrasts(values, control, study.index).take(
-            self._evidence.source.given_order
-        )
+        effects = study.arms.contrasts(values, control, study.index)
+        return self._evidence.source.as_given(effects, study)
 
     @property
     def scores(self) -> pd.DataFrame:
         """Each row's AIPW score for each arm. A column's (weighted) mean estimates that arm's."""
         scores = self._evidence.fitted.scores
-        order = np.argsort(np.argsort(self._evidence.source.given_order)[scores.rows])
-        return pd.DataFrame(scores.values, scores.study.index, self.model.arms_).take(order)
+        table = pd.DataFrame(scores.values, scores.study.index, self.model.arms_)
+        return self._evidence.source.as_given(table, self._evidence.study, scores.rows)
 
     def survival_curves(
         self,

@@ -167,7 +167,7 @@ def _without_covariates(rows: pd.DataFrame, schema: Schema) -> Study:
 
 
 def _chance_sums(study: Study, shares: Floats) -> ChanceSums:
-    return ChanceSums.of(cast(Floats, study.known), study.arm, study.unit, shares)
+    return ChanceSums.of(cast(Floats, study.known), study.arm, study.group, study.count, shares)
 
 
 def _with_shares(part: tuple[Study, pd.DataFrame]) -> Study:

@@ -47,9 +47,9 @@ def choose_adjustment(study: Study, settings: NuisanceSettings, ready_made: bool
         return "flexible"
     if not study.X.columns:
         return "none"
-    whole_clusters = study.units_by_arm.sum() <= study.unit.max() + 1
-    units = study.unit.max() + 1 if whole_clusters else len(study)
-    small = units <= MAX_SMALL_TRIAL and ROWS_PER_TERM * count_terms(study) <= len(study)
+    whole_clusters = study.units_by_arm.sum() <= study.count_units()
+    units = study.count_units() if whole_clusters else study.size
+    small = units <= MAX_SMALL_TRIAL and ROWS_PER_TERM * count_terms(study) <= study.size
     return "linear" if small else "flexible"
 
 # %% ../../nbs/inference/adjustment.ipynb #b0c50005
@@ -71,7 +71,7 @@ def _unshrunk(
     """
     if study.group is None:
         leverage = share + (whitened**2).sum(axis=1)
-        return residual / np.sqrt(np.maximum(1 - leverage, 1e-6)), leverage.sum()
+        return residual / np.sqrt(np.maximum(1 - leverage / study.count, 1e-6)), leverage.sum()
     adjusted, used = residual.copy(), 0.0
     for rows in pd.Series(study.group).groupby(study.group).indices.values():
         met = (
@@ -116,7 +116,8 @@ def _one_allocation(study: Study) -> bool:
     if study.stratum is None:
         return False
     first = np.unique(study.unit * len(study.arms) + study.arm, return_index=True)[1]
-    counts = pd.crosstab(study.stratum[first], study.arm[first])
+    units = study.count[first] if study.group is None else np.ones(len(first))
+    counts = pd.crosstab(study.stratum[first], study.arm[first], units, aggfunc="sum").fillna(0)
     return bool(stats.chi2_contingency(counts).pvalue > 0.01)
 
 # %% ../../nbs/inference/adjustment.ipynb #3e08dddc
@@ -146,11 +147,12 @@ def linear_scores(
     if adjusted and training is not None:
         offset, leverage = _logistic_offset(training)
         stretch, terms = (
-            np.sqrt(1 - leverage.mean()) / (1 - np.minimum(leverage, 0.75)),
+            np.sqrt(1 - np.average(leverage, weights=study.count))
+            / (1 - np.minimum(leverage, 0.75)),
             terms[:, :0],
         )
     fit = ancova(study, y - study.at_received(offset), terms, balancing)
-    fitted, units = offset + fit.fitted, study.unit.max() + 1
+    fitted, units = offset + fit.fitted, study.count_units()
     noisy = fitted + fit.influence * stretch[:, None] * np.sqrt(1 - 1 / units)
     chained = study.stratum is not None and not local.r.all()
     values = noisy if chained else local.values

@@ -46,7 +46,8 @@ def stratum_sums(study: Study, **columns: Floats) -> pd.DataFrame:
     met = stratum if study.group is None else pd.unique(study.group * len(keys) + stratum)
     sums = {name: np.bincount(stratum, values) for name, values in columns.items()}
     table = pd.DataFrame(weights.reshape(-1, arms), keys)
-    return table.assign(units=np.bincount(met % len(keys)), **sums)
+    units = np.bincount(met % len(keys), study.count if study.group is None else None)
+    return table.assign(units=units.astype(np.int64), **sums)
 
 
 def stratum_shares(study: Study, table: pd.DataFrame) -> tuple[Floats, Ints]:
@@ -58,7 +59,7 @@ def stratum_shares(study: Study, table: pd.DataFrame) -> tuple[Floats, Ints]:
 def _residual_sums(scores: "Scores") -> pd.DataFrame:
     study = scores.study
     residual = study.weight * scores.residual
-    sums = {"weight": study.weight, "squares": study.weight**2, "residual": residual}
+    sums = {"weight": study.weight, "squares": study.error_weight**2, "residual": residual}
     inverse = inverse_weighted(study.weight, study.arm, scores.r)
     return stratum_sums(study, **sums, **{f"inverse {k}": a for k, a in enumerate(inverse.T)})
 
@@ -148,7 +149,7 @@ def _stratified_scores(
 def _score_sums(scores: "Scores") -> pd.DataFrame:
     weight = scores.study.weight
     sums = {f"score {k}": weight * column for k, column in enumerate(scores.variance_scores.T)}
-    return stratum_sums(scores.study, weight=weight, squares=weight**2, **sums)
+    return stratum_sums(scores.study, weight=weight, squares=scores.study.error_weight**2, **sums)
 
 
 def _small_strata_as_units(
@@ -192,10 +193,11 @@ def arm_squares(centred: Floats, study: Study, r: Floats) -> Floats:
     """Return a row for each arm: the sums of a and of a², and then v for each column."""
     arms, arm = len(study.arms), study.arm
     a: Any = study.weight / at_received_arm(r, arm)
+    count = study.count if study.group is None else 1
     if study.group is not None:
         cell, cells = pd.factorize(study.group * arms + arm)
         arm, a, centred = cells % arms, np.bincount(cell, a), unit_sums(centred, cell)
-    sums = (np.bincount(arm, a, arms), np.bincount(arm, a**2, arms))
+    sums = (np.bincount(arm, a, arms), np.bincount(arm, a**2 / count, arms))
     return np.column_stack([*sums, unit_sums(centred**2, arm, arms)])
 
 
@@ -295,7 +297,7 @@ class Scores:
         calibrated = r * np.maximum(totals / (study.weight.sum() or 1), 1e-100)
         scores = cls.unadjusted(study, rows, calibrated, mu, y)
         noisy = mu + (scores.values - mu) * _correction(study.units_by_arm) / _correction(
-            max(len(y), 2)
+            max(study.size, 2)
         )
         return replace(scores, r=r, variance_scores=noisy, adjustment="none")
 
@@ -365,10 +367,10 @@ class Scores:
 
     def squares(self, columns: Floats, means: Floats) -> SumsOfSquares:
         """Sum the squares of some columns about their means."""
-        study, centred = self.study, (columns - means) * self.study.weight[:, None]
+        study, centred = self.study, (columns - means) * self.study.error_weight[:, None]
         by_arm = arm_squares(centred, study, self.r)
         products = study.design.score_products(study.assigned, centred)
-        return SumsOfSquares(*products, by_arm, study.weight.sum(), len(study))
+        return SumsOfSquares(*products, by_arm, study.weight.sum(), study.size)
 
     def estimates(self, columns: Floats, for_variance: Floats | None = None) -> Estimates:
         """Estimate the means of any columns of scores; others may stand in for their variance."""

@@ -160,6 +160,10 @@ def _basis_for(scores: Scores, doses: Floats, y: Floats) -> FineBasis | None:
     spans = scores.study.arms.spans
     apart = spans[0] == (0.0, 0.0)
     kept = (spans[apart][0] <= doses) & (doses <= spans[-1][1])
+    if scores.study.pieces is not None:
+        drawn = scores.study.sample_units(np.flatnonzero(kept), MAX_ROWS_SEARCHED)
+        basis = choose_basis(doses[drawn], y[drawn], dose_basis(scores.study.arms, doses[drawn]))
+        return basis and replace(basis, zero_apart=apart)
     means = pd.Series(y[kept]).groupby([scores.study.unit[kept], doses[kept]], sort=False).mean()
     means = means[:MAX_ROWS_SEARCHED]
     at = means.index.get_level_values(1).to_numpy()
@@ -209,11 +213,12 @@ def dose_curve(fitter: NuisanceFitter, scores: Scores, y: Floats) -> DoseCurve |
     root = inverse_root((varying.T * weight) @ varying)[0]
     whitened = varying @ root
     gamma = root @ (whitened.T @ (weight * left))
-    leverage = weight * (1 / totals[group] + (whitened**2).sum(axis=1))
+    weight_of_one = weight / study.count
+    leverage = weight_of_one * (1 / totals[group] + (whitened**2).sum(axis=1))
     level = residual - left - (features - varying) @ gamma
     units = study.unit.max() + 1
     clusters = 1.0 if study.group is None else np.sqrt(units / max(units - root.shape[1], 1))
-    stretch = clusters * np.sqrt(1 - weight / totals[group]) / np.maximum(1 - leverage, 0.1)
+    stretch = clusters * np.sqrt(1 - weight_of_one / totals[group]) / np.maximum(1 - leverage, 0.1)
     stretch *= 1.0 if basis is None else CHOSEN_KNOTS
     centre, pull = np.average(features, axis=0, weights=weight), weight.sum() * whitened @ root.T
     left = importance * (left - varying @ gamma)

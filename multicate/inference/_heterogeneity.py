@@ -70,11 +70,16 @@ class HeldOutPredictions:
     def rank(self, contrast: Floats) -> Floats:
         """Return each row's place in its fold, from 0 (least effect) to 1; ties fall at random."""
         weight, place = self.scores.study.weight, np.zeros(len(self.fold))
-        order = np.lexsort((np.random.default_rng(0).random(len(place)), self.values @ contrast))
+        pieces, predicted = self.scores.study.pieces, self.values @ contrast
+        lot = np.random.default_rng(0).random(len(place)) if pieces is None else pieces.batch
+        order = np.lexsort((lot, predicted))
         for b in np.unique(self.fold):
             rows = order[self.fold[order] == b]
             place[rows] = (np.cumsum(weight[rows]) - weight[rows] / 2) / weight[rows].sum()
-        return place
+        if pieces is None:
+            return place
+        tied = pd.factorize(predicted)[0] * (lot.max() + 1) + lot  # a batch's units stay together
+        return pd.Series(place).groupby(tied).transform("mean").to_numpy()
 
 # %% ../../nbs/inference/heterogeneity.ipynb #808ce7cf
 def _fold_sums(tested: HeldOutPredictions) -> tuple[Floats, Floats]:

@@ -41,10 +41,17 @@ class ArmCounts(NamedTuple):
     def of(cls, scores: Scores) -> "ArmCounts":
         """Count some scored rows."""
         study, n_strata = scores.study, MinMax(scores.n_strata, scores.n_strata)
-        terms = None, scores.response, scores.response != 0
-        rows, events, nonzero = (np.bincount(study.arm, y, len(study.arms)) for y in terms)
+        terms = 1, scores.response, scores.response != 0
+        rows, events, nonzero = (
+            np.bincount(study.arm, study.count * y, len(study.arms)) for y in terms
+        )
         return cls(
-            rows, study.units_by_arm, 1.0 * events, 1.0 * nonzero, study.weight.sum(), n_strata
+            rows.astype(np.int64),
+            study.units_by_arm,
+            1.0 * events,
+            1.0 * nonzero,
+            study.weight.sum(),
+            n_strata,
         )
 
 
@@ -186,7 +193,7 @@ def joint_covariance(split: Subgroups, counts: list[ArmCounts], means: list[Floa
     """Return a part's term of the covariance of all the arms' means in all the populations."""
     columns, units = [], max(unit.max(initial=0) for unit in split.units) + 1
     for scores, unit, count, mean in zip(split.groups, split.units, counts, means, strict=True):
-        cells = (scores.study.weight / (count.weight or 1), (unit, np.arange(len(unit))))
+        cells = (scores.study.error_weight / (count.weight or 1), (unit, np.arange(len(unit))))
         summing = sparse.csr_array(cells, shape=(units, len(unit)))
         columns.append(summing @ sparse.csr_array(scores.variance_scores - mean[1]))
     u, arms = sparse.hstack(columns), len(counts[0].rows)

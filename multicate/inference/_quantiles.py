@@ -41,11 +41,12 @@ class Distribution:
     size: float
 
     @classmethod
-    def of(cls, values: Floats, weight: Floats) -> "Distribution":
-        """Sort the values that have some weight."""
+    def of(cls, values: Floats, weight: Floats, count: Floats | float = 1) -> "Distribution":
+        """Sort the values that have some weight, which each shares among a `count` of units."""
+        effective = weight.sum() ** 2 / (weight @ (weight / count))
         order = np.argsort(values[weight > 0])
         values, weight = values[weight > 0][order], weight[weight > 0][order]
-        return cls(values, weight.cumsum() / weight.sum(), weight.sum() ** 2 / (weight @ weight))
+        return cls(values, weight.cumsum() / weight.sum(), effective)
 
     def quantile(self, level: float) -> float:
         """Return the least value that has that share at or below it."""
@@ -79,7 +80,7 @@ def arm_distribution(scores: Scores, k: int, weight: Floats) -> Distribution:
     """Return the outcome's distribution under arm k, by some weights over the propensities."""
     study = scores.study
     weight = weight * study.weight / at_received_arm(scores.r, study.arm)
-    return Distribution.of(study.outcome.values, weight * (study.arm == k))
+    return Distribution.of(study.outcome.values, weight * (study.arm == k), study.count)
 
 # %% ../../nbs/inference/quantiles.ipynb #d1719889
 def read_levels(quantiles: Any) -> list[float]:

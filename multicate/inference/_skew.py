@@ -36,12 +36,13 @@ class Moments(NamedTuple):
     def of(cls, scores: Scores) -> "Moments":
         """Sum over some scored rows, whose inverse-propensity weights are a."""
         study, e = scores.study, scores.residual
-        a = study.weight / at_received_arm(scores.r, study.arm)
+        count = study.count
+        a = study.weight / count / at_received_arm(scores.r, study.arm)
         a2, e4 = a * a, (e * e) ** 2
         first = [a, a2, a2 * a, a * e, a2 * e, (a * e) ** 2]
         terms = np.column_stack([*first, a2 * e4, a2 * a * e4, e4, np.ones(len(e))])
-        pooled = np.array([len(e), abs(e).sum(), e @ e, (e * e) @ e, e4.sum()])
-        return cls(unit_sums(terms, study.arm, len(study.arms)), pooled)
+        pooled = np.array([count.sum(), *(count @ each for each in (abs(e), e * e, e * e * e, e4))])
+        return cls(unit_sums(count[:, None] * terms, study.arm, len(study.arms)), pooled)
 
 
 @dataclass(frozen=True, eq=False)

@@ -161,7 +161,7 @@ def _coefficients(pair: PairScores, z: Floats, alpha: float) -> pd.DataFrame:
     standardise, triangle = _whitening(z := z[:, identified], weight)
     root = standardise @ np.linalg.inv(triangle)  # Q⁻¹ is this times its transpose
     whitened = z @ root
-    influence, leverage = whitened @ root.T, weight * (whitened**2).sum(axis=1)
+    influence, leverage = whitened @ root.T, weight / scores.study.count * (whitened**2).sum(axis=1)
     columns = influence * effect[:, None]
     residual = (effect - counted * (z @ scores.mean(columns))) / np.maximum(1 - leverage, 1e-6)
     table = scores.estimates(columns, influence * residual[:, None]).table(alpha)
@@ -203,5 +203,5 @@ def sparse_terms(pair: PairScores, z: pd.DataFrame) -> list[str]:
     return [
         term
         for term, side in sides.items()
-        if any(len(set(study.unit[a & s])) < MIN_UNITS for a in arms for s in (side, ~side))
+        if any(study.count_units(a & s) < MIN_UNITS for a in arms for s in (side, ~side))
     ]

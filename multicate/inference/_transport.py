@@ -34,13 +34,15 @@ def density_ratios(fitted: FittedStudy, X: Covariates) -> tuple[Floats, Floats]:
     study, fitter = fitted.scores.study, fitted.fitter
     X = X.take(np.random.default_rng(0).permutation(len(X))[: MAX_TARGET_RATIO * len(study)])
     side = np.repeat([0, 1], [len(study), len(X)])
+    by_batch = study.pieces is not None and study.group is None
+    unit = pd.factorize(study.pieces.batch)[0] if study.pieces and by_batch else study.unit
     both = Study(
         X=Covariates(np.vstack([study.X.values, X.values]), X.columns),
         outcome=Outcome(np.zeros(len(side))),
         arm=side,
         arms=Arms(("study", "target"), None),
-        weight=np.append(study.weight, np.ones(len(X))),
-        group=np.append(study.unit, study.unit.max() + 1 + np.arange(len(X))),
+        weight=np.append(study.weight * len(study) / study.size, np.ones(len(X))),
+        group=np.append(unit, unit.max() + 1 + np.arange(len(X))),
         stratum=None,
         known=None,
         index=pd.RangeIndex(len(side)),

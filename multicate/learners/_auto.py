@@ -68,7 +68,7 @@ def stack_candidates(
     terms = problem.task.loading * clipped.errors(fits[0].values)[:, None]
     variance_inflation = design_effect(problem.task.study.weight, terms, problem.task.study)
     errors -= centred @ np.linalg.lstsq(centred.T @ centred, centred.T @ errors)[0]
-    weights = simplex_weights(errors, variance_inflation)
+    weights = simplex_weights(errors, variance_inflation / problem.task.study.count.mean())
     mixed = mixture(fits, weights)
     remainder = replace(problem.task, target=problem.errors(mixed.values))
     level = fit_constant(remainder.take(np.arange(len(root))))
@@ -81,7 +81,7 @@ def stack_candidates(
 def with_winsorized_noise(problem: RLossProblem, fitter: NuisanceFitter) -> RLossProblem:
     """Return the R-loss problem with the outcome's residuals winsorized, where that helps."""
     study = problem.task.study
-    if study.outcome.link != "identity":
+    if study.outcome.link != "identity" or study.pieces is not None:
         return problem
     noise = fitter.response[problem.rows] - at_received_arm(
         fitter.mu.values[problem.rows], study.arm

@@ -62,7 +62,7 @@ def sandwich(
     if (freedom := units - size / arms).min() < 1:
         return None
     small_sample = np.sqrt(units / freedom)[study.arm]
-    weighted_residual = weighted_residual * (study.weight * small_sample)[:, None]
+    weighted_residual = weighted_residual * (study.error_weight * small_sample)[:, None]
     clusters = 0 if study.group is None else study.group.max() + 1
     meat, sums = np.zeros((size, size)), np.zeros((clusters, size))
     for rows in row_chunks(len(study), size):

@@ -104,7 +104,9 @@ def _propensity_model(fitter: NuisanceFitter) -> Model:
     """Return the propensity model if there is one already, and otherwise a quick logit."""
     if (fitter.given is not None or fitter.assignment.estimated) and fitter.r.model is not None:
         return fitter.r.model
-    counted = replace(fitter.study, weight=1.0 * (fitter.study.weight > 0))  # weights add no rows
+    counted = replace(
+        fitter.study, weight=fitter.study.count * (fitter.study.weight > 0)
+    )  # weights add no rows
     return InverseLink(fit_logit(counted, np.arange(len(counted))), "softmax")
 
 
@@ -133,7 +135,11 @@ def noise_of_average(study: Study, residual: Floats) -> Floats:
     """Return the variance that each arm's mean outcome would have if every row received it."""
     scores, arms = study.weight * residual, len(study.arms)
     inflation = cluster_inflation(scores, study.indicators, study)
-    variances = np.bincount(study.arm, scores**2, arms) / study.shares / study.weight.sum() ** 2
+    variances = (
+        np.bincount(study.arm, scores**2 / study.count, arms)
+        / study.shares
+        / study.weight.sum() ** 2
+    )
     missed = 0.0 if study.group is None else study.shares * _missed_slopes(study, residual)
     return np.asarray(inflation * variances + missed)
 

@@ -21,7 +21,7 @@ from scipy.special import expit, logit, softmax
 from ..runtime._errors import Floats, Ints, Rows
 from ..study._covariates import MAX_INDICATORS, Covariates
 from ..study._disclosure import MIN_SHARING_ROWS, microaggregated
-from ..study._sampling import assign_folds, stratified_sample
+from ..study._sampling import stratified_sample
 from ..study._study import Study
 
 Link = Literal["identity", "logit", "softmax"]
@@ -194,7 +194,7 @@ def _beats_shares(booster: xgb.Booster, held: Study, start: Floats) -> bool:
     """Say whether the trees' held-out log likelihood significantly beats the arms' shares'."""
     r = Trees(booster, start, link="softmax").predict(held.X)
     gain = held.weight * (np.log(r[np.arange(len(held)), held.arm]) - start[held.arm])
-    se = np.bincount(held.unit, gain).std() * np.sqrt(held.unit.max() + 1)
+    se = held.error_of_sum(gain)
     return bool(gain.sum() > MIN_GAIN_SES * se)
 
 
@@ -207,7 +207,7 @@ def _boost(
     seed: int,
 ) -> xgb.Booster | None:
     """Return early-stopped trees that start from a constant margin, or None if none help."""
-    held = assign_folds(study.arm, study.unit, VALIDATION_FOLDS, seed) == 0
+    held = study.deal_folds(VALIDATION_FOLDS, seed) == 0
     if held.all() or not study.X.columns:
         return None
     settings = DEFAULT_TREES | dict(settings) | {"seed": seed, "nthread": tree_threads(study.X)}

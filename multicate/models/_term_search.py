@@ -114,13 +114,17 @@ def gram_sums(
     return sums[:-1], sums[-1]
 
 
-def screen_sums(design: DesignMatrix, weighted_residual: Floats, weight: Floats) -> Floats:
+def screen_sums(
+    design: DesignMatrix, weighted_residual: Floats, weight: Floats, count: Floats
+) -> Floats:
     """Return, for each feature and pattern, the score, the information and the score's variance."""
 
     def step(rows: slice, features: Floats) -> Floats:
         loads = design.patterns.T @ design.loading[rows].T
         row_scores = (loads * weighted_residual[rows]).astype(np.float32)
-        squares = np.vstack([loads**2 * weight[rows], row_scores**2], dtype=np.float32)
+        squares = np.vstack(
+            [loads**2 * weight[rows], row_scores**2 / count[rows]], dtype=np.float32
+        )
         return np.stack([features @ row_scores.T, *np.hsplit(features**2 @ squares.T, 2)])
 
     zeros = np.zeros((3, len(design.features), design.patterns.shape[1]))
@@ -133,12 +137,14 @@ def cluster_inflation(weighted_residual: Floats, loading: Floats, study: Study) 
         return 1.0
     terms = loading.T * weighted_residual
     clustered = sum(float((np.bincount(study.group, term) ** 2).sum()) for term in terms)
-    return max(clustered / max(float((terms**2).sum()), 1e-300), 1.0)
+    return max(clustered / max(float((terms**2 / study.count).sum()), 1e-300), 1.0)
 
 
 def design_effect(weight: Floats, terms: Floats, study: Study) -> float:
     """Return the factor by which unequal weights and clusters raise a weighted sum's variance."""
-    return cluster_inflation(weight, terms, study) * float(weight @ weight / weight.sum())
+    return cluster_inflation(weight, terms, study) * float(
+        weight @ (weight / study.count) / weight.sum()
+    )
 
 
 @dataclass(frozen=True)
@@ -156,11 +162,12 @@ def _positions_by_size(parts: list[Ints]) -> list[list[int]]:
 
 
 def screen_blocks(
-    design: DesignMatrix, weighted_residual: Floats, weight: Floats, inflation: float
+    design: DesignMatrix, weighted_residual: Floats, weight: Floats, inflation: float, count: Floats
 ) -> list[ScreenedBlock]:
     """List the blocks whose Bayes factor against the residuals passes the threshold."""
-    score, information, score_variance = screen_sums(design, weighted_residual, weight)
-    homoskedastic = inflation * information * (weighted_residual @ weighted_residual) / weight.sum()
+    score, information, score_variance = screen_sums(design, weighted_residual, weight, count)
+    squares = weighted_residual @ (weighted_residual / count)
+    homoskedastic = inflation * information * squares / weight.sum()
     robust = np.maximum(inflation * score_variance, homoskedastic / 2)
     found: list[ScreenedBlock] = []
     for groups, shapes in product(
@@ -265,7 +272,8 @@ class TermSearch:
         design, trial, w = self.design, self.active | new, self.study.weight
         block, feature, pattern = design.columns(list(trial))
         working, weight, inflation = self._working_response()
-        totals = (float(weight @ working**2), float(w.sum()), inflation * float(w @ w / w.sum()))
+        inflation *= float(w @ (w / self.study.count) / w.sum())
+        totals = (float(weight @ working**2), float(w.sum()), inflation)
         noise = None if self.offset is None else 1.0
         sums = RidgeSums(*gram_sums(design, feature, pattern, working, weight), *totals, noise)
         costs = np.array([cost * (group > 0) for group, _ in trial])
@@ -278,7 +286,7 @@ class TermSearch:
     def grow(self, rounds: int) -> "TermSearch":
         """Alternate screening and refitting for up to `rounds` rounds, while blocks pass."""
         for _ in range(rounds):
-            passed = screen_blocks(self.design, *self._residuals())
+            passed = screen_blocks(self.design, *self._residuals(), self.study.count)
             if not (new := select_blocks(self.design, passed, self.active)):
                 break
             self.refit(new)

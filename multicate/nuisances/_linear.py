@@ -43,7 +43,7 @@ def linear_terms(study: Study, covariates: bool = True, strata: bool = False) ->
             numbers = numbers[:, np.ptp(numbers, axis=0) > 0]
             parts.append((numbers - numbers.mean(axis=0)) / numbers.std(axis=0))
     stratum = study.stratum if strata else None
-    if stratum is not None and (stratum.max() + 1) * MIN_MODELLED_STRATUM <= len(study):
+    if stratum is not None and (stratum.max() + 1) * MIN_MODELLED_STRATUM <= study.size:
         parts.append(_indicators(1.0 * stratum))
     terms = np.hstack(parts)
     return np.asarray(terms - terms.mean(axis=0))
@@ -95,7 +95,9 @@ def regress(study: Study, terms: Floats, ridge: float = 0.0) -> Regressed:
         if reach < 1e-8:
             break
     whitened, eta = design @ root, beta[:arms] + (terms @ beta[arms:])[:, None]
-    leverage = np.minimum(working * (whitened**2).sum(axis=1), 1 - 1e-6)
-    pull = (whitened @ root.T) * (weight * (y - link(design @ beta)) / (1 - leverage))[:, None]
+    leverage = np.minimum(working / study.count * (whitened**2).sum(axis=1), 1 - 1e-6)
+    pull = (whitened @ root.T) * (
+        weight / study.count * (y - link(design @ beta)) / (1 - leverage)
+    )[:, None]
     moved = pull[:, :arms] + (pull[:, arms:] * terms).sum(axis=1, keepdims=True)
     return Regressed(link(eta), link(eta - moved), leverage)

@@ -55,8 +55,7 @@ def _own_propensity_range(part: Propensities) -> MinMax:
 
 def _units_below(part: Propensities, least: Floats) -> Floats:
     """Count, for each arm, the units whose propensity is below `least`."""
-    unit = part.study.unit
-    return np.asarray(1 / np.bincount(unit)[unit] @ (part.r < least))
+    return np.asarray(part.study.unit_shares @ (part.r < least))
 
 
 def _poor_overlap_sums(
@@ -65,7 +64,7 @@ def _poor_overlap_sums(
     """Return the weight of each arm's unseen, unlikely and only unseen rows, and their counts."""
     never, low, weight = _in_unseen_regions(part, unseen), part.r <= cutoffs, part.study.weight
     sums = np.column_stack([weight @ rows for rows in (never, low, never & ~low)])
-    return sums, weight.sum(), low.sum(axis=0), len(weight)
+    return sums, weight.sum(), part.study.count.astype(np.int64) @ low, part.study.size
 
 
 def _unlikely_rows(part: Propensities, k: int, cutoff: float) -> WeightedGroups:

@@ -75,7 +75,9 @@ def _screened_features(features: Floats, study: Study) -> Ints:
     shares, weight = study.shares, study.weight
     residual = weight[:, None] * ((study.arm[:, None] == np.arange(len(shares))) - shares)
     x = features - (features @ weight / weight.sum())[:, None]
-    statistic = ((x @ residual) ** 2 / shares).sum(axis=1) / np.maximum(x**2 @ weight**2, 1e-12)
+    statistic = ((x @ residual) ** 2 / shares).sum(axis=1) / np.maximum(
+        x**2 @ (weight**2 / study.count), 1e-12
+    )
     order = np.argsort(-statistic, kind="stable")
     critical = float(chi2.isf(0.05 / max(len(x), 1) ** 0.5, len(shares) - 1))
     return order[: np.count_nonzero(statistic > critical)]
@@ -128,7 +130,7 @@ def stack_propensities(study: Study, folds: Folds, workers: Workers) -> OutOfFol
     some = stratified_sample(np.zeros(len(chances), int), LOGIT_ROWS, 0)
     weights = log_loss_weights(chances[some], study.weight[rows][some])
     gain = study.weight[rows] * np.log(chances @ weights / chances[:, 0])
-    noise = np.linalg.norm(np.bincount(study.unit[rows], gain - gain.mean()))
+    noise = (study if rows.all() else study.take(rows)).error_of_sum(gain)
     return mixture(members, weights) if gain.sum() > 1.5 * noise else members[0]
 
 # %% ../../nbs/nuisances/stacked.ipynb #0cc465d6

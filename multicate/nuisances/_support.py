@@ -37,7 +37,10 @@ def _calibrated_threshold(study: Study, r: Floats, k: int, threshold: float) -> 
     given, (levels, level) = study.arm == k, np.unique(r, return_inverse=True)
     shortfall = np.bincount(level, study.weight * (threshold - given)).cumsum()
     top = float(levels[shortfall.argmax()])
-    many = len(np.unique(study.unit[r <= top])) * given.mean() >= MIN_EXPECTED_BELOW_THRESHOLD
+    many = (
+        study.count_units(r <= top) * np.average(given, weights=study.count)
+        >= MIN_EXPECTED_BELOW_THRESHOLD
+    )
     return max(top, threshold) if many and shortfall.max() > 0 else threshold
 
 
@@ -54,17 +57,17 @@ def _beyond_range(study: Study) -> Iterator[Region]:
     """Yield the tails and categories in which an arm was never given, if they are large enough."""
     for k, j in np.ndindex(len(study.arms), len(study.X.columns)):
         given, column = study.arm == k, study.X.columns[j]
+        share = np.average(given, weights=study.count)
         seen = study.X.values[given & ~np.isnan(study.X.values[:, j]), j]
         low, high = seen.min(initial=np.inf), seen.max(initial=-np.inf)
         low, high = rounded_outwards(low, high, high - low)
         spans = [(-np.inf, low), (high, np.inf)]
         if column.kind == "category":
-            codes, rows = np.unique(study.X.values[:, j], return_counts=True)
-            common = codes[rows * given.mean() >= MIN_EXPECTED_IN_REGION]
+            codes, cell = np.unique(study.X.values[:, j], return_inverse=True)
+            common = codes[np.bincount(cell, study.count) * share >= MIN_EXPECTED_IN_REGION]
             spans = [(c - 0.5, c + 0.5) for c in np.setdiff1d(common, seen)]
         for region in (Region(k, j, float(low), float(high)) for low, high in spans):
-            units = len(np.unique(study.unit[region.holds(study.X)]))
-            if units * given.mean() >= MIN_EXPECTED_IN_REGION:
+            if study.count_units(region.holds(study.X)) * share >= MIN_EXPECTED_IN_REGION:
                 yield region
 
 

@@ -38,7 +38,7 @@ class ValueCells(NamedTuple):
 def log_empty_chances(study: Study, shares: Floats) -> Floats:
     """Return, for each row and arm, minus the log of its chance of not receiving the arm."""
     p = shares if study.known is None else np.where(study.known, study.known, shares)
-    return np.asarray(-np.log1p(-p / 2) / np.bincount(study.unit)[study.unit, None])
+    return np.asarray(-np.log1p(-p / 2) * study.unit_shares[:, None])
 
 
 def _distinct_cells(study: Study) -> Iterator[ValueCells]:

@@ -42,12 +42,14 @@ def _measures(values: Floats, column: Column) -> Iterator[tuple[str, Floats | Bo
 
 def covariate_profile(X: Covariates, study: Study) -> pd.DataFrame:
     """Return each covariate's mean, spread and share missing, each with its se and sd."""
-    some = slice(None, None, len(study) // MAX_ROWS + 1)
+    some = slice(None, None, 1 if study.pieces else len(study) // MAX_ROWS + 1)
     X, study, rows = X.take(some), study.take(some), []
     for column, values in zip(X.columns, X.values.T, strict=True):
         for measure, terms in _measures(values, column):
             centred = terms - (mean := np.average(terms, weights=study.weight))
-            sums = study.design.score_products(study.assigned, (study.weight * centred)[:, None])
+            sums = study.design.score_products(
+                study.assigned, (study.error_weight * centred)[:, None]
+            )
             se = np.sqrt(score_covariance(*sums, study.weight.sum())).item()
             sd = np.sqrt(np.average(centred**2, weights=study.weight))
             rows.append((column.name, measure, mean, se, sd))

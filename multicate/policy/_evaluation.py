@@ -77,7 +77,7 @@ def _differences(part: Assigned, rivals: Sequence[Floats]) -> list[tuple[MinMax,
     """Return the range of the chances less each rival's, and the units whose own arm's differs."""
     study, changes = part.scores.study, (part.chances - rival for rival in rivals)
     return [
-        (MinMax.of(change), len(np.unique(study.unit[at_received_arm(change, study.arm) != 0])))
+        (MinMax.of(change), study.count_units(at_received_arm(change, study.arm) != 0))
         for change in changes
     ]
 
@@ -197,9 +197,9 @@ def warn_of_support(allowed: Bools, arm: Ints, study: Study) -> None:
         labels = listing(study.arms.labels[k] for k in np.unique(arm[beyond]))
         warn(
             "support",
-            f"The assignment gives {labels} to {beyond.sum():,} rows that had almost no chance "
-            "of it, so its value there is unknown. If they are over 2% of the rows, its gains are "
-            "blank. Give those rows another arm.",
+            f"The assignment gives {labels} to {study.count @ beyond:,.0f} rows that had almost "
+            "no chance of it, so its value there is unknown. If they are over 2% of the rows, its "
+            "gains are blank. Give those rows another arm.",
         )
 
 # %% ../../nbs/policy/evaluation.ipynb #45942211

@@ -174,8 +174,7 @@ def _noise(problem: Problem, solved: Solution) -> Floats:
     """Return the standard error of each held-out excess."""
     chances, scores = solved.chances_from(last_fold=False), problem.fitted.scores
     uses = [(chances * use).sum(axis=1) for use, _ in problem.measured.row_limits()]
-    share = scores.study.weight / scores.study.weight.sum()
-    return np.array([np.linalg.norm(share * (use - scores.mean(use))) for use in uses])
+    return scores.estimates(np.column_stack(uses)).se
 
 
 def _unconfirmed_limit(problem: Problem, excess: Floats) -> InputError:

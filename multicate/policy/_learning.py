@@ -119,7 +119,9 @@ def solved_rule(
         curve=curve,
         guardrails=guardrails,
         trade_off=trade_off,
-        leaf_rows=tuple(np.bincount(tree.leaf_of(study.X)).tolist()) if tree else None,
+        leaf_rows=tuple(np.bincount(tree.leaf_of(study.X), study.count).astype(int).tolist())
+        if tree
+        else None,
         barred=problem.barred,
         ruled_out=_ruled_out(problem),
         observational=study.known is None,
@@ -141,7 +143,7 @@ def learn_policy(
     scores, spec = fitted.scores, None if source is None else source.spec
     if terms.minimize is None:
         terms = replace(terms, minimize=spec is not None and spec.minimize)
-    if terms.min_leaf is not None and terms.min_leaf > (rows := len(scores.study)):
+    if terms.min_leaf is not None and terms.min_leaf > (rows := scores.study.size):
         raise InputError(
             f"min_leaf is {terms.min_leaf:,}, and the study has {rows:,} rows. Lower it."
         )

@@ -48,15 +48,15 @@ class VarianceTerms:
             s[:, arms[1:]] - s[:, arms[:1]] for s in (scores.values, scores.variance_scores)
         )
         independent = scores.mean((effects - scores.mean(effects)) ** 2)
-        actual = len(study) * scores.estimates(effects, noisy).se ** 2
+        actual = study.size * scores.estimates(effects, noisy).se ** 2
         between = np.maximum(independent - own[arms[1:]] - own[arms[0]], 0)
         rates = (
             scores.mean(scores.values)[arms].clip(1e-9, 1 - 1e-9) if study.outcome.binary else None
         )
-        units = study.unit.max() + 1
+        units = study.count_units()
         whole = study.group is not None and study.units_by_arm.sum() == units
         design_effect = actual.sum() / max(independent.sum(), 1e-300)
-        return cls(residual[arms], between, design_effect, rates, len(study) / units, bool(whole))
+        return cls(residual[arms], between, design_effect, rates, study.size / units, bool(whole))
 
     def residual_variances(self, effect: float | Floats) -> Floats:
         """Return the arms' residual variances if each but the control bernoulli some effect."""

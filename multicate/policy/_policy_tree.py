@@ -180,15 +180,16 @@ def grow_tree(
     depth: int,
     *,
     min_leaf: int | None = None,
+    count: Floats | float = 1,
     split_penalty: float = SPLIT_PENALTY,
 ) -> Tree:
     """Return the tree whose leaves' best arms gain most, holding the leaves' mean `values`.
 
     `gains` is (rows, arms), with −inf where a row must not get an arm. A leaf holds at least
-    `min_leaf` rows, or by default a hundredth of the weight. A split must add `split_penalty`
-    of all that personalising could gain.
+    `min_leaf` units, of which each row has a `count`, or by default a hundredth of the weight. A
+    split must add `split_penalty` of all that personalising could gain.
     """
-    size, least = np.ones(len(X)), float(min_leaf or 0)
+    size, least = count * np.ones(len(X)), float(min_leaf or 0)
     if min_leaf is None:
         size, least = weight / weight.sum(), MIN_LEAF_SHARE * (1 - 1e-9)
     sampled = weight.astype(float)

@@ -142,7 +142,9 @@ def fit_rule(
         # tree would not set them apart. So the price is eased a little.
         net = (1 - EASING) * prices.cleared(gains, objective.uses) + EASING * gains
         worth = _gains_for_tree(net, regrets(gains)[1], objective)
-        tree = grow_tree(study.X, values, worth, study.weight, depth, min_leaf=min_leaf)
+        tree = grow_tree(
+            study.X, values, worth, study.weight, depth, min_leaf=min_leaf, count=study.count
+        )
     rule = PricedRule(tree, prices)
     if objective.by_row:
         own = objective.gains(values)

@@ -17,8 +17,15 @@ import pandas as pd
 from ..runtime._errors import Floats, InputError, Ints, as_builtin
 from ..runtime._partition_sums import unit_sums
 from ._arms import Arms
+from ._counts import Pieces
 from ._covariates import Table
-from ._known_propensities import read_propensity, refuse_restated_arms, shares_within
+from multicate.study._known_propensities import (
+    ChanceSums,
+    check_chances,
+    read_propensity,
+    refuse_restated_arms,
+    shares_within,
+)
 from ._sampling import assign_folds
 
 Propensity: TypeAlias = str | Mapping[Hashable, float] | Table | None  # as a user declares it
@@ -33,6 +40,12 @@ class AssignedRows(NamedTuple):
     stratum: Ints | None
     group: Ints | None
     labels: pd.Index
+    pieces: Pieces | None = None
+
+    @property
+    def count(self) -> Floats:
+        """The number of units in each row."""
+        return np.ones(len(self.arm)) if self.pieces is None else self.pieces.count
 
     @property
     def unit(self) -> Ints:
@@ -66,6 +79,9 @@ class Design:
 
     def deal_folds(self, rows: AssignedRows, count: int, seed: int) -> Ints:
         """Return each row's fold, out of `count`, evenly within arms and with clusters whole."""
+        if rows.pieces is not None and rows.group is None:
+            batch = pd.factorize(rows.pieces.batch)[0]
+            return assign_folds(np.zeros(len(batch), int), batch, count, seed)
         # Rows of no weight are dealt apart, and must not decide where a cluster goes.
         weightless = -1 if rows.group is None else np.bincount(rows.arm).argmax()
         return assign_folds(np.where(rows.weight > 0, rows.arm, weightless), rows.unit, count, seed)
@@ -76,7 +92,7 @@ class Design:
         A unit's u is the total of its rows' weighted, centred scores.
         """
         totals = centred if rows.group is None else unit_sums(centred, rows.group)
-        return totals.T @ totals, len(totals)
+        return totals.T @ totals, round(rows.count.sum()) if rows.group is None else len(totals)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,7 +131,9 @@ class KnownPropensities(Design):
     def known_propensities(self, rows: AssignedRows, table: Propensity) -> Floats:
         """Return the given chances, having checked them against the arms that the rows got."""
         given = table if self.shares is None else dict(self.shares)
-        known = read_propensity(given, rows.arms, rows.arm, rows.unit, rows.labels)
+        known = read_propensity(given, rows.arms, rows.arm, rows.labels)
+        shares = np.bincount(rows.arm, rows.count, len(rows.arms)) / rows.count.sum()
+        check_chances(ChanceSums.of(known, rows.arm, rows.group, rows.count, shares), rows.arms)
         refuse_restated_arms(known, rows.arm)
         return known
 

@@ -95,12 +95,19 @@ class ChanceSums(NamedTuple):
     unit_size: MinMax
 
     @classmethod
-    def of(cls, r: Floats, arm: Ints, unit: Ints, shares: Floats) -> "ChanceSums":
+    def of(
+        cls, r: Floats, arm: Ints, group: Ints | None, count: Floats, shares: Floats
+    ) -> "ChanceSums":
         """Return the sums, taken by cluster first, since a cluster may be assigned whole."""
-        variance = (unit_sums(np.sqrt(r * (1 - r)), unit) ** 2).sum(axis=0)
-        gain = np.bincount(unit, np.log(r[np.arange(len(arm)), arm] / shares[arm]))
-        counts, sizes = np.bincount(arm, minlength=len(shares)), MinMax.of(1.0 * np.bincount(unit))
-        return cls(counts, r.sum(axis=0), variance, gain.sum(), float(gain @ gain), sizes)
+        gains = np.log(r[np.arange(len(arm)), arm] / shares[arm])
+        terms = np.column_stack([np.sqrt(r * (1 - r)), gains])
+        if group is None:
+            squares, sizes = count @ terms**2, np.ones(1)
+        else:
+            squares = (unit_sums(count[:, None] * terms, group) ** 2).sum(axis=0)
+            sizes = np.asarray(np.bincount(group, count), float)
+        counts = np.bincount(arm, count, len(shares)).astype(np.int64)
+        return cls(counts, count @ r, squares[:-1], count @ gains, squares[-1], MinMax.of(sizes))
 
 
 def check_sample_ratio(sums: ChanceSums, arms: Arms) -> Check:
@@ -146,7 +153,7 @@ def refuse_restated_arms(r: Floats, arm: Ints) -> None:
         )
 
 
-def read_propensity(given: Any, arms: Arms, arm: Ints, unit: Ints, index: pd.Index) -> Floats:
+def read_propensity(given: Any, arms: Arms, arm: Ints, index: pd.Index) -> Floats:
     """Return the user's probabilities as a checked matrix whose rows sum to one."""
     r = columns_by_arm(given, arms, len(arm), "propensity")
     total = r.sum(axis=1)
@@ -164,10 +171,7 @@ def read_propensity(given: Any, arms: Arms, arm: Ints, unit: Ints, index: pd.Ind
             f"Row {as_builtin(index[row])!r} received {arms.labels[arm[row]]!r}, but its "
             "propensity for that arm is 0. Check that each probability stands under its own arm."
         )
-    r = np.where(abs(total - 1)[:, None] > 1e-6, r / total[:, None], r)
-    shares = np.bincount(arm, minlength=len(arms)) / len(arm)
-    check_chances(ChanceSums.of(r, arm, unit, shares), arms)
-    return r
+    return np.where(abs(total - 1)[:, None] > 1e-6, r / total[:, None], r)
 
 
 def zero_propensity_message(label: Any, count: int, rows: int) -> str:

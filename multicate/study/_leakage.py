@@ -151,7 +151,7 @@ _ADVICE = {
 def leaking_covariates(study: Study) -> dict[str, list[Hashable]]:
     """Return the names of the covariates that look like the arm or the outcome."""
     rows = np.flatnonzero((study.weight > 0) & ~np.isnan(study.outcome.values))
-    sample = study.take(np.random.default_rng(0).permutation(rows)[:MAX_SAMPLED_ROWS])
+    sample = study.take(study.sample_units(rows, MAX_SAMPLED_ROWS))
     found: dict[str, list[Hashable]] = {}
     for j, column in enumerate(study.X.columns):
         if len(column.categories) > MAX_CATEGORIES:  # reading it has drawn a warning already

@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..runtime._errors import Floats, InputError, Ints, Rows, as_builtin, listing
 from ._arms import Arms, read_arms
+from ._counts import Pieces
 from multicate.study._covariates import (
     MAX_CATEGORIES,
     Covariates,
@@ -38,10 +39,11 @@ AT_ARMS = Exposure()
 # %% ../../nbs/study/study.ipynb #b3d74ed3
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Checked data. Weights average 1, and `known` holds any propensities that the design gives.
+    """Checked data. Units' weights average 1, and `known` holds the design's propensities.
 
     `arm` has each row's position among the `arms`, and `exposure` says how what the row received
-    relates to that arm. `group` and `stratum` number the rows' clusters and strata from 0.
+    relates to that arm. `group` and `stratum` number the rows' clusters and strata from 0. With
+    `pieces`, a row stands for several units, and has the sum of their weights.
     """
 
     X: Covariates
@@ -55,6 +57,7 @@ class Study:
     index: pd.Index
     design: Design = OBSERVATIONAL
     exposure: Exposure = AT_ARMS
+    pieces: Pieces | None = None
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -67,7 +70,50 @@ class Study:
     @property
     def assigned(self) -> AssignedRows:
         """The rows' arms, weights, strata and clusters, as the design reads them."""
-        return AssignedRows(self.arms, self.arm, self.weight, self.stratum, self.group, self.index)
+        columns = self.arm, self.weight, self.stratum, self.group
+        return AssignedRows(self.arms, *columns, self.index, self.pieces)
+
+    @property
+    def count(self) -> Floats:
+        """The number of units in each row: 1, but for the pieces of a table of counts."""
+        return self.assigned.count
+
+    @property
+    def size(self) -> int:
+        """The number of rows that the study would have with one for each unit."""
+        return len(self) if self.pieces is None else round(self.pieces.count.sum())
+
+    @property
+    def error_weight(self) -> Floats:
+        """Each row's weight in the terms of a variance, which are summed by unit and squared."""
+        independent = self.pieces is not None and self.group is None
+        return self.weight / np.sqrt(self.count) if independent else self.weight
+
+    @property
+    def unit_shares(self) -> Floats:
+        """The number of independent units that each row amounts to; a fraction of a cluster."""
+        if self.group is None:
+            return self.count
+        return np.asarray(self.count / np.bincount(self.group, self.count)[self.group])
+
+    def count_units(self, rows: Rows = slice(None)) -> int:
+        """Return the number of independent units in some rows."""
+        if self.group is None:
+            return round(self.count[rows].sum())
+        return len(pd.unique(self.group[rows]))
+
+    def error_of_sum(self, terms: Floats) -> float:
+        """Return the standard error of the sum of some weighted terms, one for each row."""
+        centred = terms - self.count * terms.sum() / self.size
+        by_unit = centred / np.sqrt(self.count) if self.group is None else centred
+        return float(np.linalg.norm(np.bincount(self.unit, by_unit)))
+
+    def sample_units(self, rows: Ints, most: int) -> Ints:
+        """Draw at most so many units from some rows, for a step that takes no weights."""
+        rng, count = np.random.default_rng(0), self.count[rows]
+        if self.pieces is None:
+            return rng.permutation(rows)[:most]
+        return rng.choice(rows, min(most, round(count.sum())), p=count / count.sum())
 
     @property
     def indicators(self) -> Floats:
@@ -85,7 +131,7 @@ class Study:
         """How many independent units of some weight each arm has."""
         used, arms = self.weight > 0, len(self.arms)
         if self.group is None:
-            return np.bincount(self.arm[used], minlength=arms)
+            return np.bincount(self.arm[used], self.count[used], arms).astype(np.int64)
         pairs = pd.unique(self.group[used] * arms + self.arm[used])
         return np.bincount(pairs % arms, minlength=arms)
 
@@ -140,6 +186,7 @@ class Study:
             known=None if self.known is None else self.known[rows],
             index=self.index[rows],
             exposure=self.exposure.take(rows),
+            pieces=self.pieces and self.pieces.take(rows),
         )
 
 # %% ../../nbs/study/study.ipynb #eb2c6ba7
@@ -172,15 +219,17 @@ def _without_gaps(values: object, name: str, index: pd.Index) -> pd.Series:
     return column
 
 # %% ../../nbs/study/study.ipynb #f97fc2f6
-def _weights(column: pd.Series) -> Floats:
+def _weights(column: pd.Series | None, count: Floats) -> Floats:
+    if column is None:
+        return count
     weight = finite_numbers(column, "The weights", "Correct it.")
     if weight.min() < 0:
         row = as_builtin(column.index[weight.argmin()])
         raise InputError(f"Row {row!r} has a negative weight. Sampling weights must be 0 or more.")
     if weight.max() == 0:
         raise InputError("Every weight is 0. Give positive weights, or none.")
-    weight = weight / weight.max()
-    return np.asarray(weight / np.sort(weight[weight > 0]).mean())
+    weight = count * weight / weight.max()
+    return np.asarray(weight / (np.sort(weight[weight > 0]).sum() / count[weight > 0].sum()))
 
 # %% ../../nbs/study/study.ipynb #186d8720
 def require_counts(
@@ -217,8 +266,8 @@ def with_design(study: Study, design: Design, propensity: Propensity = None) -> 
     """Return the study with its design, and any propensities that the design gives."""
     known = design.known_propensities(study.assigned, propensity)
     if known is not None:
-        used = study.weight > 0
-        warn_of_zero_propensity((known == 0)[used].sum(axis=0), int(used.sum()), study.arms)
+        used = (study.count * (study.weight > 0)).astype(np.int64)
+        warn_of_zero_propensity(used @ (known == 0), int(used.sum()), study.arms)
     return replace(study, design=design, known=known)
 
 
@@ -232,6 +281,7 @@ def make_study(
     groups: Values | None = None,
     strata: Values | None = None,
     design: Design | None = None,
+    pieces: Pieces | None = None,
     check: bool = True,
 ) -> Study:
     """Check raw input and return it as a `Study`; `check=False` lets it be too small to fit."""
@@ -256,11 +306,12 @@ def make_study(
         outcome=outcome,
         arm=arm,
         arms=arms,
-        weight=np.ones(len(arm)) if sample_weight is None else _weights(column["sample_weight"]),
+        weight=_weights(column.get("sample_weight"), pieces.count if pieces else np.ones(len(arm))),
         group=None if groups is None else sorted_codes(column["groups"]),
         stratum=None if strata is None else sorted_codes(column["strata"]),
         known=None,
         index=index,
+        pieces=pieces,
     )
     if check:
         require_size(study)
