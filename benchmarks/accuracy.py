@@ -26,11 +26,19 @@ PYTHON_PEERS = [
 ]
 GRF = Method("grf", "multi_arm_causal_forest")
 BART = Method("dbarts", "BART")
+BCF = Method("stochtree", "BCF")
 INTERVALS, RELEASE = Method("multicate", "AutoLearner-intervals"), Method("release", "AutoLearner")
 OURS = [Method("multicate", name) for name in ("DRLearner", "BoostedRLearner", "AutoLearner")]
 RESAMPLED = [Method("multicate", f"{name}-intervals") for name in ("TLearner", "DRLearner")]
 # The suites and the further studies get fewer methods, to keep the run short.
 ON_SUITES = [OURS[-1], INTERVALS, RELEASE, BART, GRF, Method("EconML", "T"), Method("EconML", "X")]
+SUITE_PEERS = {
+    "acic2017": [BCF],
+    "ihdp": [BCF, Method("EconML", "T")],
+    "lalonde_cps": [Method("EconML", "T")],
+    "lalonde_psid": [BCF, Method("EconML", "T")],
+    "hillstrom": [BART],
+}
 FEWER = [
     OURS[-1],
     INTERVALS,
@@ -70,8 +78,10 @@ def available_draws(studies, seeds):
 
 def methods_for(study):
     """List the methods that a study gets."""
-    if study in REPORTED:
+    if study in ("acic", "acic_arms"):
         return [*ON_SUITES, *RESAMPLED]
+    if study in REPORTED:
+        return [INTERVALS, RELEASE, *SUITE_PEERS.get(study, [])]
     return [*OURS, INTERVALS, RELEASE, *PYTHON_PEERS, GRF] if study in STUDIES else FEWER
 
 

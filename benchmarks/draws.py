@@ -38,22 +38,23 @@ class Draw:
     folder: Path
     truth: np.ndarray
     overlap: np.ndarray  # the smaller true propensity of each effect's two arms
+    noisy: np.ndarray | None = None  # unbiased draws of the effects
 
 
 def samples(study, seed):
-    """Return a study's training rows and its new rows. A suite holds out every tenth row."""
+    """Return a study's training rows, its new rows, and any noisy draws of the latter's effects."""
     if study not in SUITES:
         make = ALL_STUDIES[study]
-        return make(random_state=seed), make(n=NEW_ROWS, random_state=seed + NEW_SEED_OFFSET)
-    whole = SUITES[study](seed)
+        return make(random_state=seed), make(n=NEW_ROWS, random_state=seed + NEW_SEED_OFFSET), None
+    whole, held, noisy = SUITES[study](seed)
     tables = {k: v for k, v in vars(whole).items() if isinstance(v, pd.DataFrame | pd.Series)}
-    held = whole.X.index % 10 == 9
-    return [replace(whole, **{k: v[rows] for k, v in tables.items()}) for rows in (~held, held)]
+    parts = (replace(whole, **{k: v[rows] for k, v in tables.items()}) for rows in (~held, held))
+    return *parts, None if noisy is None else noisy[held]
 
 
 def draw(study, seed, cache):
     """Write a study's training rows and new rows; `arm` numbers the treatments from the control."""
-    train, new = samples(study, seed)
+    train, new, noisy = samples(study, seed)
     arm = train.outcomes.columns.get_indexer(train.treatment)
     files = {
         "train.csv": train.frame.assign(arm=arm).to_csv(index=False),
@@ -68,4 +69,4 @@ def draw(study, seed, cache):
     overlap = np.minimum(
         *(new.propensity[each].to_numpy() for each in (new.effects.columns, [new.control]))
     )
-    return Draw(study, seed, folder, new.effects.to_numpy(), overlap)
+    return Draw(study, seed, folder, new.effects.to_numpy(), overlap, noisy)

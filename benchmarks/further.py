@@ -107,6 +107,40 @@ def niche(x):
     return np.maximum(x[0] + x[1], x[2]), [effect], np.outer(np.tanh(x[1]), [0, 1])
 
 
+def _earnings(x):
+    return np.exp(1 + 0.5 * x[0] + 0.3 * x[1] - 0.3 * (x[2] > 0) + 0.2 * np.sin(2 * x[3]))
+
+
+def scale(x):
+    """Offers that multiply revenue, whose noise grows with it."""
+    baseline = _earnings(x)
+    return (
+        baseline,
+        [0.1 * baseline, 0.3 * baseline, -0.2 * baseline],
+        np.outer(x[1], [0, 0.3, -0.3, 0]),
+    )
+
+
+def floor(x):
+    """Grants that top earnings up to a floor, given mostly to those who earn least."""
+    baseline = _earnings(x)
+    effects = [np.maximum(level - baseline, 0) for level in (2, 3.5)]
+    return baseline, effects, np.outer(x[0], [0, -0.7, -0.7]) - [0, 1, 1]
+
+
+def cap(x):
+    """Rules that cap a score."""
+    baseline = x[0] + x[1] * x[2] + abs(x[3]) + x[4] / 2
+    return baseline, [np.minimum(level - baseline, 0) for level in (0, 1.5)], 0
+
+
+def replaced(x):
+    """Small arms, seen in a corner, whose outcomes owe nothing to the baseline."""
+    baseline = _earnings(x)
+    effects = [3 - baseline, 2 + x[4] - baseline]
+    return baseline, effects, np.outer(x[0], [0, -1.2, -1.2]) - [0, 2.8, 2.8]
+
+
 def _spent(rng, mean):
     return 10 * mean * (rng.random(len(mean)) < 0.1) * rng.lognormal(-0.32, 0.8, len(mean))
 
@@ -127,6 +161,10 @@ SETTINGS = {
     rough: {"n": 6000, "p": 6},
     peak: {"n": 6000, "p": 5, "numbered": True},
     counts: {"n": 6000, "p": 8, "observe": lambda rng, mean: rng.poisson(mean).astype(float)},
+    scale: {"n": 6000, "p": 8, "observe": lambda rng, mean: rng.gamma(3, mean / 3)},
+    floor: {"n": 3000, "p": 8},
+    cap: {"n": 3000, "p": 8},
+    replaced: {"n": 3000, "p": 8},
     niche: {"n": 6000, "p": 12, "covariates": _correlated},
 }
 FURTHER = {truth.__name__: partial(simulate, truth, **each) for truth, each in SETTINGS.items()}

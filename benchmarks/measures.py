@@ -7,7 +7,14 @@ from multicate.metrics import mpehe
 
 def measures(draw, effects, lower=None, upper=None, best=None):
     """Score some tables for the new rows."""
-    found = {"mpehe": mpehe(effects, draw.truth)}
+    found = {}
+    if draw.noisy is not None:
+        error = np.mean((effects - draw.noisy) ** 2)
+        found["noisy_error"] = np.sqrt(error)
+        found["gain"] = np.mean((effects.mean(axis=0) - draw.noisy) ** 2) - error
+    if np.isnan(draw.truth).any():
+        return found
+    found["mpehe"] = mpehe(effects, draw.truth)
     if lower is not None:
         held, width = (lower <= draw.truth) & (draw.truth <= upper), upper - lower
         found["coverage"], found["width"] = held.mean(), width.mean()

@@ -23,7 +23,7 @@ PEER_PYTHON = os.environ.get("PEER_PYTHON", str(ROOT / ".venv-peers/bin/python")
 RSCRIPT = os.environ.get("RSCRIPT") or shutil.which("Rscript")
 ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 ENVIRONMENT = os.environ | ONE_THREAD | {"PYTHONPATH": str(ROOT), "BENCHMARKS": str(HERE)}
-RELEASE = os.environ.get("BENCH_RELEASE", "3b5e557")  # the commit that today's code is set against
+RELEASE = os.environ.get("BENCH_RELEASE", "ff0f39d")  # the commit that today's code is set against
 R_SCRIPTS = {"grf": "grf.R", "dbarts": "bart.R"}
 
 
@@ -76,7 +76,8 @@ class Method:
             return [RSCRIPT, HERE / R_SCRIPTS[self.library]]
         if self.library in ("multicate", "release"):
             return [sys.executable, HERE / "ours.py"]
-        return [PEER_PYTHON, "-W", "ignore", HERE / "peers.py"]
+        script = "bcf.py" if self.library == "stochtree" else "peers.py"
+        return [PEER_PYTHON, "-W", "ignore", HERE / script]
 
     def folder(self, draw):
         """Return where its fit to a draw is kept."""
@@ -99,7 +100,7 @@ class Method:
             "library": self.library,
             "method": self.name,
             "cpu_seconds": round(float((self.folder(draw) / "seconds").read_text()), 2),
-            **{name: float(f"{value:.4g}") for name, value in measures(draw, **tables).items()},
+            **{name: float(f"{value:.5g}") for name, value in measures(draw, **tables).items()},
         }
 
 

@@ -54,7 +54,9 @@ def weighted_trial(
             "compare unlike rows. Use AutoLearner, or keep to rows that could have had every arm."
         )
     weight = study.weight * study.shares[study.arm] / np.where(study.weight > 0, chance, 1)
-    trial = replace(study, X=X, weight=weight / weight[weight > 0].mean(), known=shares)
+    trial = replace(
+        study, X=X, weight=weight * (study.count @ (weight > 0) / weight.sum()), known=shares
+    )
     if np.allclose(trial.weight, study.weight):  # so that a base model need not take weights
         trial = replace(trial, weight=study.weight)
     m, fingerprint = nuisances.mu @ study.shares, Fingerprint.of(trial)
