@@ -126,6 +126,10 @@ parts:
               - file: nbs/models/ridge
               - file: nbs/models/features
               - file: nbs/models/term_search
+              - file: nbs/models/sparse_prior
+              - file: nbs/models/term_averaging
+              - file: nbs/models/links
+              - file: nbs/models/arm_surfaces
               - file: nbs/models/spline_search
               - file: nbs/models/splines
               - file: nbs/models/stacking
@@ -137,6 +141,7 @@ parts:
               - file: nbs/nuisances/assignment
               - file: nbs/nuisances/cross_fitting
               - file: nbs/nuisances/stacked
+              - file: nbs/nuisances/own_surfaces
               - file: nbs/nuisances/linear
               - file: nbs/nuisances/repeats
               - file: nbs/nuisances/hazards

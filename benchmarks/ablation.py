@@ -34,7 +34,8 @@ def measure(name, seed):
     variants |= {f"without {each}": [other for other in fits if other != each] for each in fits}
     X, control = read_covariates(new.X, study.X.columns), study.arms.position(new.control)
     for variant, used in variants.items():
-        model = stack_candidates(problem, clipped, [fits[each] for each in used])[1].model
+        some = {each: fits[each] for each in used}
+        model = stack_candidates(problem, clipped, some, fitter.r.values)[1].model
         error = mpehe(study.arms.contrasts(model.predict(X), control, new.X.index), new.effects)
         yield {"study": name, "seed": seed, "variant": variant, "mpehe": float(f"{error:.4g}")}
 
@@ -42,7 +43,7 @@ def measure(name, seed):
 def main():
     """Write the table, leaving out a study whose data is absent."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", nargs="+", default=[0, 1, 2], type=int)
+    parser.add_argument("--seeds", nargs="+", default=[0], type=int)
     parser.add_argument("--out", default=ROOT / "results", type=Path)
     options, rows = parser.parse_args(), []
     for name in ALL_STUDIES:

@@ -24,7 +24,7 @@ from ..study._disclosure import MIN_SHARING_ROWS, microaggregated
 from ..study._sampling import stratified_sample
 from ..study._study import Study
 
-Link = Literal["identity", "logit", "softmax"]
+Link = Literal["identity", "log", "logit", "softmax"]
 MAX_ROUNDS = 1000
 BIN_ROWS = 20_000  # the sample from which a long table's bin edges are taken
 MIN_THREADED_CELLS = 1_000_000
@@ -92,6 +92,8 @@ def inverse_link(link: Link, values: Floats) -> Floats:
     """Turn values on the link's scale into means: log odds become probabilities."""
     if link == "identity" or not len(values):
         return values
+    if link == "log":
+        return np.asarray(np.exp(values))
     return np.asarray(expit(values) if link == "logit" else softmax(values, axis=1))
 
 

@@ -12,8 +12,9 @@ from functools import partial
 
 import numpy as np
 
+from ._arm_surfaces import OwnSurfaces
 from ._boosting import inverse_link
-from ._estimators import ZERO, InverseLink, Model, PerArm, WeightedSum
+from ._estimators import ZERO, Bounded, InverseLink, Model, PerArm, WeightedSum
 from multicate.models._features import (
     TENSOR_SIZE,
     Curve,
@@ -166,6 +167,12 @@ class MergedModel:
         if isinstance(model, InverseLink):
             inner = self._step(model.model)
             return lambda X, table: inverse_link(model.link, inner(X, table))
+        if isinstance(model, Bounded):
+            unbounded = self._step(model.model)
+            return lambda X, table: unbounded(X, table).clip(model.low, model.high)
+        if isinstance(model, OwnSurfaces):
+            shared, lines = self._step(model.shared), self._step(model.lines)
+            return lambda X, table: model.combine(shared(X, table), lines(X, table))
         if isinstance(model, PerArm):
             each = [self._step(part) for part in model.models]
             return lambda X, table: np.column_stack([step(X, table) for step in each])

@@ -41,6 +41,12 @@ class RidgeSums:
     inflation: float = 1.0  # the design effect
     noise: float | None = None
 
+    def noise_given(self, beta: Floats, freedom: float) -> float:
+        """Return the noise variance, from coefficients that use some degrees of freedom."""
+        left = self.square - float(beta @ (2 * self.moment - self.gram @ beta))
+        rows = max(self.count - freedom, 0.1 * self.count)
+        return self.noise or max(left, 1e-12 * self.square) / rows
+
 
 def tuned_ridge(
     sums: RidgeSums, block: Ints, variance: Floats, cost: Floats
@@ -56,8 +62,7 @@ def tuned_ridge(
         beta[on] = b
         freedom = np.bincount(block[on], determined, len(variance))
         new = np.bincount(block[on], b**2, len(variance)) / np.maximum(freedom + cost, 1e-12)
-        rss = max(sums.square - float(b @ (2 * moment - gram @ b)), 1e-12 * sums.square)
-        noise = sums.noise or rss / max(sums.count - freedom.sum(), 0.1 * sums.count)
+        noise = sums.noise_given(beta * on, freedom.sum())
         variance, before = np.where(freedom > MIN_DEGREES_OF_FREEDOM, new, 0.0), variance
         if np.allclose(variance, before, rtol=VARIANCE_TOLERANCE, atol=0):
             break

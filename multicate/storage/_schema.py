@@ -22,8 +22,10 @@ from ..learners._pseudo_outcomes import ConstantLearner, DRLearner, MLearner, XL
 from ..learners._robinson import LinearRLearner
 from ..learners._spread import Spread
 from ..models import _features
+from ..models._arm_surfaces import OwnSurfaces
 from ..models._boosting import Trees
 from multicate.models._estimators import (
+    Bounded,
     Constant,
     FittedEstimator,
     FoldAverage,
@@ -68,6 +70,8 @@ MODELS = {
     "folds": _record(FoldAverage, "models weights"),
     "trees": _record(Trees, "booster start scale link"),
     "linked": _record(InverseLink, "model link"),
+    "bounded": _record(Bounded, "model low high"),
+    "own_surfaces": _record(OwnSurfaces, "shared lines reference level knots curves limits share"),
     "boosted": _record(Boosted, "start shape hints=features trees"),
     "pooled": _record(JointSurfaces, "model column levels shift limits"),
     "level": _record(MeanSurface, "surfaces shares"),
@@ -99,7 +103,9 @@ _FITTED = " ".join(_IN_FIT) + (
 LEARNERS = {
     "effects": _record(EffectModel, "values level sandwich spread background", left_out="held_out"),
     "sandwich": _record(Sandwich, "basis covariance freedom bound"),
-    "spread": _record(Spread, "fits contrasts offsets pooled rarity outside propensity floor"),
+    "spread": _record(
+        Spread, "fits contrasts offsets pooled rarity outside propensity floor size growth power"
+    ),
     "t_learner": _record(TLearner, _FITTED),
     "reg_t_learner": _record(RegTLearner, _FITTED),
     "s_learner": _record(SLearner, _FITTED),

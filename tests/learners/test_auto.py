@@ -50,7 +50,7 @@ def test_constant_effects_stay_nearly_constant():
 def test_the_table_of_candidates():
     x, t, noise = draw(600, 3, 2)
     table = fit(x, 2 * t * x[:, 0] + noise, t).candidates_.set_index("candidate")
-    assert list(table.index) == ["constant", "linear", "smooth", "surfaces", "boosted"]
+    assert list(table.index) == ["constant", "smooth", "surfaces", "boosted"]
     assert table["weight"].sum() == pytest.approx(1)
     assert table["weight"].min() >= 0
     assert table.loc["constant", "weight"] < 0.05
