@@ -92,6 +92,10 @@ def study(n=600):
     frame["noisy"] = frame["y"] + 4 * rng.normal(size=n)  # few trees, so the files are small
     frame["won"] = frame["noisy"] > 0.5
     frame["wavy"] = (frame["arm"] == "call") * waves(frame) + 0.2 * rng.normal(size=n)
+    spend = np.exp(1 + frame["b"] + frame["a"] / 2 + 0.3 * (frame["arm"] == "call"))
+    frame["spend"] = spend.mask(frame["arm"] == "letter", 3) * np.random.default_rng(1).gamma(
+        20, 0.05, n
+    )
     frame["c"] = frame["c"].mask(rng.random(n) < 0.05)
     return frame
 
@@ -158,6 +162,9 @@ def samples():
         ),
         "auto_intervals": partial(
             fitted, mc.AutoLearner(intervals=True, **crossed), "y", "arm", "a b region", **trial
+        ),
+        "auto_spend": partial(
+            fitted, mc.AutoLearner(intervals=True, **crossed), "spend", "arm", "a b", **trial
         ),
         "t_modifiers": partial(
             fitted, mc.TLearner(intervals=True, modifiers=["a", "region"], **SEEDED), **trial

@@ -234,6 +234,5 @@ class Schema:
     def with_known(self, rows: pd.DataFrame, study: Study) -> Study:
         """Check and add the given propensities. One partition cannot judge how well they fit."""
         rows = used_rows(rows, positive_weight=True)
-        with ignore_checks():
-            known = read_propensity(self.given(rows), self.arms, study.arm, study.unit, rows.index)
+        known = read_propensity(self.given(rows), self.arms, study.arm, rows.index)
         return replace(study, known=known)

@@ -79,7 +79,7 @@ class HeldOutPredictions:
         if pieces is None:
             return place
         tied = pd.factorize(predicted)[0] * (lot.max() + 1) + lot  # a batch's units stay together
-        return pd.Series(place).groupby(tied).transform("mean").to_numpy()
+        return np.asarray(pd.Series(place).groupby(tied).transform("mean"))
 
 # %% ../../nbs/inference/heterogeneity.ipynb #808ce7cf
 def _fold_sums(tested: HeldOutPredictions) -> tuple[Floats, Floats]:

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['POOLED_ROWS', 'RANGES_PER_UNIT', 'MAX_SLOPE_ROWS', 'FOLDS_LOCAL', 'FOLDS_POOLED', 'CANDIDATES_LOCAL',
-           'CANDIDATES_POOLED', 'OWN_SURFACES', 'NOISE_SHARE', 'GROWING_NOISE', 'CLIPPED_NOISE', 'HALVES_LOCAL',
-           'HALVES_POOLED', 'RIVAL_LOCAL', 'RIVAL_POOLED', 'distance_outside', 'Spread', 'Disagreement',
+           'CANDIDATES_POOLED', 'OWN_SURFACES', 'NOISE_SHARE', 'CLIPPED_NOISE', 'STEADY_SHARE', 'GROWING_SHARE',
+           'HALVES_LOCAL', 'HALVES_POOLED', 'RIVAL_LOCAL', 'RIVAL_POOLED', 'distance_outside', 'Spread', 'Disagreement',
            'noise_of_average', 'make_spread', 'mixture_spread', 'half_sample_spread', 'unbeaten']
 
 # %% ../../nbs/learners/spread.ipynb #6e135cda
@@ -68,8 +68,8 @@ class Spread:
     """Alternative fits of the effects, and tables by pair of arms, that give rows' variances.
 
     Each row of `contrasts` combines the `fits` into one difference, whose mean is `offsets`. If the
-    noise grows with the mean, `size` has each arm's mean over the study's, and `growth` is each arm's
-    multiple of that `power` of it.
+    noise grows with the mean, `size` has each arm's mean over the study's, and `growth` is each
+    arm's multiple of that `power` of it.
     """
 
     fits: tuple[Model, ...]
@@ -191,7 +191,8 @@ def make_spread(
 # %% ../../nbs/learners/spread.ipynb #cf676b2d
 FOLDS_LOCAL, FOLDS_POOLED = 0.75, 0.4
 CANDIDATES_LOCAL, CANDIDATES_POOLED, OWN_SURFACES = 1.8, 0.5, 2.5
-NOISE_SHARE, GROWING_NOISE, CLIPPED_NOISE = 1.1, 1.5, 3.5
+NOISE_SHARE, CLIPPED_NOISE = 1.1, 3.5
+STEADY_SHARE, GROWING_SHARE = 0.25, 1.2  # of those, if the noise grows with the mean
 
 
 def _with_own_surfaces(spread: Spread, mixture: WeightedSum) -> Spread:
@@ -208,18 +209,17 @@ def _with_own_surfaces(spread: Spread, mixture: WeightedSum) -> Spread:
     return spread
 
 
-def _with_growing_noise(spread: Spread, fitter: NuisanceFitter, noise: Floats) -> Spread:
-    """Add a term that follows the mean outcome, if the noise does."""
+def _growing_noise(fitter: NuisanceFitter) -> tuple[Model, float, float] | None:
+    """Return a model of a mean that the noise grows with, its power, and that power's average."""
     study, mu, rows = fitter.study, fitter.mu, fitter.rows
     if mu.model is None or study.outcome.link != "identity":
-        return spread
-    fitted = at_received_arm(mu.values, study.arm)
-    magnitude = Magnitude.of(fitter.response[rows], fitted[rows], study.weight[rows])
+        return None
+    fitted, weight = at_received_arm(mu.values, study.arm)[rows], study.weight[rows]
+    magnitude = Magnitude.of(fitter.response[rows], fitted, weight)
     if magnitude is None or not magnitude.power:
-        return spread
-    size = WeightedSum((mu.model,), (1 / magnitude.level,))
-    growth = GROWING_NOISE * noise / np.mean(1 / magnitude.precision(fitted[rows]))
-    return replace(spread, size=size, growth=growth, power=magnitude.power)
+        return None
+    average = float(np.average(1 / magnitude.precision(fitted), weights=weight))
+    return WeightedSum((mu.model,), (1 / magnitude.level,)), magnitude.power, average
 
 
 def mixture_spread(
@@ -231,14 +231,19 @@ def mixture_spread(
     between_folds = (each[:folds] - each[:folds].mean(axis=0)) / np.sqrt(folds - 1)
     between_candidates = np.sqrt(weights)[:, None] * (each[folds:] - weights @ each[folds:])
     jackknife = max(1, (folds - 1) ** 2 / folds)
+    noise = NOISE_SHARE * noise + CLIPPED_NOISE * np.maximum(noise - clipped_noise, 0)
+    growing = _growing_noise(fitter)
     spread = make_spread(
         fitter,
         fits,
         Disagreement(between_folds, FOLDS_LOCAL * jackknife, FOLDS_POOLED * jackknife),
         Disagreement(between_candidates, CANDIDATES_LOCAL, CANDIDATES_POOLED),
-        NOISE_SHARE * noise + CLIPPED_NOISE * np.maximum(noise - clipped_noise, 0),
+        noise if growing is None else STEADY_SHARE * noise,
     )
-    return _with_growing_noise(_with_own_surfaces(spread, mixture), fitter, noise)
+    if growing is not None:
+        size, power, average = growing
+        spread = replace(spread, size=size, growth=GROWING_SHARE * noise / average, power=power)
+    return _with_own_surfaces(spread, mixture)
 
 # %% ../../nbs/learners/spread.ipynb #5e683cb9
 HALVES_LOCAL, HALVES_POOLED = 0.3, 0.3

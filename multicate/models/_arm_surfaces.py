@@ -7,7 +7,7 @@ __all__ = ['ROUNDS', 'NEWTON_STEPS', 'ROUNDS_PER_STEP', 'MAX_NEWTON_CHANGE', 'MA
            'SPARSITY', 'SMALLNESS', 'OwnSurfaces', 'fold_surfaces', 'ArmFit', 'bounds_around', 'ArmRegression']
 
 # %% ../../nbs/models/arm_surfaces.ipynb #a869df3d
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -80,9 +80,13 @@ class ArmFit:
         eta = (features @ self.beta).clip(*self.limits)
         return np.asarray(self.level * np.exp(eta) if self.level else eta)
 
+    def reaching(self, low: float, high: float) -> "ArmFit":
+        """Return the fit with its limits widened to hold some values."""
+        return replace(self, limits=(min(low, self.limits[0]), max(high, self.limits[1])))
+
 
 def bounds_around(eta: Floats, logged: bool) -> tuple[float, float]:
-    """Return the limits of a linear predictor, from its values on the rows that it was fitted to."""
+    """Return the limits of a linear predictor, from its values on its own rows."""
     margin = MARGIN * float(np.ptp(eta))
     return eta.min() - margin, eta.max() + (min(margin, MAX_LOG_MARGIN) if logged else margin)
 

@@ -8,7 +8,7 @@ __all__ = ['ZERO', 'FIRST_RELEASE_VIEWS', 'Classes', 'Model', 'Constant', 'PerAr
            'FittedEstimator', 'check_estimator', 'fit_mean', 'fit_outcome', 'fit_propensity', 'reweighted']
 
 # %% ../../nbs/models/estimators.ipynb #e267b006
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -106,7 +106,7 @@ class FoldAverage(WeightedSum):
     """The mean of one model for each fold."""
 
 
-def average_models(models: list[Model]) -> Model:
+def average_models(models: Sequence[Model]) -> Model:
     """Return the mean of the folds' models."""
     return FoldAverage(tuple(models), (1 / len(models),) * len(models))
 

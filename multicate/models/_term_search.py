@@ -259,7 +259,8 @@ class TermSearch:
 
     def residuals(self) -> tuple[Floats, Floats, float]:
         """Return the weighted residuals, a Newton step's weights, and the clusters' inflation."""
-        weight, residual = self.study.weight, self.target - self.fitted
+        weight = self.study.weight
+        residual: Floats = self.target - self.fitted
         if self.link is not None:
             residual, information = self.link.derivatives(self.target, self.fitted)
             weight = weight * information

@@ -26,7 +26,7 @@ from multicate.nuisances._balance import (
 )
 from ._unseen import FALSE_ALARM_RATE, Unseen
 from ..runtime._checks import Check, Status
-from ..runtime._errors import Bools, Floats, listing
+from ..runtime._errors import Bools, Floats, as_builtin, listing
 from ..runtime._partition_sums import MinMax, Parts
 from ..study._known_propensities import zero_propensity_message
 from ..study._study import Study
@@ -183,7 +183,8 @@ def _describe_poor_overlap(
             weigh = partial(_unlikely_rows, k=k, cutoff=cutoff)
             gaps = standardised_differences(overlap.evidence, weigh)[0]
             main = [j for j in np.argsort(-abs(gaps))[:3] if abs(gaps[j]) > abs(gaps).max() / 2]
-            if traits := [f"{'high' if gaps[j] > 0 else 'low'} {names[j]!r}" for j in main]:
+            sides = np.where(gaps > 0, "high", "low")
+            if traits := [f"{sides[j]} {as_builtin(names[j])!r}" for j in main]:
                 parts[-1] += f", mostly rows with {' and '.join(traits)}"
     return ", and ".join(parts)
 

@@ -42,7 +42,7 @@ from multicate.models._smooth import (
 )
 from ..models._spline_search import fit_splines
 from ..models._stacking import OutOfFold, mixture, out_of_fold, simplex_weights
-from ._own_surfaces import with_own_surfaces
+from ._own_surfaces import SurfaceChoice, with_own_surfaces
 from ._surfaces import at_received_arm
 from ..runtime._errors import Floats, Ints, Rows
 from ..runtime._parallel import Workers
@@ -256,4 +256,8 @@ def stack_surfaces(study: Study, folds: Folds, seed: int, workers: Workers) -> O
         )
     shared = mixture(members, simplex_weights(np.column_stack([error(m.values) for m in members])))
     separable = continuous and folds.hold_out_every_row and study.exposure.at_arms
-    return with_own_surfaces(task, folds, shared, magnitude, workers) if separable else shared
+    return (
+        with_own_surfaces(SurfaceChoice(task, folds, shared, magnitude), workers)
+        if separable
+        else shared
+    )

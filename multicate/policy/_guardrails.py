@@ -174,7 +174,7 @@ def _noise(problem: Problem, solved: Solution) -> Floats:
     """Return the standard error of each held-out excess."""
     chances, scores = solved.chances_from(last_fold=False), problem.fitted.scores
     uses = [(chances * use).sum(axis=1) for use, _ in problem.measured.row_limits()]
-    return scores.estimates(np.column_stack(uses)).se
+    return scores.estimates(np.column_stack(uses)).se if uses else np.zeros(0)
 
 
 def _unconfirmed_limit(problem: Problem, excess: Floats) -> InputError:

@@ -43,12 +43,12 @@ def read_counts(frame: pd.DataFrame, name: Hashable) -> Ints:
 class Pieces(NamedTuple):
     """The number of units in each of a study's rows, and the batch that each row belongs to."""
 
-    count: Floats
+    units: Floats
     batch: Ints
 
     def take(self, rows: Rows) -> "Pieces":
         """Return some of the pieces."""
-        return Pieces(self.count[rows], self.batch[rows])
+        return Pieces(self.units[rows], self.batch[rows])
 
 
 def split_counts(

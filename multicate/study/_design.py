@@ -43,9 +43,9 @@ class AssignedRows(NamedTuple):
     pieces: Pieces | None = None
 
     @property
-    def count(self) -> Floats:
+    def units(self) -> Floats:
         """The number of units in each row."""
-        return np.ones(len(self.arm)) if self.pieces is None else self.pieces.count
+        return np.ones(len(self.arm)) if self.pieces is None else self.pieces.units
 
     @property
     def unit(self) -> Ints:
@@ -92,7 +92,7 @@ class Design:
         A unit's u is the total of its rows' weighted, centred scores.
         """
         totals = centred if rows.group is None else unit_sums(centred, rows.group)
-        return totals.T @ totals, round(rows.count.sum()) if rows.group is None else len(totals)
+        return totals.T @ totals, round(rows.units.sum()) if rows.group is None else len(totals)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,8 +132,8 @@ class KnownPropensities(Design):
         """Return the given chances, having checked them against the arms that the rows got."""
         given = table if self.shares is None else dict(self.shares)
         known = read_propensity(given, rows.arms, rows.arm, rows.labels)
-        shares = np.bincount(rows.arm, rows.count, len(rows.arms)) / rows.count.sum()
-        check_chances(ChanceSums.of(known, rows.arm, rows.group, rows.count, shares), rows.arms)
+        shares = np.bincount(rows.arm, rows.units, len(rows.arms)) / rows.units.sum()
+        check_chances(ChanceSums.of(known, rows.arm, rows.group, rows.units, shares), rows.arms)
         refuse_restated_arms(known, rows.arm)
         return known
 

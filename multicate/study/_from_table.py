@@ -168,7 +168,7 @@ class SourceTable:
         place = np.argsort(self.given_order)[rows]
         if study.pieces is None:
             return table.take(np.argsort(place))
-        count, kept = study.pieces.count[rows], np.asarray(self.kept)[rows]
+        count, kept = study.pieces.units[rows], np.asarray(self.kept)[rows]
         _, first, row = np.unique(kept, return_index=True, return_inverse=True)
         means = unit_sums(count[:, None] * table.to_numpy(), row) / np.bincount(row, count)[:, None]
         return pd.DataFrame(means, table.index[first], table.columns)

@@ -107,7 +107,9 @@ class ChanceSums(NamedTuple):
             squares = (unit_sums(count[:, None] * terms, group) ** 2).sum(axis=0)
             sizes = np.asarray(np.bincount(group, count), float)
         counts = np.bincount(arm, count, len(shares)).astype(np.int64)
-        return cls(counts, count @ r, squares[:-1], count @ gains, squares[-1], MinMax.of(sizes))
+        return cls(
+            counts, count @ r, squares[:-1], float(count @ gains), squares[-1], MinMax.of(sizes)
+        )
 
 
 def check_sample_ratio(sums: ChanceSums, arms: Arms) -> Check:

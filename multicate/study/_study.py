@@ -76,12 +76,12 @@ class Study:
     @property
     def count(self) -> Floats:
         """The number of units in each row: 1, but for the pieces of a table of counts."""
-        return self.assigned.count
+        return self.assigned.units
 
     @property
     def size(self) -> int:
         """The number of rows that the study would have with one for each unit."""
-        return len(self) if self.pieces is None else round(self.pieces.count.sum())
+        return len(self) if self.pieces is None else round(self.pieces.units.sum())
 
     @property
     def error_weight(self) -> Floats:
@@ -99,7 +99,7 @@ class Study:
     def count_units(self, rows: Rows = slice(None)) -> int:
         """Return the number of independent units in some rows."""
         if self.group is None:
-            return round(self.count[rows].sum())
+            return round(float(self.count[rows].sum()))
         return len(pd.unique(self.group[rows]))
 
     def error_of_sum(self, terms: Floats) -> float:
@@ -306,7 +306,7 @@ def make_study(
         outcome=outcome,
         arm=arm,
         arms=arms,
-        weight=_weights(column.get("sample_weight"), pieces.count if pieces else np.ones(len(arm))),
+        weight=_weights(column.get("sample_weight"), pieces.units if pieces else np.ones(len(arm))),
         group=None if groups is None else sorted_codes(column["groups"]),
         stratum=None if strata is None else sorted_codes(column["strata"]),
         known=None,

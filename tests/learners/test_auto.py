@@ -10,6 +10,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from studies import trial
 
+import multicate as mc
 from multicate import (
     AutoLearner,
     BoostedRLearner,
@@ -54,7 +55,7 @@ def test_the_table_of_candidates():
     assert table["weight"].sum() == pytest.approx(1)
     assert table["weight"].min() >= 0
     assert table.loc["constant", "weight"] < 0.05
-    assert table.loc[["constant", "linear"], "loss"].tolist() == pytest.approx([2, 1], rel=0.15)
+    assert table.loc[["constant", "smooth"], "loss"].tolist() == pytest.approx([2, 1], rel=0.15)
 
 
 def test_three_hundred_rows():
@@ -69,7 +70,7 @@ def test_hundreds_of_covariates():
     assert error(fit(x, x[:, 7] + t * tau + noise, t), x, [tau]) < 0.35
 
 
-def test_the_linear_candidate_survives_many_arms_and_covariates():
+def test_the_smooth_candidate_survives_many_arms_and_covariates():
     x, t, noise = draw(600, 101, 10)
     model = fit(
         x,
@@ -78,7 +79,7 @@ def test_the_linear_candidate_survives_many_arms_and_covariates():
         settings={"treatment_encoding": "categorical", "cv": 2},
     )
     loss = model.candidates_.set_index("candidate")["loss"]
-    assert loss["linear"] < 0.97 * loss["constant"]
+    assert loss["smooth"] < 0.97 * loss["constant"]
 
 
 def test_categories_and_gaps():
@@ -239,7 +240,7 @@ def test_listed_candidates_are_named_after_their_class():
     [
         (AutoLearner, {"candidates": [LinearRegression()]}, "wrap a regressor"),
         (AutoLearner, {"candidates": "smooth"}, "list or a dict"),
-        (AutoLearner, {"candidates": {"linear": TLearner()}}, "Rename 'linear'"),
+        (AutoLearner, {"candidates": {"smooth": TLearner()}}, "Rename 'smooth'"),
         (AutoLearner, {"treatment_encoding": "numeric"}, "no order"),
         (BoostedRLearner, {"learning_rate": 0}, "learning_rate"),
         (BoostedRLearner, {"max_depth": 2.5}, "max_depth"),
@@ -275,3 +276,44 @@ def test_a_warning_points_at_the_users_line():
     with pytest.warns(MulticateWarning, match="Poor overlap") as caught:
         fit(x, noise, x[:, 0] > 0, propensity=None)
     assert caught[0].filename == __file__
+
+
+def revenue(n, seed=0):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, 5))
+    return rng, x, np.exp(1 + 0.6 * x[:, 0] - 0.4 * x[:, 1])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_effect_that_multiplies_is_learnt_as_one_number(sign):
+    rng, x, baseline = revenue(3000)
+    t = rng.integers(2, size=3000)
+    y = sign * rng.gamma(4, baseline * (1 + 0.5 * t) / 4)
+    model = AutoLearner(random_state=0, intervals=True).fit(
+        x, y, treatment=t, propensity="randomized"
+    )
+    truth = sign * baseline / 2
+    assert np.sqrt(np.mean((model.predict(x)[1] - truth) ** 2)) < 0.2 * truth.std()
+    lower, upper = (limit[1].to_numpy() for limit in model.predict_interval(x))
+    assert np.mean((lower < truth) & (truth < upper)) > 0.9
+    width = upper - lower
+    assert width[baseline > 6].mean() > 3 * width[baseline < 1.5].mean()
+    # Far beyond the study, a log link must not explode.
+    assert abs(model.predict(50 * x)[1]).max() < 3 * abs(y).max()
+
+
+def test_a_small_arm_seen_in_a_corner_keeps_its_own_surface(tmp_path):
+    rng, x, baseline = revenue(4000)
+    t = (rng.random(4000) < 0.4 * np.exp(-baseline)).astype(int)
+    y, truth = rng.normal(np.where(t, 2, baseline)), 2 - baseline
+    with pytest.warns(mc.MulticateWarning, match="mostly rows with high 0 and low 1"):
+        model = AutoLearner(random_state=0, intervals=True).fit(x, y, treatment=t)
+    effects = model.predict(x)[1]
+    assert np.sqrt(np.mean((effects - truth) ** 2)) < 0.3 * truth.std()
+    lower, upper = (limit[1] for limit in model.predict_interval(x))
+    assert np.mean((lower < truth) & (truth < upper)) > 0.9
+    explained = model.explain(x[:20]).groupby("row")["contribution"].sum()
+    np.testing.assert_allclose(explained, effects[:20], atol=1e-8)
+    mc.save(model, tmp_path / "model")
+    loaded = mc.load(tmp_path / "model")
+    np.testing.assert_array_equal(loaded.predict_interval(x)[0][1], lower)
