@@ -40,8 +40,8 @@ SUITE_PEERS = {
     "hillstrom": [BART],
 }
 FEWER = [
-    OURS[-1],
     INTERVALS,
+    RELEASE,
     *(Method("EconML", name) for name in ("S", "X", "LinearDML", "CausalForestDML")),
 ]
 EVERY_STUDY = [*REPORTED, *ALL_STUDIES]

@@ -24,6 +24,7 @@ RSCRIPT = os.environ.get("RSCRIPT") or shutil.which("Rscript")
 ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 ENVIRONMENT = os.environ | ONE_THREAD | {"PYTHONPATH": str(ROOT), "BENCHMARKS": str(HERE)}
 RELEASE = os.environ.get("BENCH_RELEASE", "ff0f39d")  # the commit that today's code is set against
+DRAWS_PER_PROCESS = 20
 R_SCRIPTS = {"grf": "grf.R", "dbarts": "bart.R"}
 
 
@@ -104,27 +105,28 @@ class Method:
         }
 
 
-def _fit(method, seed, draws):
+def _fit(method, draws):
     """Fit one method to several draws in one process, since imports take longer than some fits."""
-    folders = []
+    words = []
     for draw in draws:
         shutil.rmtree(method.folder(draw), ignore_errors=True)
         method.folder(draw).mkdir()
-        folders += [draw.folder, method.folder(draw)]
+        words += [draw.folder, method.folder(draw), str(draw.seed)]
     variables = release_environment() if method.library == "release" else ENVIRONMENT
-    subprocess.run([*method.command, str(method), str(seed), *folders], env=variables)
+    subprocess.run([*method.command, str(method), *words], env=variables)
     finished = sum(map(method.done, draws))
-    print(f"{method}, seed {seed}: {finished} of {len(draws)} fitted", file=sys.stderr)
+    print(f"{method}: {finished} of {len(draws)} fitted", file=sys.stderr)
 
 
 def run(fits, jobs, force=False):
     """Do each (method, draw) that the cache lacks, and return the rows of those that finished."""
     wanted = [(method, draw) for method, draw in fits if force or not method.done(draw)]
     with ThreadPoolExecutor(jobs) as pool:
-        tasks = [
-            pool.submit(_fit, method, seed, [draw for _, draw in group])
-            for (method, seed), group in groupby(wanted, lambda fit: (fit[0], fit[1].seed))
-        ]
+        tasks = []
+        for method, group in groupby(wanted, lambda fit: fit[0]):
+            draws = [draw for _, draw in group]
+            parts = min(len(draws), max(jobs, len(draws) // DRAWS_PER_PROCESS))
+            tasks += [pool.submit(_fit, method, draws[k::parts]) for k in range(parts)]
     for task in tasks:
         task.result()
     return [method.result(draw) for method, draw in fits if method.done(draw)]

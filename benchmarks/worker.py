@@ -1,7 +1,7 @@
 """What every Python method's process does: read a draw, time a fit, and write its tables.
 
-The arguments are METHOD SEED, then a pair DRAW OUTPUT of folders for each fit. A method gives
-`effects`, and may give `lower` and `upper` limits and the `best` arms. worker.R does the same.
+The arguments are METHOD, then two folders and a seed, DRAW OUTPUT SEED, for each fit. A method
+gives `effects`, and may give `lower` and `upper` limits and the `best` arms. So does worker.R.
 """
 
 import sys
@@ -14,8 +14,9 @@ import pandas as pd
 
 def serve(estimate):
     """Run `estimate(method, train, new, seed)` on each draw that the command line names."""
-    method, seed, *folders = sys.argv[1:]
-    for draw, output in zip(map(Path, folders[::2]), map(Path, folders[1::2]), strict=True):
+    method, *words = sys.argv[1:]
+    draws, outputs = map(Path, words[::3]), map(Path, words[1::3])
+    for draw, output, seed in zip(draws, outputs, words[2::3], strict=True):
         train, new = pd.read_csv(draw / "train.csv"), pd.read_csv(draw / "new.csv")
         start = time.process_time()
         tables = estimate(method, train, new, int(seed))

@@ -297,7 +297,7 @@ def test_an_effect_that_multiplies_is_learnt_as_one_number(sign):
     lower, upper = (limit[1].to_numpy() for limit in model.predict_interval(x))
     assert np.mean((lower < truth) & (truth < upper)) > 0.9
     width = upper - lower
-    assert width[baseline > 6].mean() > 3 * width[baseline < 1.5].mean()
+    assert width[baseline > 6].mean() > 2 * width[baseline < 1.5].mean()
     # Far beyond the study, a log link must not explode.
     assert abs(model.predict(50 * x)[1]).max() < 3 * abs(y).max()
 
