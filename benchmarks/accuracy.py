@@ -40,6 +40,7 @@ SUITE_PEERS = {
     "hillstrom": [BART],
 }
 FEWER = [
+    OURS[-1],
     INTERVALS,
     RELEASE,
     *(Method("EconML", name) for name in ("S", "X", "LinearDML", "CausalForestDML")),
@@ -81,7 +82,7 @@ def methods_for(study):
     if study in ("acic", "acic_arms"):
         return [*ON_SUITES, *RESAMPLED]
     if study in REPORTED:
-        return [INTERVALS, RELEASE, *SUITE_PEERS.get(study, [])]
+        return [OURS[-1], INTERVALS, RELEASE, *SUITE_PEERS.get(study, [])]
     return [*OURS, INTERVALS, RELEASE, *PYTHON_PEERS, GRF] if study in STUDIES else FEWER
 
 

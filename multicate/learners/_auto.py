@@ -79,7 +79,7 @@ def winsorize(noise: Floats, study: Study) -> Floats:
     return clip_at(best) if best < np.inf else noise
 
 # %% ../../nbs/learners/auto.ipynb #851bac31
-PRIOR_WEIGHTS, OTHER_PRIOR_WEIGHT = {"smooth": 0.5, "constant": 0.03, "surfaces": 0.04}, 0.06
+PRIOR_WEIGHTS, OTHER_PRIOR_WEIGHT = {"smooth": 0.5, "constant": 0.03, "surfaces": 0.05}, 0.12
 PRIOR_DRAWS, TEMPERATURE = 4000, 1.5
 MAX_UNSHRUNK_ARMS = 3
 

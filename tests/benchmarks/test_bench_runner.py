@@ -13,7 +13,7 @@ from multicate.datasets import make_linear
 NO_EFFECT = """
 import sys
 from pathlib import Path
-for output in map(Path, sys.argv[4::2]):
+for output in map(Path, sys.argv[3::3]):
     (output / "effects.csv").write_text(("0," * 8 + "0\\n") * 4000)
     (output / "seconds").write_text("1.5")
 """

@@ -302,11 +302,18 @@ def test_an_effect_that_multiplies_is_learnt_as_one_number(sign):
     assert abs(model.predict(50 * x)[1]).max() < 3 * abs(y).max()
 
 
-def test_a_small_arm_seen_in_a_corner_keeps_its_own_surface(tmp_path):
+@pytest.mark.parametrize("sites", [False, True])
+def test_a_small_arm_seen_in_a_corner_keeps_its_own_surface(sites, tmp_path):
     rng, x, baseline = revenue(4000)
     t = (rng.random(4000) < 0.4 * np.exp(-baseline)).astype(int)
     y, truth = rng.normal(np.where(t, 2, baseline)), 2 - baseline
-    with pytest.warns(mc.MulticateWarning, match="mostly rows with high 0 and low 1"):
+    if sites:  # which get fixed effects
+        x = (
+            pd.DataFrame(x)
+            .assign(site=pd.Categorical(rng.integers(20, size=4000)))
+            .rename(columns=str)
+        )
+    with pytest.warns(mc.MulticateWarning, match="mostly rows with high '?0'? and low '?1"):
         model = AutoLearner(random_state=0, intervals=True).fit(x, y, treatment=t)
     effects = model.predict(x)[1]
     assert np.sqrt(np.mean((effects - truth) ** 2)) < 0.3 * truth.std()
