@@ -157,6 +157,6 @@ REPORTED = {
     "ihdp": range(1, 51),
     "lalonde_cps": range(10),
     "lalonde_psid": range(10),
-    "nie_wager": range(3 * NIE_WAGER_CELLS),
+    "nie_wager": range(3 * NIE_WAGER_CELLS, 6 * NIE_WAGER_CELLS),
     "hillstrom": range(10),
 }

@@ -102,16 +102,16 @@ def outlier_limit(errors: Floats, weight: Floats) -> float:
 def _fit_fold(
     rows: ArmRegression, lines: int, precision: Floats, magnitude: Magnitude | None
 ) -> ArmFit:
-    """Fit an arm's training rows through the better link; a log link only given a `magnitude`."""
+    """Fit an arm's training rows through the best link; a log link only given a `magnitude`."""
     used = _screened(rows.features, rows.y, rows.weight, lines)
     narrow = replace(rows, features=rows.features[:, used], family=rows.family[used[1:] - 1])
-    fits = [narrow.linear(precision)]
+    fits = [line := narrow.linear(precision), narrow.bent(line, precision)]
     if magnitude is not None and rows.weight @ rows.y / magnitude.level > 0:
         fits.append(narrow.logged(magnitude.power, precision))
     best, beta = min(fits, key=lambda fit: fit.criterion), np.zeros(rows.features.shape[1])
     errors = rows.y - best.predict(narrow.features)
     excess = errors - errors.clip(-(limit := outlier_limit(errors, rows.weight)), limit)
-    if excess.any() and not best.level and np.ptp(precision) == 0:
+    if excess.any() and best is line and np.ptp(precision) == 0:
         clipped = rows.y - excess + np.average(excess, weights=rows.weight)
         best = replace(narrow, y=clipped).linear(precision)
     beta[used] = best.beta
@@ -172,20 +172,16 @@ class SurfaceChoice:
     ) -> OwnSurfaces:
         assert self.task.scales is not None
         assert self.shared.model is not None
-        axes, limits, level = self.task.scales.axes, np.zeros((2, len(fits))), 0.0
-        table, curves = (
-            np.zeros((len(axes) + 1, len(fits))),
-            np.zeros((len(fits), len(basis.knots))),
-        )
+        axes, arms = self.task.scales.axes, len(fits)
+        limits, links = np.zeros((2, arms)), np.zeros((arms, 3))
+        table, curves = np.zeros((len(axes) + 1, arms)), np.zeros((arms, len(basis.knots)))
         for k, fit in ((k, each.folds[fold]) for k, each in enumerate(fits) if each.share):
-            table[:, k], limits[:, k] = fit.beta[: len(table)], fit.limits
-            if k == reference:
-                level = fit.level
-            else:
+            table[:, k], limits[:, k], links[k] = fit.beta[: len(table)], fit.limits, fit.link
+            if k != reference:
                 curves[k] = basis.features @ fit.beta[len(table) :]
         shared, lines = fold_model(self.shared.model, fold), SmoothModel(axes, ((Lines(), table),))
         shares = np.array([each.share for each in fits])
-        return OwnSurfaces(shared, lines, reference, level, basis.knots, curves, limits, shares)
+        return OwnSurfaces(shared, lines, reference, links, basis.knots, curves, limits, shares)
 
     def mixed(self, fits: list[OwnFit], reference: int, basis: CurveBasis) -> OutOfFold:
         """Return the shared surfaces, with each arm's moved toward its own by its share."""

@@ -71,7 +71,7 @@ MODELS = {
     "trees": _record(Trees, "booster start scale link"),
     "linked": _record(InverseLink, "model link"),
     "bounded": _record(Bounded, "model low high"),
-    "own_surfaces": _record(OwnSurfaces, "shared lines reference level knots curves limits share"),
+    "own_surfaces": _record(OwnSurfaces, "shared lines reference links knots curves limits share"),
     "boosted": _record(Boosted, "start shape hints=features trees"),
     "pooled": _record(JointSurfaces, "model column levels shift limits"),
     "level": _record(MeanSurface, "surfaces shares"),
