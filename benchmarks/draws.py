@@ -39,22 +39,23 @@ class Draw:
     truth: np.ndarray
     overlap: np.ndarray  # the smaller true propensity of each effect's two arms
     noisy: np.ndarray | None = None  # unbiased draws of the effects
+    published: float | None = None  # the least mean squared error that others report
 
 
 def samples(study, seed):
-    """Return a study's training rows, its new rows, and any noisy draws of the latter's effects."""
+    """Return a study's training rows, its new rows, and what else a `Draw` knows of those."""
     if study not in SUITES:
         make = ALL_STUDIES[study]
-        return make(random_state=seed), make(n=NEW_ROWS, random_state=seed + NEW_SEED_OFFSET), None
-    whole, held, noisy = SUITES[study](seed)
+        return make(random_state=seed), make(n=NEW_ROWS, random_state=seed + NEW_SEED_OFFSET), ()
+    whole, held, noisy, published = SUITES[study](seed)
     tables = {k: v for k, v in vars(whole).items() if isinstance(v, pd.DataFrame | pd.Series)}
     parts = (replace(whole, **{k: v[rows] for k, v in tables.items()}) for rows in (~held, held))
-    return *parts, None if noisy is None else noisy[held]
+    return *parts, (None if noisy is None else noisy[held], published)
 
 
 def draw(study, seed, cache):
     """Write a study's training rows and new rows; `arm` numbers the treatments from the control."""
-    train, new, noisy = samples(study, seed)
+    train, new, known = samples(study, seed)
     arm = train.outcomes.columns.get_indexer(train.treatment)
     files = {
         "train.csv": train.frame.assign(arm=arm).to_csv(index=False),
@@ -69,4 +70,4 @@ def draw(study, seed, cache):
     overlap = np.minimum(
         *(new.propensity[each].to_numpy() for each in (new.effects.columns, [new.control]))
     )
-    return Draw(study, seed, folder, new.effects.to_numpy(), overlap, noisy)
+    return Draw(study, seed, folder, new.effects.to_numpy(), overlap, *known)

@@ -15,6 +15,8 @@ def measures(draw, effects, lower=None, upper=None, best=None):
     if np.isnan(draw.truth).any():
         return found
     found["mpehe"] = mpehe(effects, draw.truth)
+    if draw.published is not None:
+        found["relative_mse"] = found["mpehe"] ** 2 / draw.published
     if lower is not None:
         held, width = (lower <= draw.truth) & (draw.truth <= upper), upper - lower
         found["coverage"], found["width"] = held.mean(), width.mean()

@@ -27,11 +27,12 @@ HILLSTROM_COVARIATES = ["recency", "history", "mens", "womens", "zip_code", "new
 
 
 class Split(NamedTuple):
-    """A study, the rows that are held out, and any noisy draws of its rows' effects."""
+    """A study, its held-out rows, any noisy draws of its effects, and any published error."""
 
     whole: Simulation
     held: np.ndarray
     noisy: np.ndarray | None = None
+    published: float | None = None
 
 
 def _table(name):
@@ -117,7 +118,7 @@ def nie_wager(number):
     outcomes = baseline[:, None] + np.outer(effect, [-0.5, 0.5])
     X = pd.DataFrame(x).add_prefix("x")
     whole = _simulation(X, y, arm, outcomes, np.column_stack([1 - chance, chance]))
-    return Split(whole, X.index >= cell["n"])
+    return Split(whole, X.index >= cell["n"], published=cell["mse"])
 
 
 def hillstrom(seed):
