@@ -37,7 +37,6 @@ SUITE_PEERS = {
     "ihdp": [BCF, Method("EconML", "T")],
     "lalonde_cps": [Method("EconML", "T")],
     "lalonde_psid": [BCF, Method("EconML", "T")],
-    "hillstrom": [BART],
 }
 FEWER = [
     OURS[-1],
