@@ -14,8 +14,9 @@ import pandas as pd
 
 from ._request import StudyRequest
 from ..report._terminal import aligned, wrapped
-from ..runtime._errors import listing
+from ..runtime._errors import Ints, listing
 from ..runtime._text import counted
+from ..study._counts import read_counts
 from ..study._from_table import count_rows
 from ..study._registry import OUTCOMES
 from ..study._spec import column_names
@@ -37,7 +38,7 @@ def _short(value: pd.Timestamp | float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.5g}"
 
 
-def _value_summary(values: pd.Series, rule: ColumnRule | None) -> str:
+def _value_summary(values: pd.Series, rule: ColumnRule | None, units: Ints) -> str:
     """Sum up a column's values, and anything unusual in how they were written."""
     kind, seen = _kind(values), values.dropna()
     if seen.empty:
@@ -49,7 +50,8 @@ def _value_summary(values: pd.Series, rule: ColumnRule | None) -> str:
         ]
         parts = [f"{seen.nunique():,}: {', '.join(common)}{', …' * (seen.nunique() > 3)}"]
     elif kind == "yes/no":
-        parts = [f"{seen.mean():.1%} yes or 1"]
+        counted_seen = units[values.notna().to_numpy()]
+        parts = [f"{seen.to_numpy(float) @ counted_seen / max(counted_seen.sum(), 1):.1%} yes or 1"]
     else:
         parts = [f"{_short(seen.min())} to {_short(seen.max())}"]
     if rule is not None:
@@ -63,6 +65,7 @@ def describe_columns(request: StudyRequest) -> list[dict[str, str]]:
     roles: dict[Hashable, str] = dict.fromkeys(request.report.by, "subgroups")
     roles.update(dict.fromkeys(request.spec.covariates or (), "covariate"))
     roles.update(request.terms.columns.items())
+    units = read_counts(request.frame, request.spec.design.frequency)
     for spec in request.specs:
         roles |= {name: role for role, name in reversed(spec.columns)}
         for option in OUTCOMES.kind_of(spec.outcome).options:
@@ -74,7 +77,7 @@ def describe_columns(request: StudyRequest) -> list[dict[str, str]]:
             "column": str(name),
             "role": roles.get(name, "covariate"),
             "kind": _kind(values),
-            "values": _value_summary(values, request.rules.get(str(name))),
+            "values": _value_summary(values, request.rules.get(str(name)), units),
         }
         for name, values in request.frame.items()
         if name not in request.unused
