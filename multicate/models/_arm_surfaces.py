@@ -102,7 +102,7 @@ class ArmFit:
             return self
         fitted = rows.features @ self.beta
         total = rows.weight @ (rows.y - np.average(rows.y, weights=rows.weight)) ** 2
-        explained = max(1 - rows.weight @ (rows.y - fitted) ** 2 / max(total, 1e-300), 0)
+        explained = max(float(1 - rows.weight @ (rows.y - fitted) ** 2 / (total or 1)), 0)
         usual = bounds_around(np.quantile(fitted, [TAIL, 1 - TAIL]), logged=False)
         widest = min(self.limits[0], reach.min()), max(self.limits[1], reach.max())
         trust = min(explained / TRUSTED_SHARE, 1) ** 2
@@ -126,7 +126,8 @@ class ArmRegression:
     family: Ints
     inflation: float
 
-    def _sums(self, target: Floats, weight: Floats) -> RidgeSums:
+    def sums(self, target: Floats, weight: Floats) -> RidgeSums:
+        """Return the sufficient statistics of a weighted regression on the features."""
         weighted = self.features.T * weight
         totals = float(weight @ target**2), float(self.weight.sum()), self.inflation
         return RidgeSums(weighted @ self.features, weighted @ target, *totals)
@@ -153,7 +154,7 @@ class ArmRegression:
         scale = np.sqrt(np.average((self.y - mean) ** 2, weights=self.weight * precision))
         if not scale > 1e-12 * abs(mean):
             return self._fit(mean * np.eye(1, self.features.shape[1])[0], ArmLink(), 1.0, precision)
-        sums, sparse = self._sums((self.y - mean) / scale, self.weight * precision), self._start()
+        sums, sparse = self.sums((self.y - mean) / scale, self.weight * precision), self._start()
         beta = scale * sparse.fit(sums, sums.square / sums.count / 2, ROUNDS)[0]
         beta[0] += mean
         return self._fit(beta, ArmLink(), sparse.freedom, precision)
@@ -165,7 +166,7 @@ class ArmRegression:
         for step in range(NEWTON_STEPS):
             link = LogLink(max(power, 1) if step < 2 else power)  # which is steadier from afar
             score, information = link.derivatives(self.y / level, eta)
-            sums = self._sums(eta + score / information, self.weight * information)
+            sums = self.sums(eta + score / information, self.weight * information)
             noise = sums.noise_given(beta, sparse.freedom)
             change = sparse.fit(sums, noise, ROUNDS_PER_STEP)[0] - beta
             beta = beta + change / max(abs(self.features @ change).max() / MAX_NEWTON_CHANGE, 1)
@@ -181,7 +182,7 @@ class ArmRegression:
             return line
         square = ((fitted - centre) / spread) ** 2 - 1
         residual = self.y - fitted
-        noise = self.inflation * np.average(residual**2, weights=weight)
+        noise = self.inflation * float(np.average(residual**2, weights=weight))
         if (curve := weight @ (square * residual)) ** 2 <= MIN_CURVATURE**2 * noise * (
             weight @ square**2
         ):
@@ -195,7 +196,7 @@ class ArmRegression:
             linearised = replace(
                 self, features=np.c_[np.ones(len(y)), slope[:, None] * self.features]
             )
-            sums = linearised._sums(y - ArmLink(bend=bend).mean(eta) + slope * eta, weight)
+            sums = linearised.sums(y - ArmLink(bend=bend).mean(eta) + slope * eta, weight)
             found, noise = sparse.fit(sums, noise / scale**2, ROUNDS_PER_STEP)
             edge, beta, noise = found[0], found[1:], noise * scale**2
         link = ArmLink(0.0, centre + scale * edge, scale * bend)

@@ -96,7 +96,9 @@ def _screened(features: Floats, y: Floats, weight: Floats, lines: int) -> Ints:
 def outlier_limit(errors: Floats, weight: Floats) -> float:
     """Return the size past which an error is an outlier, which few can be."""
     typical = np.average(abs(errors), weights=weight)
-    return float(max(OUTLIER_RATIO * typical, np.quantile(abs(errors), 1 - MAX_OUTLIERS), 1e-300))
+    return float(
+        np.max([OUTLIER_RATIO * typical, np.quantile(abs(errors), 1 - MAX_OUTLIERS), 1e-300])
+    )
 
 
 def _fit_fold(
