@@ -22,7 +22,7 @@ from ._spread import mixture_spread, noise_of_average
 from ..models._arm_surfaces import fold_surfaces
 from ..models._estimators import Constant, WeightedSum
 from ..models._smooth import fit_constant
-from ..models._stacking import MIN_WEIGHT, OutOfFold, mixture, simplex_weights
+from ..models._stacking import OutOfFold, mixture, pruned_weights, simplex_weights
 from ..models._term_search import design_effect
 from ..nuisances._cross_fitting import NuisanceFitter
 from ..nuisances._nuisances import NuisanceSettings
@@ -91,8 +91,7 @@ def posterior_weights(errors: Floats, names: list[str], noise: float) -> Floats:
     draws = np.vstack([draws, simplex_weights(errors, 0.01)])  # in a large study, it alone counts
     losses = np.einsum("sc,cd,sd->s", draws, errors.T @ errors, draws)
     weights = np.exp((losses.min() - losses) / (2 * TEMPERATURE * max(noise, 1e-300))) @ draws
-    weights[weights < min(MIN_WEIGHT * weights.sum(), weights.max())] = 0
-    return np.asarray(weights / weights.sum())
+    return pruned_weights(weights)
 
 
 def stack_candidates(

@@ -138,9 +138,9 @@ class SmoothFitter:
         design.add_shapes(self.broad + single_shapes(self.sample.study.arms))
         return design
 
-    def broad_blocks(self, group: int, variance: float = 1.0) -> dict[Block, float]:
+    def broad_blocks(self, group: int) -> dict[Block, float]:
         """Return a feature group's block in each broad shape, with a starting prior variance."""
-        return {(group, s): variance for s in range(len(self.broad))}
+        return {(group, s): 1.0 for s in range(len(self.broad))}
 
     def _search(self, regression: Regression, design: DesignMatrix) -> TermSearch:
         study, target = regression.study, regression.target
@@ -156,16 +156,12 @@ class SmoothFitter:
         search.refit({b: v for g in range(groups) for b, v in self.broad_blocks(g).items()})
         return search
 
-    def refit_on_all_rows(
-        self, search: TermSearch, new: dict[Block, float], cost: float = 0.5
-    ) -> TermSearch:
-        """Move a search from the sample to all rows, and refit it with the `new` blocks added."""
+    def refit_on_all_rows(self, search: TermSearch) -> TermSearch:
+        """Move a search from the sample to all rows, and refit it there."""
         if self.sampled:
             design = StreamedDesign(search.design, self.whole.study.X, self.whole.loading)
             search = self._search(self.whole, design).resume(search)
-            new = self.broad_blocks(0) | new
-        if new:
-            search.refit(new, cost)
+            search.refit(self.broad_blocks(0))
         return search
 
     def finish(self, search: TermSearch, averaged: bool = False) -> SmoothModel:
@@ -186,7 +182,7 @@ def fit_constant(regression: Regression) -> Constant:
     study = replace(regression.study, X=no_columns)
     fitter = SmoothFitter(replace(regression, study=study, scales=None))
     search = fitter.start(fitter.design(fitter.sample.inputs(), [line_family(no_columns)]))
-    [(_, intercepts)] = fitter.finish(fitter.refit_on_all_rows(search, {})).terms
+    [(_, intercepts)] = fitter.finish(fitter.refit_on_all_rows(search)).terms
     return Constant(intercepts[0])
 
 
@@ -253,7 +249,7 @@ def fit_smooth(regression: Regression, seed: int) -> SmoothModel:
         joint = tensor_wave_families(inputs, importance) + radial_families(inputs, importance, seed)
     faint_slopes = grouped_lines(inputs, [np.arange(len(inputs.axes)) + 1])  # under one penalty
     design.add_families([product_family(importance), *joint, faint_slopes])
-    search = fitter.refit_on_all_rows(search.grow(2, factor), {})
+    search = fitter.refit_on_all_rows(search.grow(2, factor))
     return fitter.finish(search, averaged=True)
 
 # %% ../../nbs/models/smooth.ipynb #43d9fadf
