@@ -128,12 +128,16 @@ parts:
               - file: nbs/models/term_search
               - file: nbs/models/sparse_prior
               - file: nbs/models/term_averaging
+              - file: nbs/models/thinning
               - file: nbs/models/links
               - file: nbs/models/arm_surfaces
               - file: nbs/models/spline_search
               - file: nbs/models/splines
               - file: nbs/models/stacking
-              - file: nbs/models/merging
+              - file: nbs/models/compiling
+              - file: nbs/models/graph
+              - file: nbs/models/operations
+              - file: nbs/models/forest
           - file: nbs/source/nuisances
             sections:
               - file: nbs/nuisances/surfaces
@@ -233,6 +237,7 @@ parts:
               - file: nbs/storage/schema
               - file: nbs/storage/policy_records
               - file: nbs/storage/packing
+              - file: nbs/storage/boosters
               - file: nbs/storage/rows
               - file: nbs/storage/analysis_parts
               - file: nbs/storage/estimators

@@ -23,6 +23,7 @@ from ..inference._averages import Scores, adjust_for_strata
 from ..models._boosting import Trees, feature_types
 from ..models._estimators import Constant, InverseLink, Model, WeightedSum
 from ..models._fold_boosting import Boosted
+from ..models._forest import Forest
 from ..models._smooth import Regression, fit_smooth
 from ..nuisances._assignment import clip_propensities, require_positive
 from ..nuisances._stacked import OUTCOME_TREES, PROPENSITY_TREES, fit_logit
@@ -105,7 +106,7 @@ class Trainer:
         studies = self.table.studies.each(_training_folds, self.folds, k)
         settings = PROPENSITY_TREES | {"objective": "multi:softprob", "num_class": arms}
         booster = self._boost(studies.each(_arm_examples, self.folds, start.propensity), settings)
-        trees = Trees(booster, np.zeros(arms))
+        trees = Trees(Forest.of(booster), np.zeros(arms))
         return InverseLink(WeightedSum((start.propensity, trees), (1.0, 1.0)), "softmax")
 
     def surfaces(self, k: int, start: InitialModels) -> Model:
@@ -116,7 +117,7 @@ class Trainer:
         event = {"objective": "binary:logistic", "base_score": 0.5} if binary else {}
         parts = studies.each(_outcome_examples, self.folds, start)
         booster = self._boost(parts, OUTCOME_TREES | event, blank.X.extended(column, 0.0))
-        trees = Trees(booster, np.zeros(()), 1.0 if binary else start.scale)
+        trees = Trees(Forest.of(booster), np.zeros(()), 1.0 if binary else start.scale)
         both = WeightedSum(
             (start.outcome, JointSurfaces(trees, column, levels, 0 * levels)), (1.0, 1.0)
         )
@@ -131,7 +132,7 @@ class Trainer:
         others = np.delete(each, control, axis=1)
         units = (others - each[:, [control]]) / noise
         booster = self._boost(scores.each(_effect_examples, self.folds, k, mu, units), SCORE_TREES)
-        trees = None if booster is None else Trees(booster, np.zeros(len(noise)))
+        trees = None if booster is None else Trees(Forest.of(booster), np.zeros(len(noise)))
         return Boosted(mu, others * noise, None, trees)
 
 # %% ../../nbs/distributed/fitting.ipynb #0f0d67b0

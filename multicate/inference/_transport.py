@@ -14,7 +14,7 @@ import pandas as pd
 from ._averages import Scores
 from ._components import require_one_component
 from ._held_out import FittedStudy
-from ..models._merging import MergedModel
+from ..models._compiling import CompiledModel
 from ..nuisances._stacked import stack_propensities
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError, Rows
@@ -78,7 +78,7 @@ def transported(fitted: FittedStudy, target: Rows) -> Scores:
     omega, at_target = density_ratios(fitted, X)
     _warn_of_unlike_rows(at_target, X, study)
     omega = (omega / scores.mean(omega))[:, None]
-    here, there = (MergedModel(model).predict(each) for each in (study.X, X))
+    here, there = (CompiledModel(model).predict(each) for each in (study.X, X))
     correction = scores.mean(omega * (scores.values - here))
     values = there.mean(axis=0) + correction + omega * (scores.values - here - correction)
     return replace(

@@ -13,7 +13,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
+from ..models._compiling import Symbols
 from ..models._estimators import covariate_view, fit_copy
+from ..models._graph import Form
 from ..models._input_layout import InputLayout
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError
@@ -89,6 +91,16 @@ class Linear:
         for rows in row_chunks(len(X), len(self.basis.mean)):
             values[rows] = self.basis.features(X.take(rows)) @ self.coefficients
         return values
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        basis = self.basis
+        if basis.transformer is not None or basis.view != InputLayout():
+            return X.called(self)
+        dense = [parts[0] for parts in X.dense] + [x for parts in X.dense for x in parts[1:]]
+        centred = [X.graph.clip(x, shift=mean) for x, mean in zip(dense, basis.mean, strict=True)]
+        slopes = basis.rotation @ self.coefficients[1:] / basis.scale[:, None]
+        return X.graph.form(centred, slopes) + self.coefficients[0]
 
 
 def checked_penalty(alpha: object, basis: Basis, study: Study) -> Floats:

@@ -7,7 +7,7 @@ __all__ = ['EffectModel', 'MeanSurface', 'clip_effects', 'shift_into_bounds', 'c
 
 # %% ../../nbs/learners/fitted.ipynb #4aca4fb4
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, Self
@@ -19,8 +19,9 @@ from scipy import stats
 from ._explaining import explanation_table, shapley_values
 from ._intervals import Sandwich
 from ._spread import Spread, unbeaten
+from ..models._compiling import CompiledModel, Contrasts, Symbols
 from ..models._estimators import Constant, Model, WeightedSum
-from ..models._merging import MergedModel, differences
+from ..models._graph import Form
 from ..runtime._errors import Bools, Floats, InputError
 from ..runtime._parallel import limit_cores, row_chunks
 from ..study._arms import Arms
@@ -46,18 +47,14 @@ class EffectModel:
     background: Floats | None = None
 
     @cached_property
-    def merged_values(self) -> MergedModel:
-        """The values, ready to predict. If there is a `level`, terms common to all arms are cut."""
-        return MergedModel(self.values if self.level is None else differences(self.values))
+    def compiled_values(self) -> CompiledModel:
+        """The values, ready to predict. If there is a `level`, they are less the first arm's."""
+        return CompiledModel(self.values if self.level is None else Contrasts(self.values))
 
     @cached_property
-    def merged_level(self) -> MergedModel | None:
-        """The level, ready to predict."""
-        return None if self.level is None else MergedModel(self.level)
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A merged model holds closures, which cannot be pickled.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+    def compiled_outcomes(self) -> CompiledModel:
+        """The values and any level, ready to predict together."""
+        return CompiledModel(*self.compiled_values.models, *filter(None, [self.level]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +67,10 @@ class MeanSurface:
     def predict(self, X: Covariates) -> Floats:
         """Return each row's mean outcome over the arms."""
         return self.surfaces.predict(X) @ self.shares
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        return X.of(self.surfaces) @ self.shares
 
 
 def clip_effects(values: Floats) -> Floats:
@@ -186,16 +187,22 @@ class LearnerFit:
     def values(self, X: Covariates) -> Floats:
         """Return each row's value for each arm. An effect is the difference of two values."""
         with limit_cores(self.n_jobs):
-            values = self.effects.merged_values.predict(self.modifiers_of(X))
+            return self.bounded(self.effects.compiled_values.predict(self.modifiers_of(X)))
+
+    def bounded(self, values: Floats) -> Floats:
+        """Keep the model's values to effects that the outcome allows."""
         return clip_effects(values) if self.binary else values
 
     def outcomes(self, X: Covariates) -> Floats:
         """Return each row's mean outcome under each arm."""
-        outcomes = self.values(X)
-        if (level := self.effects.merged_level) is not None:
-            with limit_cores(self.n_jobs):
-                mean = level.predict(self.modifiers_of(X))
-            outcomes = outcomes + (mean - outcomes @ self.shares)[:, None]
+        with limit_cores(self.n_jobs):
+            return self.levelled(*self.effects.compiled_outcomes.outputs(self.modifiers_of(X)))
+
+    def levelled(self, values: Floats, level: Floats | None = None) -> Floats:
+        """Return the outcomes, from the model's values and any level."""
+        outcomes = self.bounded(values)
+        if level is not None:
+            outcomes = outcomes + (level - outcomes @ self.shares)[:, None]
         return shift_into_bounds(outcomes) if self.binary else outcomes
 
     @property
@@ -218,10 +225,12 @@ class LearnerFit:
         """
         effects, values = self.effects, self.values(X)
         with limit_cores(self.n_jobs):
-            parts = shapley_values(effects.values, self.modifiers_of(X), effects.background)
+            parts = shapley_values(
+                effects.compiled_values, self.modifiers_of(X), effects.background
+            )
         parts = parts - parts[..., [reference]]
-        # Trees' single precision and a yes/no outcome's bounds leave a remainder. It is shared out
-        # in proportion to the covariates' contributions, or else goes to the baseline.
+        # A yes/no outcome's bounds leave a remainder. It is shared out in proportion to the
+        # covariates' contributions, or else goes to the baseline.
         remainder = values - values[:, [reference]] - parts.sum(axis=1)
         size = abs(parts)
         size[:, -1] = size[:, :-1].sum(axis=1) == 0

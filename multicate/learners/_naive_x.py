@@ -14,7 +14,9 @@ from sklearn.base import BaseEstimator
 
 from ._fitted import EffectModel
 from ._interface import PropensityLearner, baseline_model
+from ..models._compiling import Symbols
 from ..models._estimators import ZERO, Model, PerArm, fit_mean, fit_propensity
+from ..models._graph import Form
 from ..nuisances._assignment import clip_propensities
 from ..nuisances._cross_fitting import NuisanceFitter
 from ..nuisances._nuisances import NuisanceSettings
@@ -45,6 +47,15 @@ class TwoSided:
         """Return each arm's effect, as the propensity-weighted mean of its two regressions."""
         r = clip_propensities(self.propensity.predict(X), self.floor)
         return blend_sides(self.treated.predict(X), self.untreated.predict(X), r, self.control)
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        r, untreated = X.of(self.propensity), X.of(self.untreated)
+        if self.floor.any():
+            r = (r - self.floor).clip(0, np.inf).shares() * (1 - self.floor.sum()) + self.floor
+        r = r.clip(1e-300, np.inf)  # so that two chances of 0 weigh the same
+        g = r.times((r + r[self.control]).apply(np.reciprocal))
+        return untreated + g.times(X.of(self.treated) - untreated)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

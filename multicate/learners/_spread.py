@@ -11,22 +11,23 @@ __all__ = ['POOLED_ROWS', 'RANGES_PER_UNIT', 'MAX_SLOPE_ROWS', 'FOLDS_LOCAL', 'F
 # %% ../../nbs/learners/spread.ipynb #6e135cda
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
 from ..models._arm_surfaces import fold_surfaces
+from ..models._compiling import CompiledModel, Contrasts
 from multicate.models._estimators import (
+    ZERO,
     InverseLink,
     Model,
-    PerArm,
     WeightedSum,
     average_models,
     fold_model,
 )
 from ..models._links import LEAST_MEAN, Magnitude
-from ..models._merging import MergedModel, differences
 from ..models._smooth import Regression, fit_smooth
 from ..models._term_search import cluster_inflation
 from ..nuisances._assignment import propensity_floor
@@ -84,14 +85,18 @@ class Spread:
     growth: Floats | None = None
     power: float = 0.0
 
+    @cached_property
+    def _compiled(self) -> CompiledModel:
+        return CompiledModel(self.propensity, self.size or ZERO, *map(Contrasts, self.fits))
+
     def errors_against(self, X: Covariates) -> Callable[[int], Floats]:
         """Return a function from a reference arm to each row's standard error for each arm."""
-        gaps = np.tensordot(self.contrasts, _predictions(self.fits, X), 1) - self.offsets[:, None]
-        inverse = 1 / np.maximum(MergedModel(self.propensity).predict(X), self.floor)
+        chances, sizes, *values = self._compiled.outputs(X)
+        gaps = np.tensordot(self.contrasts, values, 1) - self.offsets[:, None]
+        inverse = 1 / np.maximum(chances, self.floor)
         distance, grown = distance_outside(X)[:, None], np.zeros(inverse.shape)
         if self.size is not None and self.growth is not None:
-            sizes = np.maximum(MergedModel(self.size).predict(X), LEAST_MEAN)
-            grown = inverse * self.growth * sizes**self.power
+            grown = inverse * self.growth * np.maximum(sizes, LEAST_MEAN) ** self.power
 
         def errors(j: int) -> Floats:
             variance = ((gaps - gaps[..., [j]]) ** 2).sum(axis=0) + self.pooled[j]
@@ -101,12 +106,6 @@ class Spread:
             return np.asarray(np.sqrt(variance))
 
         return errors
-
-
-def _predictions(fits: Sequence[Model], X: Covariates) -> Floats:
-    """Return the fits' values, up to a level for each row: by fit, row and arm."""
-    side_by_side = MergedModel(PerArm(tuple(map(differences, fits)))).predict(X)
-    return np.stack(np.hsplit(side_by_side, len(fits)))
 
 # %% ../../nbs/learners/spread.ipynb #59333dc0
 @dataclass(frozen=True, eq=False)
@@ -173,11 +172,12 @@ def make_spread(
     study, propensity = fitter.study, _propensity_model(fitter)
     used = np.flatnonzero(study.weight)
     X = study.X.take(used[:: len(used) // POOLED_ROWS + 1])
-    values, floor = _predictions(fits, X), propensity_floor(None, study.shares)
+    chances, *each_fit = CompiledModel(propensity, *map(Contrasts, fits)).outputs(X)
+    values, floor = np.array(each_fit), propensity_floor(None, study.shares)
     by_rows, by_models = (np.tensordot(each.contrasts, values, 1) for each in (rows, models))
     offsets = by_models.mean(axis=1)  # the level is fitted apart, so it is left to the noise
     pooled = models.pooled * sum(map(_pair_squares, by_models - offsets[:, None]))
-    inverse = (1 / np.maximum(MergedModel(propensity).predict(X), floor)).mean(axis=0)
+    inverse = (1 / np.maximum(chances, floor)).mean(axis=0)
     sampling = sum(map(_pair_squares, by_rows), np.zeros(()))
     rarity = rows.pooled * sampling / np.add.outer(inverse, inverse) + noise[:, None]
     effects = values.mean(axis=0)
@@ -257,7 +257,7 @@ def half_sample_spread(fitter: NuisanceFitter, whole: Model, halves: Sequence[Mo
     rival = InverseLink(
         fit_smooth(task.take(np.arange(len(study))), fitter.seed), study.outcome.link
     )
-    residual = task.target - at_received_arm(MergedModel(rival).predict(study.X), study.arm)
+    residual = task.target - at_received_arm(CompiledModel(rival).predict(study.X), study.arm)
     return make_spread(
         fitter,
         [*halves, whole, rival],

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['ROUNDS', 'NEWTON_STEPS', 'ROUNDS_PER_STEP', 'MAX_NEWTON_CHANGE', 'MARGIN', 'MAX_LOG_MARGIN', 'BEND', 'MIN_CURVATURE',
-           'TAIL', 'TRUSTED_SHARE', 'FREEDOM_COST', 'SPARSITY', 'SMALLNESS', 'ArmLink', 'OwnSurfaces', 'fold_surfaces',
-           'ArmFit', 'bounds_around', 'ArmRegression']
+           'TAIL', 'TRUSTED_SHARE', 'FREEDOM_COST', 'SPARSITY', 'SMALLNESS', 'softplus', 'ArmLink', 'OwnSurfaces',
+           'fold_surfaces', 'ArmFit', 'bounds_around', 'ArmRegression']
 
 # %% ../../nbs/models/arm_surfaces.ipynb #a869df3d
 from dataclasses import dataclass, replace
@@ -14,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from ._compiling import Symbols
 from ._estimators import Model, WeightedSum
+from ._graph import Form, side_by_side
 from ._links import LogLink
 from ._ridge import RidgeSums
 from ._sparse_prior import SparsePrior, SparseRegression
@@ -31,6 +33,11 @@ FREEDOM_COST = 3.0  # between the criteria of Akaike and Schwarz, in choosing a 
 SPARSITY, SMALLNESS = 0.3, 0.3
 
 # %% ../../nbs/models/arm_surfaces.ipynb #563509aa
+def softplus(x: Floats) -> Floats:
+    """Return log(1 + exp(x)), which is near 0 below zero and near x above it."""
+    return np.maximum(x, 0.0) + np.log(1 + np.exp(-abs(x)))
+
+
 class ArmLink(NamedTuple):
     """A log link if it has a `level`; a soft floor or cap at `edge` if it has a `bend`; or none."""
 
@@ -41,8 +48,14 @@ class ArmLink(NamedTuple):
     def mean(self, eta: Floats) -> Floats:
         """Return the means that some linear predictors stand for."""
         if self.bend:
-            return np.asarray(self.edge + self.bend * np.logaddexp(0, eta / self.bend))
+            return np.asarray(self.edge + self.bend * softplus(eta / self.bend))
         return np.asarray(self.level * np.exp(eta)) if self.level else eta
+
+    def compile(self, eta: Form) -> Form:
+        """Return `mean` of a form."""
+        if self.bend:
+            return (eta * (1 / self.bend)).apply(softplus) * self.bend + self.edge
+        return eta.apply(np.exp) * self.level if self.level else eta
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +87,19 @@ class OwnSurfaces:
     def predict(self, X: Covariates) -> Floats:
         """Return each row's mean outcome under each arm."""
         return self.combine(self.shared.predict(X), self.lines.predict(X))
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        shared, lines, j = X.of(self.shared), X.of(self.lines), self.reference
+        surfaces = [shared[k] for k in range(len(self.share))]
+        for k in sorted(np.flatnonzero(self.share), key=lambda k: k != j):
+            eta = lines[k]
+            if self.curves[k].any():
+                curve = X.graph.interpolate(surfaces[j].values()[0], self.knots, self.curves[k])
+                eta += eta.with_nodes([curve])
+            own = ArmLink(*self.links[k]).compile(eta.clip(*self.limits[:, k]))
+            surfaces[k] = shared[k] * (1 - self.share[k]) + own * self.share[k]
+        return side_by_side(surfaces)
 
 
 def fold_surfaces(model: Model | None) -> list[OwnSurfaces]:

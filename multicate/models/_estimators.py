@@ -20,7 +20,16 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from ._boosting import Link, boost_arms, boost_event, boost_mean, inverse_link
+from multicate.models._boosting import (
+    Link,
+    boost_arms,
+    boost_event,
+    boost_mean,
+    compile_link,
+    inverse_link,
+)
+from ._compiling import Symbols
+from ._graph import Form, side_by_side, total
 from ._input_layout import InputLayout, fill_out_settings, input_layouts
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError, Ints, Rows, listing
@@ -46,6 +55,10 @@ class Constant:
         """Return `value` once for each row."""
         return np.zeros((len(X), *np.shape(self.value))) + self.value
 
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        return X.graph.constant(self.value)
+
 
 @dataclass(frozen=True, eq=False)
 class PerArm:
@@ -56,6 +69,10 @@ class PerArm:
     def predict(self, X: Covariates) -> Floats:
         """Return the predictions as rows by arms, one column from each model."""
         return np.column_stack([model.predict(X) for model in self.models])
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        return side_by_side([X.of(model) for model in self.models])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +87,10 @@ class WeightedSum:
         parts = (w * m.predict(X) for m, w in zip(self.models, self.weights, strict=True))
         return sum(parts, next(parts))
 
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        return total([X.of(m) * w for m, w in zip(self.models, self.weights, strict=True)])
+
 
 @dataclass(frozen=True, eq=False)
 class InverseLink:
@@ -81,6 +102,10 @@ class InverseLink:
     def predict(self, X: Covariates) -> Floats:
         """Return a mean, or a probability, for each row and arm."""
         return inverse_link(self.link, self.model.predict(X))
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        return compile_link(self.link, X.of(self.model))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +119,10 @@ class Bounded:
     def predict(self, X: Covariates) -> Floats:
         """Return the model's predictions, clipped."""
         return np.asarray(self.model.predict(X).clip(self.low, self.high))
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        return X.of(self.model).clip(self.low, self.high)
 
 
 def predict_in_chunks(model: Model, X: Covariates) -> Floats:

@@ -5,19 +5,23 @@
 # %% auto #0
 __all__ = ['WAVES', 'KNOT_SHARES', 'MIN_CHUNK_WIDTH', 'MOMENT_ROWS', 'SCALE_ROWS', 'MAX_STANDARD_SCORE', 'MAX_PRODUCT_INPUTS',
            'MAX_TENSOR_INPUTS', 'MAX_RADIAL_INPUTS', 'TENSOR_SIZE', 'RADIAL_CENTRES', 'CENTRE_NEIGHBOURS',
-           'RADIAL_BANDS', 'FittedTerms', 'InputScale', 'ScaledInputs', 'Term', 'term_values', 'Lines', 'Curve',
-           'SingleIndex', 'Products', 'TensorWaves', 'RadialBasis', 'Rotated', 'unrotated', 'moments',
-           'residual_components', 'FeatureFamily', 'line_family', 'grouped_lines', 'curve_family', 'SharedScales',
-           'product_family', 'tensor_wave_families', 'radial_families']
+           'RADIAL_BANDS', 'CURVE_BY_NODE', 'SLOW_WAVES', 'FittedTerms', 'InputScale', 'ScaledInputs', 'InputNodes',
+           'Term', 'term_values', 'Lines', 'Curve', 'SingleIndex', 'Products', 'TensorWaves', 'RadialBasis', 'Rotated',
+           'unrotated', 'moments', 'residual_components', 'FeatureFamily', 'line_family', 'grouped_lines',
+           'curve_family', 'SharedScales', 'product_family', 'tensor_wave_families', 'radial_families']
 
 # %% ../../nbs/models/features.ipynb #aeb315da
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.polynomial.chebyshev import cheb2poly
 from scipy.spatial.distance import cdist
 
+from . import _operations as operations
+from ._compiling import Symbols
+from ._graph import CANCELLED, ONE, Form, Graph, total
 from ..runtime._errors import Floats, Ints
 from ..runtime._parallel import map_on_idle_cores, row_chunks
 from ..study._covariates import Covariates
@@ -34,6 +38,13 @@ MAX_PRODUCT_INPUTS, MAX_TENSOR_INPUTS, MAX_RADIAL_INPUTS = 16, 6, 8
 TENSOR_SIZE = 9  # three slow waves of one input, times three of the other
 RADIAL_CENTRES, CENTRE_NEIGHBOURS = 160, 5
 RADIAL_BANDS = [15, 45, 100]  # principal components in each penalty group, from broad to fine
+# A compiled curve has the line, its square and the powers of cos(πu), in which cos(mπu) is
+# Chebyshev's polynomial. This matrix has a row for each of those, and a column for each feature.
+CURVE_BY_NODE = np.eye(WAVES + 3, WAVES + 2)
+CURVE_BY_NODE[2:, 2:] = np.transpose(
+    [np.pad(cheb2poly(np.eye(m + 1)[m]), (0, WAVES - m)) / m**1.5 for m in range(1, WAVES + 1)]
+)
+SLOW_WAVES = CURVE_BY_NODE[2:6, 2:5]  # the first three, from the powers 0 to 3
 
 # %% ../../nbs/models/features.ipynb #76750994
 @dataclass(frozen=True, eq=False)
@@ -80,6 +91,19 @@ class InputScale:
         np.square(curve[0], out=curve[1])
         return curve
 
+    def line_node(self, graph: Graph, x: int) -> int:
+        """Return the node of the standard score of x."""
+        low, high = ((limit - self.centre) * (1 / self.spread) for limit in self.limits)
+        return graph.clip(x, low, high, self.centre, 1 / self.spread)
+
+    def curve_nodes(self, graph: Graph, x: int) -> list[int]:
+        """Return the nodes that `CURVE_BY_NODE` turns into the curve of x."""
+        line, angle = self.line_node(graph, x), np.pi * (0.5 - self.places)
+        powers = [ONE, graph.apply(graph.interpolate(x, self.knots, angle), np.sin)]
+        for m in range(2, WAVES + 1):
+            powers.append(graph.product(powers[m // 2], powers[m - m // 2]))
+        return [line, graph.product(line, line), *powers]
+
 
 @dataclass(frozen=True, eq=False)
 class ScaledInputs:
@@ -113,6 +137,31 @@ class ScaledInputs:
         return self._curves[j]
 
 # %% ../../nbs/models/features.ipynb #3e87303b
+@dataclass(frozen=True, eq=False)
+class InputNodes:
+    """`ScaledInputs` as nodes of a graph, for a model that is being compiled."""
+
+    graph: Graph
+    axes: tuple[InputScale, ...]
+    values: list[int]
+    lines: list[int]
+
+    @classmethod
+    def of(cls, X: Symbols, axes: tuple[InputScale, ...]) -> "InputNodes":
+        """Scale the covariates by `axes`."""
+        values = [x for parts in X.dense for x in parts]
+        lines = [axis.line_node(X.graph, x) for axis, x in zip(axes, values, strict=True)]
+        return cls(X.graph, axes, values, lines)
+
+    def clipped(self, j: int) -> int:
+        """Return the node of input `j`'s standard score, clipped for use in a product."""
+        return self.graph.clip(self.lines[j], -MAX_STANDARD_SCORE, MAX_STANDARD_SCORE)
+
+    def curve(self, j: int) -> list[int]:
+        """Return `InputScale.curve_nodes` of input `j`."""
+        return self.axes[j].curve_nodes(self.graph, self.values[j])
+
+
 class Term(Protocol):
     """A basis expansion: a function from scaled inputs to features."""
 
@@ -120,7 +169,7 @@ class Term(Protocol):
         """Return a row for each feature, and a column for each unit."""
 
 
-FittedTerms = tuple[tuple[Term, Floats], ...]  # each with its coefficients, features by arms
+FittedTerms = tuple[tuple[Any, Floats], ...]  # terms with coefficients, features by arms
 
 
 def term_values(axes: tuple[InputScale, ...], terms: FittedTerms, X: Covariates) -> Floats:
@@ -144,6 +193,10 @@ class Lines:
         """Return a row of ones, and then each input's standard scores."""
         return np.vstack([np.ones(inputs.lines.shape[1]), inputs.lines])
 
+    def compile(self, inputs: InputNodes, table: Floats) -> Form:
+        """Return the features times their coefficients, as a form."""
+        return inputs.graph.form([ONE, *inputs.lines], table)
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -155,17 +208,26 @@ class Curve:
         """Return the input's standard score, its square and its cosine basis."""
         return inputs.curve(self.j)
 
+    def compile(self, inputs: InputNodes, table: Floats) -> Form:
+        """Return the features times their coefficients, as a form."""
+        return inputs.graph.form(inputs.curve(self.j), CURVE_BY_NODE @ table)
+
 
 @dataclass(frozen=True, eq=False)
 class SingleIndex:
     """A smooth function of an index, which is a weighted sum of other terms' features."""
 
-    parts: tuple[tuple[Term, Floats], ...]
+    parts: FittedTerms
     axis: InputScale
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
         """Return the index's standard score, its square and its cosine basis."""
         return self.axis.curve(np.sum([w @ term(inputs) for term, w in self.parts], axis=0))
+
+    def compile(self, inputs: InputNodes, table: Floats) -> Form:
+        """Return the features times their coefficients, as a form."""
+        [index] = total([term.compile(inputs, w) for term, w in self.parts]).values()
+        return inputs.graph.form(self.axis.curve_nodes(inputs.graph, index), CURVE_BY_NODE @ table)
 
 # %% ../../nbs/models/features.ipynb #dd4f553b
 def _clipped(lines: Floats) -> Floats:
@@ -183,6 +245,11 @@ class Products:
         first, second = (_clipped(inputs.lines[side]) for side in self.pairs.T)
         return np.asarray(first * second)
 
+    def compile(self, inputs: InputNodes, table: Floats) -> Form:
+        """Return the features times their coefficients, as a form."""
+        nodes = [inputs.graph.product(*map(inputs.clipped, pair)) for pair in self.pairs]
+        return inputs.graph.form(nodes, table)
+
 
 @dataclass(frozen=True, eq=False)
 class TensorWaves:
@@ -198,6 +265,13 @@ class TensorWaves:
         for (j, k), pair_features in zip(self.pairs, features, strict=True):
             np.multiply(waves[j][:, None], waves[k], out=pair_features)
         return features.reshape(TENSOR_SIZE * len(self.pairs), features.shape[-1])
+
+    def compile(self, inputs: InputNodes, table: Floats) -> Form:
+        """Return the features times their coefficients, as a form."""
+        graph, waves = inputs.graph, SLOW_WAVES * np.sqrt([1, 2, 3])
+        powers = ([inputs.curve(j)[2:6] for j in pair] for pair in self.pairs)
+        nodes = [graph.product(x, y) for first, second in powers for x in first for y in second]
+        return graph.form(nodes, np.kron(np.eye(len(self.pairs)), np.kron(waves, waves)) @ table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,6 +296,28 @@ class RadialBasis:
         bumps = np.matmul(left, right, out=features[main:])  # minus half of each squared distance
         np.exp(bumps, out=bumps)
         return features
+
+    def compile(self, inputs: InputNodes, table: Floats) -> Form:
+        """Return the features times their coefficients, as a form."""
+        graph, count = inputs.graph, len(self.chosen)
+        lines, waves, heights = np.split(table, [count, 4 * count])
+        powers = [x for j in self.chosen for x in inputs.curve(j)[2:6]]
+        z = [inputs.clipped(j) for j in self.chosen]
+        squares = graph.form([graph.product(x, x) for x in z], -(self.stretch**2) / 2)
+        read, half_norms = [*z, ONE, *squares.values()], (self.centres**2).sum(1) / 2
+        exponents = np.c_[self.centres * self.stretch, -half_norms, np.ones(len(self.centres))]
+        columns = heights.reshape(len(heights), -1).T
+        size = CANCELLED * abs(columns).max(axis=1)  # arms that share the bumps get one node
+        alike = (abs(columns[:, None] - columns).max(axis=2) <= size).argmax(axis=1)
+        group = exponents.tobytes(), *read
+        sums = [
+            graph.add(operations.bumps, read, exponents, columns[k], group=group) for k in alike
+        ]
+        parts = [
+            graph.form([inputs.lines[j] for j in self.chosen], lines),
+            graph.form(powers, np.kron(np.eye(count), SLOW_WAVES) @ waves),
+        ]
+        return total([*parts, parts[0].with_nodes(sums)])
 
 # %% ../../nbs/models/features.ipynb #d7935d50
 @dataclass(frozen=True, eq=False)

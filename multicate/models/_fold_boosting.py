@@ -24,7 +24,10 @@ from multicate.models._boosting import (
     tree_matrix,
     tree_threads,
 )
+from ._compiling import CompiledModel, Symbols
 from ._estimators import Model, predict_in_chunks
+from ._forest import Forest
+from ._graph import Form
 from ._term_search import design_effect
 from ..runtime._errors import Floats, Ints
 from ..runtime._parallel import Workers, limit_cores
@@ -57,10 +60,14 @@ class Boosted:
 
     def predict(self, X: Covariates) -> Floats:
         """Return a value for each row and arm."""
-        start = self.start.predict(X)
+        return CompiledModel(self).predict(X)
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
         if self.trees is None:
-            return start
-        return start + self.trees.predict(self.table(X)) @ self.shape.T
+            return X.of(self.start)
+        table = X if self.features is None else X.joined(X.of(self.features))
+        return X.of(self.start) + table.of(self.trees) @ self.shape.T
 
 # %% ../../nbs/models/fold_boosting.ipynb #dc21895e
 Derivatives = tuple[Floats, Floats, Floats]
@@ -225,8 +232,8 @@ def boost_folds(
     binned.update(enumerate(each.matrix for each in boosters))
     if not rounds:
         return models
-    scale = objective.scale * factor
+    scale, forests = objective.scale * factor, (Forest.of(b.booster[:rounds]) for b in boosters)
     return [
-        replace(model, trees=Trees(each.booster[:rounds], np.zeros(model.shape.shape[1]), scale))
-        for model, each in zip(models, boosters, strict=True)
+        replace(model, trees=Trees(forest, np.zeros(model.shape.shape[1]), scale))
+        for model, forest in zip(models, forests, strict=True)
     ]

@@ -22,6 +22,7 @@ from multicate.models._arm_shapes import (
     single_shapes,
     tree_shape,
 )
+from ._compiling import Symbols
 from ._estimators import Constant
 from multicate.models._features import (
     MIN_CHUNK_WIDTH,
@@ -29,6 +30,7 @@ from multicate.models._features import (
     Curve,
     FeatureFamily,
     FittedTerms,
+    InputNodes,
     InputScale,
     Products,
     Rotated,
@@ -44,6 +46,7 @@ from multicate.models._features import (
     tensor_wave_families,
     term_values,
 )
+from ._graph import Form, total
 from ._links import LogitLink, LogLink, Magnitude
 from ._term_averaging import average_terms
 from multicate.models._term_search import (
@@ -53,6 +56,7 @@ from multicate.models._term_search import (
     DesignMatrix,
     TermSearch,
 )
+from ._thinning import thinned
 from ..runtime._errors import Bools, Floats, Ints
 from ..runtime._parallel import Result, map_on_idle_cores, row_chunks
 from ..study._covariates import Covariates
@@ -80,13 +84,18 @@ class SmoothModel:
         """Return a value for each row and arm."""
         return term_values(self.axes, self.terms, X)
 
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        inputs = X.once(tuple(map(id, self.axes)), lambda: InputNodes.of(X, self.axes))
+        return total([term.compile(inputs, table) for term, table in self.terms])
+
 
 @dataclass(frozen=True, eq=False)
 class Regression:
     """A regression problem: target ≈ the sum over arms of `loading` times that arm's value.
 
     With `outcome` the values are surfaces, as log odds if the outcome is binary. Fits to parts of
-    it read the covariates on the same `scales`, if it has them, and so can be merged.
+    it read the covariates on the same `scales`, if it has them, and so share features.
     """
 
     study: Study
@@ -169,11 +178,12 @@ class SmoothFitter:
         for _ in range(MAX_NEWTON_STEPS if self.link else 0):
             if search.refit({}) < NEWTON_TOLERANCE:
                 break
-        if averaged:
-            average_terms(search, len(self.broad))
+        negligible = average_terms(search, len(self.broad)) if averaged else 0.0
         table = search.table * self.scale
         table[0] += self.mean
-        return SmoothModel(search.design.inputs.axes, search.design.terms(table))
+        inputs, shares = search.design.inputs, search.study.shares
+        terms = thinned(search.design.terms(table), inputs, shares, negligible * self.scale**2)
+        return SmoothModel(inputs.axes, terms)
 
 # %% ../../nbs/models/smooth.ipynb #8b42baac
 def fit_constant(regression: Regression) -> Constant:

@@ -8,13 +8,15 @@ __all__ = ['MAX_FACTORS', 'BINS', 'LINE', 'ABOVE', 'BELOW', 'RISING', 'FALLING',
 
 # %% ../../nbs/models/splines.ipynb #c4ee72f7
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ._features import ScaledInputs
+from ._features import InputNodes, ScaledInputs
+from ._graph import ONE, Form
 from ..runtime._errors import Floats, Ints
 
 MAX_FACTORS = 3
@@ -79,6 +81,16 @@ class SplineProducts:
         for positions in self.products.T[1:]:
             features *= values[positions]
         return _clip_rows(features, *self.limits.T)
+
+    def compile(self, inputs: InputNodes, table: Floats) -> Form:
+        """Return the features times their coefficients, as a form."""
+        graph, factors = inputs.graph, []
+        for j, kind, knot in self.factors:
+            k = int(kind)
+            factors.append(graph.clip(inputs.lines[int(j)], FLOOR[k], CEILING[k], knot, SLOPE[k]))
+        each = np.array([*factors, ONE])[self.products].tolist()
+        products = zip((reduce(graph.product, row) for row in each), self.limits, strict=True)
+        return graph.form([graph.clip(x, *limits) for x, limits in products], table)
 
     def take(self, rows: Ints) -> "SplineProducts":
         """Return the products at the positions `rows`, with only the factors that they use."""

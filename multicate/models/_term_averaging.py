@@ -57,11 +57,14 @@ def _promising(search: TermSearch, blocks: list[Block], worth: Floats) -> Iterat
             yield int(b)
 
 
-def average_terms(search: TermSearch, broad: int) -> None:
-    """Replace a search's coefficients by their posterior means under the sparse prior."""
+def average_terms(search: TermSearch, broad: int) -> float:
+    """Replace a search's coefficients by their posterior means under the sparse prior.
+
+    Return the least variance that the prior tells from none.
+    """
     screen = screen_statistics(search.design, *search.residuals(), search.study.count)
     if not screen.noise > 1e-10:  # the fit is exact
-        return
+        return 0.0
     parts = list(statistics_by_block(search.design, screen))
     blocks = [block for tried, _ in parts for block in tried]
     least = LEAST_SIGNAL * screen.noise / screen.weight
@@ -91,3 +94,4 @@ def average_terms(search: TermSearch, broad: int) -> None:
     sums = search.sums(feature, pattern)
     beta = regression.fit(sums, sums.noise or screen.noise, ROUNDS, spread)[0]
     search.adopt(feature, pattern, beta)
+    return least

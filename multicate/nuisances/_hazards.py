@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..models._compiling import CompiledModel
 from ..models._estimators import fold_model
-from ..models._merging import MergedModel
 from ._cross_fitting import NuisanceFitter
 from ._linear import linear_terms, regress
 from ._stacked import stack_surfaces
@@ -75,7 +75,7 @@ def _relative_risks(
     assert model is not None
     chance = np.empty((len(study), periods, len(study.arms)))
     for k in range(fold.max() + 1):
-        held, own = study.X.take(fold == k), MergedModel(fold_model(model, k))
+        held, own = study.X.take(fold == k), CompiledModel(fold_model(model, k))
         for period in range(periods):
             chance[fold == k, period] = own.predict(held.extended(expanded.X.columns[-1], period))
     return np.asarray(-np.log1p(-chance.clip(1e-4, 1 - 1e-3)))

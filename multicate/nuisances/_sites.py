@@ -14,8 +14,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..models._compiling import CompiledModel
 from ..models._estimators import Constant, WeightedSum, fold_model
-from ..models._merging import MergedModel
 from ..models._stacking import OutOfFold
 from ..runtime._checks import Check
 from ..runtime._errors import Floats, Ints
@@ -45,7 +45,7 @@ def _predict_without_site(mu: OutOfFold, study: Study, site: Ints, fold: Ints) -
     blank = replace(study.X, values=np.where(names_site, np.nan, study.X.values))
     values = np.empty(mu.values.shape)
     for k in range(fold.max() + 1):
-        values[fold == k] = MergedModel(fold_model(mu.model, k)).predict(blank.take(fold == k))
+        values[fold == k] = CompiledModel(fold_model(mu.model, k)).predict(blank.take(fold == k))
     return replace(mu, values=values)
 
 

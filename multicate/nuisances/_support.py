@@ -16,8 +16,9 @@ import pandas as pd
 import xgboost as xgb
 
 from ..models._boosting import SHARED_SETTINGS, Trees, tree_matrix, tree_threads
+from ..models._compiling import CompiledModel
 from ..models._estimators import Constant, Model, PerArm, fit_mean
-from ..models._merging import MergedModel
+from ..models._forest import Forest
 from ._assignment import Assignment
 from ._balance import Propensities
 from ._overlap import Overlap
@@ -133,7 +134,7 @@ class Support:
 
     def allows(self, X: Covariates, table: pd.DataFrame | None = None) -> Bools:
         """Say which arms each row may have. Its stratum, if it has one, is read from `table`."""
-        ratio = MergedModel(self.model).predict(X) / self.least
+        ratio = CompiledModel(self.model).predict(X) / self.least
         if self.strata is not None and table is not None:
             if (stratum := self.strata.positions(table)) is not None:
                 named = stratum >= 0
@@ -176,7 +177,7 @@ def _support_tree(X: Covariates, could: Bools) -> Model:
     matrix = tree_matrix(X, label=1.0 - could, weight=np.where(could, 1, rows))
     settings = {"eta": 1, "lambda": 0, "max_depth": SUPPORT_TREE_DEPTH, "min_child_weight": rows}
     tree = xgb.train(SHARED_SETTINGS | settings | {"nthread": tree_threads(X)}, matrix, 1)
-    return Trees(tree, np.ones(()), -1.0)
+    return Trees(Forest.of(tree), np.ones(()), -1.0)
 
 
 def support_by_modifiers(assignment: Assignment, X: Covariates) -> Support:

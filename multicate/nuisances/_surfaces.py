@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from ..models._compiling import Symbols
 from multicate.models._estimators import (
     FittedEstimator,
     Model,
@@ -22,6 +23,7 @@ from multicate.models._estimators import (
     predict_in_chunks,
     reweighted,
 )
+from ..models._graph import Form, side_by_side
 from ..models._input_layout import column_transformers
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError, Ints
@@ -84,6 +86,11 @@ class JointSurfaces:
         """Predict every row under each arm."""
         surfaces = [self.model.predict(X.extended(self.column, t)) for t in self.levels]
         return np.asarray(np.clip(np.column_stack(surfaces) + self.shift, *self.limits))
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        surfaces = [X.extended(self.column, t).of(self.model) for t in self.levels]
+        return (side_by_side(surfaces) + self.shift).clip(*self.limits)
 
 
 def arm_shifts(study: Study, residual: Floats) -> Floats:

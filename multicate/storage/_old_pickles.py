@@ -6,6 +6,7 @@
 __all__ = ['OLD_VERSION', 'OldPacker', 'old_learner', 'old_policy', 'old_nuisances']
 
 # %% ../../nbs/storage/old_pickles.ipynb #7823f2a0
+from ..models._forest import Forest
 from ._analysis_parts import Fields
 from ._packing import PicklePacker
 from ._pickles import OLD_RECORDS
@@ -40,6 +41,8 @@ class OldPacker(PicklePacker):
     def entry(self, value: object) -> Fields | None:
         """Return an old object's entry in format 3, or None if it is not the library's."""
         cls = type(value)
+        if (cls.__module__, cls.__name__) == ("xgboost.core", "Booster"):
+            return super().entry(Forest.of(value))
         if not (cls.__module__.startswith("multicate.") and cls.__name__ in OLD_RECORDS):
             return None
         record = OLD_RECORDS[cls.__name__]

@@ -19,7 +19,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
-import xgboost as xgb
 from sklearn import config_context
 
 from ..learners._fitted import LearnerFit
@@ -27,6 +26,7 @@ from ..learners._interface import Learner, fit_of
 from ..policy._fitted_rule import Rule
 from ..policy._policy import Policy, rule_of
 from ..runtime._errors import InputError
+from ._boosters import read_booster
 from ._policy_records import policy_fields, policy_from_fields
 from ._schema import STORED_TYPES, learner_fields, restore_learner
 from ..study._spec import StudySpec, spec_from_record, spec_record
@@ -179,12 +179,11 @@ class Packer:
         self.estimators: list[Any] = []
         self._arrays = bytearray()
         self._offsets: dict[bytes, int] = {}
-        self._boosters: dict[bytes, str] = {}
         self._seen: dict[int, tuple[Any, dict[str, int]]] = {}  # holds each, so no id is reused
 
     def members(self) -> dict[str, bytes]:
-        """Return the arrays and the boosters."""
-        return {ARRAYS: bytes(self._arrays)} | {name: raw for raw, name in self._boosters.items()}
+        """Return the member that holds the arrays."""
+        return {ARRAYS: bytes(self._arrays)}
 
     def pack(self, value: Any) -> Any:
         """Return the JSON that stands for a value."""
@@ -196,9 +195,6 @@ class Packer:
             return {name: self.pack(CODECS[name].encode(value))}
         if type(value) is np.ndarray and value.dtype.name in NUMBER_TYPES:
             return {"array": self._array(value)}
-        if type(value) is xgb.Booster:
-            raw, name = bytes(value.save_raw("ubj")), f"boosters/{len(self._boosters)}.ubj"
-            return {"booster": self._boosters.setdefault(raw, name)}
         if id(value) not in self._seen:
             self._seen[id(value)] = value, self._add(value)
         return self._seen[id(value)][1]
@@ -272,7 +268,6 @@ class Unpacker:
         self, objects: list[Any], members: dict[str, bytes], estimators: Iterable[object]
     ) -> None:
         self._members, self._estimators = members, dict(enumerate(estimators))
-        self._boosters: dict[str, xgb.Booster] = {}
         self._objects: dict[int, Any] = {}
         for position, entry in enumerate(objects):
             self._objects[position] = self._build(entry)
@@ -286,21 +281,16 @@ class Unpacker:
         ((kind, content),) = stored.items()
         if kind in ("object", "estimator"):
             return (self._objects if kind == "object" else self._estimators)[content]
-        if kind in ("array", "booster"):
-            return self._array(*content) if kind == "array" else self._booster(content)
+        if kind == "array":
+            return self._array(*content)
+        if kind == "booster":
+            return read_booster(self._members[content], content)
         return CODECS[kind].decode(self.unpack(content))
 
     def _array(self, name: str, shape: list[int], order: Any, offset: int) -> Any:
         if min([offset, *shape]) < 0:
             raise ValueError("an array has a negative size or offset")
         return np.ndarray(shape, number_type(name), self._members[ARRAYS], offset, order=order)
-
-    def _booster(self, name: str) -> xgb.Booster:
-        if name not in self._boosters:
-            if not self._members[name].startswith(b"{"):
-                raise ValueError(f"{name} is not an XGBoost model")
-            self._boosters[name] = xgb.Booster(model_file=bytearray(self._members[name]))
-        return self._boosters[name]
 
     def _unpack_each(self, stored: dict[str, Any], known: Iterable[str]) -> dict[str, Any]:
         if unknown := stored.keys() - known:

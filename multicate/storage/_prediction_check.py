@@ -19,6 +19,7 @@ from zipfile import ZipFile
 import numpy as np
 
 from ..learners._interface import Learner
+from ..models._compiling import CompiledModel
 from ..policy._fitted_rule import Rule
 from ..policy._policy import Policy
 from ..runtime._checks import warn
@@ -51,7 +52,7 @@ def _part_outputs(part: Learner | Policy, rows: Floats) -> list[Floats]:
     X = Covariates(rows.copy(), fit.columns)
     second = fit.support.model if isinstance(fit, Rule) else fit.effects.level
     others = [each.values(X) for each in fit.row_terms.outcomes] if isinstance(fit, Rule) else []
-    return [fit.values(X), *([] if second is None else [second.predict(X)]), *others]
+    return [fit.values(X), *([] if second is None else [CompiledModel(second).predict(X)]), *others]
 
 
 def _outputs(parts: Sequence[Learner | Policy], rows: Floats) -> tuple[Floats, ...]:
@@ -66,10 +67,14 @@ RELATIVE_TOLERANCE, RANGE_TOLERANCE = 1e-6, 1e-4
 def _agree(stored: Sequence[Floats], found: Sequence[Floats]) -> bool:
     if [each.shape for each in stored] != [each.shape for each in found]:
         return False
-    return all(
-        np.allclose(now, then, RELATIVE_TOLERANCE, RANGE_TOLERANCE * np.ptp(then))
-        for then, now in zip(stored, found, strict=True)
-    )
+    for then, now in zip(stored, found, strict=True):
+        are_contrasts = (
+            now.ndim == 2 and not now[:, 0].any()
+        )  # once stored with a level in each row
+        expected = then - then[:, :1] if are_contrasts else then
+        if not np.allclose(now, expected, RELATIVE_TOLERANCE, RANGE_TOLERANCE * np.ptp(then)):
+            return False
+    return True
 
 
 def record_predictions(
@@ -129,9 +134,8 @@ def check_xgboost(archive: Archive, path: Path) -> None:
 
 
 def holds_xgboost(archive: Archive) -> bool:
-    """Say whether a file has XGBoost's trees, as default models or among the user's."""
-    if ESTIMATORS in archive.members:
-        with ZipFile(io.BytesIO(archive.members[ESTIMATORS])) as inner:
-            if b'"xgboost.' in inner.read("schema.json"):
-                return True
-    return any(name.endswith(".ubj") for name in archive.members)
+    """Say whether a file has one of XGBoost's models among the user's own."""
+    if ESTIMATORS not in archive.members:
+        return False
+    with ZipFile(io.BytesIO(archive.members[ESTIMATORS])) as inner:
+        return b'"xgboost.' in inner.read("schema.json")

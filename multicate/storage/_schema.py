@@ -34,6 +34,7 @@ from multicate.models._estimators import (
     WeightedSum,
 )
 from ..models._fold_boosting import Boosted
+from ..models._forest import Forest
 from ..models._input_layout import InputLayout
 from ..models._smooth import SmoothModel
 from ..models._splines import SplineProducts
@@ -68,7 +69,10 @@ MODELS = {
     "stack": _record(PerArm, "models"),
     "blend": _record(WeightedSum, "models weights"),
     "folds": _record(FoldAverage, "models weights"),
-    "trees": _record(Trees, "booster start scale link"),
+    "trees": _record(Trees, "booster=forest start scale link"),
+    "forest": _record(
+        Forest, "left right column value missing_left by_category roots output members"
+    ),
     "linked": _record(InverseLink, "model link"),
     "bounded": _record(Bounded, "model low high"),
     "own_surfaces": _record(OwnSurfaces, "shared lines reference links knots curves limits share"),

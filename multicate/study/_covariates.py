@@ -563,6 +563,8 @@ def with_unpooled(frame: pd.DataFrame, X: Covariates) -> Covariates:
 
 def _match_columns(frame: pd.DataFrame, names: list[Hashable]) -> pd.DataFrame:
     """Return the fit's columns, in the fit's order."""
+    if frame.columns.tolist() == names:
+        return frame
     if not names or (set(names) <= set(frame.columns) and has_names(frame.columns)):
         return frame.iloc[:, [frame.columns.get_loc(name) for name in names]]
     if has_names(names) and has_names(frame.columns):
@@ -589,6 +591,6 @@ def read_covariates(frame: pd.DataFrame, columns: tuple[Column, ...]) -> Covaria
     """Encode a new table as the fit's was."""
     frame = _match_columns(frame, [column.name for column in columns])
     values = _empty_values(frame)
-    for j, column in enumerate(columns):
-        values[:, j] = _encode(frame.iloc[:, j], column)
+    for j, (column, (_, cells)) in enumerate(zip(columns, frame.items(), strict=True)):
+        values[:, j] = _encode(cells, column)
     return Covariates(values, columns)
