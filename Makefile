@@ -13,7 +13,7 @@ KEEP_PAGES := GLIBC_TUNABLES=glibc.malloc.mmap_threshold=33554432:glibc.malloc.t
 # An idle Dask cluster would otherwise spend a tenth of a core on profiling and timing itself.
 QUIET_DASK := DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED=False \
 	DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL=500ms DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL=5s
-TEST_ENV := $(ONE_THREAD) $(KEEP_PAGES) $(QUIET_DASK)
+TEST_ENV := MULTICATE_PROGRESS=0 $(ONE_THREAD) $(KEEP_PAGES) $(QUIET_DASK)
 PYTEST := $(TEST_ENV) $(BIN)/pytest -q -n $(WORKERS)
 NBVAL := --nbval-lax --nbval-current-env
 export PATH := $(abspath $(BIN)):$(PATH)
@@ -66,7 +66,7 @@ chapters: setup
 	$(PYTEST) $(NBVAL) nbs
 
 book: chapters ## Run the chapters and render them into _build/html
-	$(KEEP_PAGES) $(BIN)/jupyter-book build . --warningiserror --keep-going --all --quiet
+	MULTICATE_PROGRESS=0 $(KEEP_PAGES) $(BIN)/jupyter-book build . --warningiserror --keep-going --all --quiet
 	@echo "Open _build/html/index.html"
 
 pages: book ## Test the book's search, and every page at a phone's width, in Chromium
@@ -100,9 +100,9 @@ $(PEERS)/.installed: benchmarks/requirements.txt | $(BIN)/uv
 $(LOWEST)/.installed: pyproject.toml | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
-		--editable ".[dask,data]"
+		--editable ".[dask,data,onnx]"
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python \
-		duckdb grimp hypothesis openpyxl polars pytest pytest-xdist sphinx
+		duckdb grimp hypothesis onnxruntime openpyxl polars pytest pytest-xdist sphinx
 	@touch $@
 
 $(VENV)/.user: pyproject.toml constraints.txt | $(BIN)/uv
@@ -110,5 +110,5 @@ $(VENV)/.user: pyproject.toml constraints.txt | $(BIN)/uv
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) --editable ".[dask,data,dev]"
+	$(INSTALL) --editable ".[dask,data,dev,onnx]"
 	@touch $@

@@ -13,6 +13,7 @@ parts:
       - file: nbs/guide/choosing
       - file: nbs/guide/other_libraries
       - file: nbs/guide/saving
+      - file: nbs/guide/serving
       - file: nbs/guide/dask
   - caption: Learn it
     chapters:
@@ -207,6 +208,8 @@ parts:
               - file: nbs/policy/fitted_rule
               - file: nbs/policy/describing
               - file: nbs/policy/policy
+              - file: nbs/policy/cells
+              - file: nbs/policy/serving
               - file: nbs/policy/learning
               - file: nbs/policy/drift
               - file: nbs/policy/later
@@ -244,6 +247,8 @@ parts:
               - file: nbs/storage/prediction_check
               - file: nbs/storage/declarations
               - file: nbs/storage/predicting
+              - file: nbs/storage/onnx
+              - file: nbs/storage/tracing
               - file: nbs/storage/pickling
               - file: nbs/storage/pickles
               - file: nbs/storage/old_pickles
@@ -309,6 +314,7 @@ parts:
               - file: nbs/cli/saved_analysis
               - file: nbs/cli/evaluating
               - file: nbs/cli/predict
+              - file: nbs/cli/exporting
               - file: nbs/cli/cluster
               - file: nbs/cli/folder
               - file: nbs/cli/reproduce
@@ -322,5 +328,6 @@ parts:
               - file: nbs/runtime/checks
               - file: nbs/runtime/worker_warnings
               - file: nbs/runtime/parallel
+              - file: nbs/runtime/progress
               - file: nbs/runtime/cluster_wait
               - file: nbs/runtime/partition_sums

@@ -14,6 +14,7 @@ from .runtime._errors import InputError as InputError
 from .runtime._errors import MulticateWarning as MulticateWarning
 from .nuisances._cross_fitting import fit_nuisances as fit_nuisances
 from .nuisances._nuisances import Nuisances as Nuisances
+from .analysis._saving import export as export
 from .analysis._saving import load as load
 from .storage._saving import load_policy as load_policy
 from .analysis._saving import save as save
@@ -32,5 +33,6 @@ from .learners._pseudo_outcomes import XLearner as XLearner
 from .learners._robinson import LinearRLearner as LinearRLearner
 from .policy._allocation import allocate as allocate
 from .policy._policy import Policy as Policy
+from .policy._serving import Decision as Decision
 
 __version__: str

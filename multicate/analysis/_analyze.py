@@ -31,6 +31,7 @@ from ..nuisances._nuisances import match_nuisances, reordered_nuisances
 from ..nuisances._repeats import average_repeats
 from ..runtime._checks import Check, collect_checks, ignore_checks, record_checks
 from ..runtime._errors import Ints
+from ..runtime._progress import waiting
 from ..study._covariates import as_frame
 from ..study._from_table import SourceTable, read_study
 from ..study._leakage import refuse_ids, warn_of_leakage, warn_of_repeating_ids
@@ -106,6 +107,7 @@ class CheckedStudy:
         return Analysis(Evidence.of(fitted, self.source, checks, held_out))
 
 
+@waiting("Fitting")
 def run_analysis(frame: Any, plan: AnalysisPlan) -> Analysis:
     """Read a table, and fit what a plan asks for."""
     checked = CheckedStudy.of(frame, plan)

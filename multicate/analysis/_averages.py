@@ -41,6 +41,7 @@ from ..inference._scales import SCALES
 from ..nuisances._balance import balance_table
 from ..policy._policy import Policy
 from ..runtime._errors import InputError, Rows
+from ..runtime._progress import waiting
 from ..runtime._text import label_text
 from ..study._dose_basis import read_doses
 
@@ -65,6 +66,7 @@ class AverageEffects(Result[Known], ABC):
     def _repr_html_(self) -> str:
         return notebook_html(self)
 
+    @waiting("Estimating")
     def ate(
         self,
         versus: Hashable = None,
@@ -397,6 +399,7 @@ class AverageEffects(Result[Known], ABC):
         """
         return checks_table(all_checks(self._evidence), self._evidence.summary)
 
+    @waiting("Writing the report")
     def report(
         self,
         path: str | os.PathLike[str],

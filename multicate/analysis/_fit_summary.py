@@ -11,7 +11,8 @@ from numbers import Integral
 from typing import Self
 
 from ..inference._held_out import FittedStudy
-from ..learners._interface import Learner, fit_of
+from ..learners._fitted import fit_of
+from ..learners._interface import Learner
 from ..nuisances._nuisances import Nuisances, NuisanceSettings
 from ..runtime._errors import as_builtin
 from ..study._from_table import SourceTable

@@ -15,7 +15,8 @@ import pandas as pd
 from ._evidence import Evidence
 from ..inference._averages import Scores
 from ..inference._held_out import FittedStudy, SequentialFit
-from ..learners._interface import fit_of, set_fit
+from ..learners._fitted import fit_of
+from ..learners._interface import set_fit
 from ..models._stacking import OutOfFold
 from ..nuisances._assignment import Assignment
 from ..nuisances._balance import Propensities

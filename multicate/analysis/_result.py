@@ -48,6 +48,7 @@ from ..policy._next_trial import plan_trial
 from ..policy._policy import Policy, rule_of
 from ..policy._policy_terms import PolicyTerms
 from ..runtime._errors import Bools, Floats, InputError
+from ..runtime._progress import waiting
 from ..study._folds import make_folds
 from ..study._study import Study
 
@@ -86,6 +87,7 @@ class Analysis(AverageEffects[Evidence]):
         )
 
     @cached_property
+    @waiting("Testing on held-out rows")
     def effects(self) -> pd.DataFrame:
         """Each used row's effects against the control, from a fit that left the row's fold out."""
         study, nuisances = self._evidence.study, self._evidence.fitted.nuisances
@@ -114,6 +116,7 @@ class Analysis(AverageEffects[Evidence]):
         table = pd.DataFrame(scores.values, scores.study.index, self.model.arms_)
         return self._evidence.source.as_given(table, self._evidence.study, scores.rows)
 
+    @waiting("Estimating")
     def survival_curves(
         self,
         times: Sequence[float] | None = None,
@@ -148,6 +151,7 @@ class Analysis(AverageEffects[Evidence]):
         arms = pd.DataFrame({"arm": evidence.study.arms.labels})
         return with_keys_first(table, *groups, arms, keys)
 
+    @waiting("Estimating")
     def bounds(
         self,
         method: str = "lee",
@@ -187,6 +191,7 @@ class Analysis(AverageEffects[Evidence]):
         table = bounds(self._evidence.fitted, effects, method, limits, alpha)
         return with_keys_first(table, *groups, keys)
 
+    @waiting("Estimating")
     def quantile_effects(
         self,
         quantiles: float | Sequence[float] = (0.25, 0.5, 0.75),
@@ -268,6 +273,7 @@ class Analysis(AverageEffects[Evidence]):
         table = table.reindex(range(len(rows))).fillna({"n": 0}).astype({"n": int})
         return with_keys_first(table, *groups, keys)
 
+    @waiting("Estimating")
     def complier_effects(
         self,
         by: Names = None,
@@ -332,6 +338,7 @@ class Analysis(AverageEffects[Evidence]):
         found = projection(self._evidence.scores, z, effects, alpha)
         return with_keys_first(found, *groups, keys, pd.DataFrame({"term": z.columns}))
 
+    @waiting("Testing on held-out rows")
     def heterogeneity(self, alpha: float = 0.05) -> pd.DataFrame:
         """Test whether the effects differ between rows, on rows that the learner never saw.
 
@@ -344,6 +351,7 @@ class Analysis(AverageEffects[Evidence]):
         """
         return calibration(HeldOutPredictions.of(self._evidence.fitted), alpha)
 
+    @waiting("Testing on held-out rows")
     def sorted_groups(self, n_groups: int = 4, alpha: float = 0.05) -> pd.DataFrame:
         """Return each arm's real effect in equal groups of held-out rows.
 
@@ -352,6 +360,7 @@ class Analysis(AverageEffects[Evidence]):
         """
         return sorted_groups(HeldOutPredictions.of(self._evidence.fitted), n_groups, alpha)
 
+    @waiting("Testing on held-out rows")
     def qini(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return each arm's Qini curve, on held-out rows.
 
@@ -361,6 +370,7 @@ class Analysis(AverageEffects[Evidence]):
         """
         return qini(HeldOutPredictions.of(self._evidence.fitted), alpha)
 
+    @waiting("Testing on held-out rows")
     def drivers(self) -> pd.DataFrame:
         """Rank the covariates by how much they change each arm's predicted effect.
 
@@ -371,6 +381,7 @@ class Analysis(AverageEffects[Evidence]):
         """
         return drivers(self._evidence.fitted)
 
+    @waiting("Testing on held-out rows")
     def effect_curves(self, on: Names = None) -> pd.DataFrame:
         """Return how each arm's predicted effect changes along the covariates `on`.
 
@@ -381,6 +392,7 @@ class Analysis(AverageEffects[Evidence]):
         """
         return effect_curves(self._evidence.fitted, on)
 
+    @waiting("Estimating")
     def sensitivity(
         self,
         versus: Hashable = None,
@@ -432,6 +444,7 @@ class Analysis(AverageEffects[Evidence]):
             table = table.join(e_values(effects, alpha))
         return with_keys_first(table, *groups, keys)
 
+    @waiting("Comparing learners")
     def compare(self, learners: Any, baseline: Hashable = "constant") -> pd.DataFrame:
         """Rank learners by their held-out losses, on shared folds and nuisances.
 
@@ -455,6 +468,7 @@ class Analysis(AverageEffects[Evidence]):
         """
         return compare(self._evidence.fitted, learners, baseline)
 
+    @waiting("Learning a policy")
     def policy(
         self,
         costs: Costs | None = None,
@@ -505,6 +519,7 @@ class Analysis(AverageEffects[Evidence]):
         )
         return learn_policy(self._evidence.fitted, terms, self._evidence.source)
 
+    @waiting("Estimating")
     def evaluate(
         self,
         arms: Any,
@@ -551,6 +566,7 @@ class Analysis(AverageEffects[Evidence]):
             )
         return self._evidence.later_study(arms).evaluation()
 
+    @waiting("Estimating")
     def drift(self, policy: Policy) -> pd.DataFrame:
         """Test whether the covariates, or the effects, differ from those of a policy's own study.
 

@@ -37,6 +37,7 @@ from ..policy._learning import learn_policy
 from ..policy._policy import Policy, rule_of
 from ..policy._policy_terms import PolicyTerms
 from ..runtime._errors import InputError, Ints, Rows, listing, suggestion
+from ..runtime._progress import waiting
 
 
 def _shared_units(results: list[Evidence]) -> list[Ints]:
@@ -161,6 +162,7 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         tables = [each.with_populations(table) for each, table in zip(found, tables, strict=True)]
         return self._stacked(with_keys_first(t, *k) for t, k in zip(tables, keys, strict=True))
 
+    @waiting("Learning a policy")
     def policy(
         self,
         outcome: Hashable,
@@ -263,6 +265,7 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         gains.insert(0, "outcome", [outcome] * len(gains))
         return pd.concat([gains, *later.side_effects()], ignore_index=True)
 
+    @waiting("Writing the report")
     def report(
         self,
         path: str | os.PathLike[str],

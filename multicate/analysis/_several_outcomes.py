@@ -22,6 +22,7 @@ from ..learners._pseudo_outcomes import ConstantLearner
 from ..nuisances._assignment import Assignment
 from ..runtime._checks import Check, collect_checks
 from ..runtime._errors import InputError, listing
+from ..runtime._progress import waiting
 from ..study._covariates import as_frame
 from ..study._from_table import covariate_names
 from ..study._kinds import OutcomeKind
@@ -75,6 +76,7 @@ def _checked_studies(frame: pd.DataFrame, plans: list[AnalysisPlan]) -> list[Che
     return studies
 
 
+@waiting("Fitting")
 def run_scorecard(frame: Any, plans: Mapping[Hashable, AnalysisPlan]) -> Scorecard:
     """Fit what some named plans ask for, which differ only in their outcomes and directions."""
     checks: list[Check] = []

@@ -25,6 +25,7 @@ from ._options import MODEL_FILE, READING_FLAGS, Options
 from ..policy._fitted_rule import Rule
 from ..policy._objective import Tally, warn_of_overspend
 from ..policy._policy import rule_of
+from ..policy._serving import read_share
 from ..runtime._staging import naming_full_disk, staged, temporary_folder
 from ..runtime._text import counted, shell_command
 from ..storage._declarations import declarations_of, recipe_of
@@ -40,10 +41,11 @@ if TYPE_CHECKING:
     from distributed import Client
 
 # %% ../../nbs/cli/predict.ipynb #e5976dc7
-def open_model(model: Path, trust: Iterable[str]) -> Saved:
+def open_model(model: Path, trust: Iterable[str], fits_only: bool = False) -> Saved:
     """Read a model file, with errors in the command line's words."""
     try:
-        return read_model(model, [name.strip() for each in trust for name in each.split(",")])
+        names = [name.strip() for each in trust for name in each.split(",")]
+        return read_model(model, names, fits_only)
     except UntrustedError as error:
         raise Refusal(
             f"{model} holds types that are not trusted by default, and loading them may run their "
@@ -176,20 +178,23 @@ def score_file(model: Path, file: Path, out: Path, options: Options) -> str:
     model, exact = model / MODEL_FILE if model.is_dir() else model, options["exact"]
     reading = ReadOptions(**{str(flag.name): options[str(flag.name)] for flag in READING_FLAGS})
     doses = tuple(read_amounts(options["doses"], "--doses")) if options["doses"] else ()
+    explore = None if options["explore"] is None else read_share(options["explore"])
     tallies: list[Tally] = []
     with (
         _draft(out, [file, model]) as draft,
         cluster(options["scheduler"], options["workers"]) as client,
     ):
-        write, saved = writer_for(out), open_model(model, options["trust"])
+        write, saved = writer_for(out), open_model(model, options["trust"], fits_only=True)
         rule = None if saved.policy is None else rule_of(saved.policy)
         if exact and rule is None:
             raise Refusal("--exact meets a policy's limits, and this model has no policy.")
         if options["key"] and (exact or rule is None):
             raise Refusal("--key draws a policy's lots, and none are drawn here. Leave it out.")
+        if explore is not None and (exact or rule is None):
+            raise Refusal("--explore needs a policy's own choices. Use a policy, without --exact.")
         lower = _direction(saved, options["minimize"])
         scoring = ScoringOptions(
-            bool(lower), options["explain"] or 0, doses, options["key"] or None
+            bool(lower), options["explain"] or 0, doses, options["key"] or None, explore
         )
         scored = partial(_exact_chunks, rule) if exact and rule else partial(_scored_chunks, client)
         chunks = scored(saved, file, recipe_of(saved, model), reading, scoring)
@@ -199,5 +204,7 @@ def score_file(model: Path, file: Path, out: Path, options: Options) -> str:
     if rule is not None and not exact:
         warn_of_overspend(tally, rule.objective, rule.arms)
     total = tally.counts.sum()
-    lines = _choice_lines(saved, tally, lower, exact) if total else ()
+    lines = list(_choice_lines(saved, tally, lower, exact)) if total else []
+    if explore and total:
+        lines.append(f"About {100 * explore:g}% of rows got an arm at random, whatever it costs.")
     return "\n".join([f"Scored {counted(total, 'row')}.", *lines])

@@ -8,9 +8,8 @@ __all__ = ['MANIFEST', 'Content', 'listed_files', 'Run']
 # %% ../../nbs/cli/results.ipynb #0edb3a2c
 import hashlib
 import json
-import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self, TypeAlias
@@ -27,6 +26,7 @@ from ..report._model import Report
 from ..report._terminal import terminal_text
 from ..runtime._checks import Check
 from ..runtime._errors import InputError, listing
+from ..runtime._progress import waiting
 from ..runtime._staging import check_outputs, staged
 from ..runtime._text import shell_command
 from ..storage._saving import Saved, write_model
@@ -72,15 +72,6 @@ def _typed_command() -> str:
             for value in context.params[name] if option.multiple else [context.params[name]]:
                 words += flag if value is True else [*flag, str(value)]
     return shell_command(words)
-
-
-def _busy(text: str) -> AbstractContextManager[object]:
-    """Show on a terminal that some step with no progress bar is under way."""
-    if not sys.stderr.isatty():
-        return nullcontext()
-    from rich.console import Console
-
-    return Console(stderr=True).status(text)
 
 
 def _write(draft: Path, content: Content) -> None:
@@ -148,7 +139,7 @@ class Run:
 
         `data` are further keys of the JSON.
         """
-        with _busy("Writing the results"):
+        with waiting("Writing the results"):
             contents = {**report.files, **files, PAGE_FILE: page(report)}
             paths = [self.out / name for name in contents]
             obsolete, staying = _leftovers(self.out, [*paths, *self.inputs])

@@ -37,8 +37,8 @@ from ._result import Analysis, not_offered
 from ._trees import edges, grid
 from ..inference._averages import Scores
 from ..inference._scoring import with_identification
-from ..learners._fitted import EffectModel, LearnerFit, MeanSurface
-from ..learners._interface import Learner, fit_of, set_fit
+from ..learners._fitted import EffectModel, LearnerFit, MeanSurface, fit_of
+from ..learners._interface import Learner, set_fit
 from ..learners._pseudo_outcomes import DRLearner
 from ..models._estimators import Constant, Model, WeightedSum, average_models
 from ..nuisances._assignment import propensity_floor
@@ -49,7 +49,7 @@ from ..nuisances._sites import check_sites
 from ..nuisances._unseen import unseen_regions
 from ..runtime._checks import Check, collect_checks, passed, record_checks
 from ..runtime._errors import Floats, InputError
-from ..runtime._parallel import with_progress
+from ..runtime._progress import waiting, with_progress
 from ..study._folds import fold_count
 from ..study._from_table import SourceTable
 from ..study._study import Study
@@ -195,6 +195,7 @@ def run_analysis(frame: dd.DataFrame, plan: AnalysisPlan) -> Analysis:
 
 
 @takes_arguments_of(analyze_arguments)
+@waiting("Fitting")
 def analyze(frame: dd.DataFrame, plan: AnalysisPlan) -> Analysis:
     """Estimate what each arm does, from a Dask frame, on the current Dask client's cluster.
 

@@ -18,7 +18,8 @@ from ._partitions import DaskParts
 from ..inference._averages import Scores
 from ..inference._held_out import FIRST_TESTED, SEQUENTIAL_FOLDS
 from ..inference._heterogeneity import HeldOutPredictions
-from ..learners._interface import Learner, fit_of
+from ..learners._fitted import fit_of
+from ..learners._interface import Learner
 from ..models._estimators import average_models
 from ..models._stacking import OutOfFold
 from ..nuisances._assignment import Assignment

@@ -16,7 +16,8 @@ from dask.dataframe.utils import make_meta
 from distributed import get_worker, warn
 from joblib import parallel_config
 
-from ..learners._interface import Learner, fit_of
+from ..learners._fitted import fit_of
+from ..learners._interface import Learner
 from ..runtime._errors import InputError, MulticateWarning
 from ..runtime._worker_warnings import LibraryWarning, capture_warnings
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from ._averages import Scores
 from ..nuisances._linear import count_terms, inverse_root, linear_terms, regress
@@ -118,7 +118,7 @@ def _one_allocation(study: Study) -> bool:
     first = np.unique(study.unit * len(study.arms) + study.arm, return_index=True)[1]
     units = study.count[first] if study.group is None else np.ones(len(first))
     counts = pd.crosstab(study.stratum[first], study.arm[first], units, aggfunc="sum").fillna(0)
-    return bool(stats.chi2_contingency(counts).pvalue > 0.01)
+    return bool(scipy.stats.chi2_contingency(counts).pvalue > 0.01)
 
 # %% ../../nbs/inference/adjustment.ipynb #3e08dddc
 def _logistic_offset(training: Study) -> tuple[Floats, Floats]:

@@ -15,12 +15,10 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
-from ..learners._pseudo_outcomes import inverse_weighted
-from ..learners._robinson import centred_arms
 from ..nuisances._nuisances import Nuisances, completed_response
-from ..nuisances._surfaces import at_received_arm
+from ..nuisances._surfaces import at_received_arm, centred_arms, inverse_weighted
 from ..runtime._errors import Bools, Floats, InputError, Ints
 from ..runtime._partition_sums import LocalParts, MinMax, Parts, unit_sums
 from ..study._study import Study
@@ -214,10 +212,10 @@ def t_table(estimate: Floats, se: Floats, df: Floats, alpha: float) -> pd.DataFr
     """Return a row for each estimate, with its interval and its two-sided p-value."""
     if not (isinstance(alpha, Real) and 0 < alpha <= 0.5):
         raise InputError(f"alpha is {alpha!r}. Give the chance of a miss: 0.05 for a 95% interval.")
-    half = stats.t.isf(alpha / 2, df) * se
+    half = scipy.stats.t.isf(alpha / 2, df) * se
     size = np.divide(abs(estimate), se, out=np.where(estimate == 0, 0, np.inf), where=se > 0)
     columns = {"estimate": estimate, "se": se, "lower": estimate - half, "upper": estimate + half}
-    return pd.DataFrame(columns | {"p": 2 * stats.t.sf(size, df)})
+    return pd.DataFrame(columns | {"p": 2 * scipy.stats.t.sf(size, df)})
 
 # %% ../../nbs/inference/averages.ipynb #01f00322
 @dataclass(frozen=True, eq=False)

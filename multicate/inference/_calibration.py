@@ -11,7 +11,8 @@ import numpy as np
 from ._averages import Scores
 from ._contrasts import Estimand, estimate_contrasts
 from ._populations import Subgroups
-from ..learners._interface import Learner, fit_of, set_fit
+from ..learners._fitted import fit_of
+from ..learners._interface import Learner, set_fit
 from ..runtime._checks import ignore_checks
 from ..runtime._errors import Floats
 from ..runtime._partition_sums import LocalParts

@@ -15,8 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from scipy.linalg import block_diag
+import scipy
 
 from ._averages import Estimates, Scores, t_table
 from ._components import combined, component_sums
@@ -247,7 +246,7 @@ class ContrastEstimates:
         first = populations[:, None] * (len(self.value) // len(populations))
         order = np.concatenate([(first + group.rows).ravel() for group in self.groups])
         blocks = (group.estimand.contrasts for group in self.groups for _ in populations)
-        return block_diag(*blocks)[np.argsort(order)], parts, counts, means
+        return scipy.linalg.block_diag(*blocks)[np.argsort(order)], parts, counts, means
 
     def with_populations(self, table: pd.DataFrame) -> pd.DataFrame:
         """Add a column that names each estimate's rows, if any are not those asked for."""
@@ -283,7 +282,7 @@ class ContrastEstimates:
         p = t_table(self.value - null, self.se, self.df, 0.05)["p"].to_numpy(copy=True)
         if len(rows := np.unique(self.skewed.row)):
             z = self.skewed.statistic(self.value - null, self.se)
-            p[rows] = 2 * stats.t.sf(z, self.df)[rows]
+            p[rows] = 2 * scipy.stats.t.sf(z, self.df)[rows]
         return np.where(np.isnan(self.value), np.nan, p)
 
     def intervals(self, alpha: float) -> pd.DataFrame:
@@ -291,7 +290,7 @@ class ContrastEstimates:
         table, rows = t_table(self.value, self.se, self.df, alpha), np.unique(self.skewed.row)
         for name, side in (("lower", -1), ("upper", 1)):
             if len(rows):
-                reach = self.skewed.distance(self.se, stats.t.isf(alpha / 2, self.df), side)
+                reach = self.skewed.distance(self.se, scipy.stats.t.isf(alpha / 2, self.df), side)
                 table.loc[rows, name] = (self.value + side * reach)[rows]
             table[name] = table[name].clip(*self.limits.T)
         return on_scale(table.drop(columns="p"), self.groups[0].estimand.scale)
@@ -312,7 +311,7 @@ def _joint_contrasts(found: Sequence[ContrastEstimates]) -> tuple[Floats, Floats
         groups, units = (chain(*(getattr(s, name) for s in split)) for name in ("groups", "units"))
         whole = LocalParts(Subgroups(list(groups), list(units)))
     of_means = whole.total(joint_covariance, list(chain(*counts)), list(chain(*means)))
-    return block_diag(*contrasts), of_means
+    return scipy.linalg.block_diag(*contrasts), of_means
 
 
 def covariance_of(found: Sequence[ContrastEstimates]) -> Floats:

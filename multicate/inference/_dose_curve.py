@@ -12,8 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from scipy.interpolate import BSpline
+import scipy
 
 from ._averages import Scores
 from ..nuisances._cross_fitting import NuisanceFitter
@@ -46,7 +45,9 @@ class FineBasis:
     def __call__(self, doses: Floats) -> Floats:
         """Return a row of features for each dose."""
         knots, inside = self.knots, doses.clip(self.knots[0], self.knots[-1])
-        features = BSpline.design_matrix(inside, np.r_[[knots[0]] * 3, knots, [knots[-1]] * 3], 3)
+        features = scipy.interpolate.BSpline.design_matrix(
+            inside, np.r_[[knots[0]] * 3, knots, [knots[-1]] * 3], 3
+        )
         roots = [np.sqrt(doses.clip(0, knots[-1]) / knots[-1])] if self.root else []
         features = np.column_stack([features.toarray(), *roots])
         return np.c_[features * (doses != 0)[:, None], doses == 0] if self.zero_apart else features
@@ -59,7 +60,7 @@ def _residuals(features: Floats, y: Floats) -> Floats:
 
 def _misfit(doses: Floats, residual: Floats) -> float:
     """Return the chi-square of a quartic in one piece's residuals."""
-    left = _residuals(np.vander(stats.zscore(doses), 5), residual)
+    left = _residuals(np.vander(scipy.stats.zscore(doses), 5), residual)
     return float(
         (residual @ residual - left @ left) / max(float(left @ left) / (len(left) - 5), 1e-300)
     )

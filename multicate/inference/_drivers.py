@@ -15,7 +15,7 @@ from scipy import stats
 
 from ._held_out import FittedStudy
 from ._heterogeneity import ALL_ARMS
-from ..learners._interface import fit_of
+from ..learners._fitted import fit_of
 from ..runtime._errors import Floats, InputError, listing, suggestion
 from ..study._covariates import Column, Covariates
 from ..study._disclosure import microaggregated

@@ -11,7 +11,7 @@ from numbers import Integral
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from ._averages import ScoreColumns, Scores, estimate_means, t_table
 from ._contrasts import Estimand, estimate_contrasts
@@ -130,7 +130,7 @@ def calibration_in_parts(
     slopes = estimate_means(products.each(_slope_scores, covariances / divisors, divisors))
     table = t_table(slopes.value, slopes.se, slopes.df, alpha)
     table.loc[~varies] = np.nan
-    p = stats.t.sf(moments.value / np.maximum(moments.se, 1e-300), moments.df)[: len(tests)]
+    p = scipy.stats.t.sf(moments.value / np.maximum(moments.se, 1e-300), moments.df)[: len(tests)]
     table.insert(0, "arm", pd.Series([*(arms.labels[k] for k in others), ALL_ARMS], dtype=object))
     return table.assign(p=np.where(varies, p, 1), spread=np.sqrt(varies * variances), n=slopes.n)
 

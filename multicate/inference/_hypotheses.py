@@ -12,7 +12,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from ..runtime._errors import Floats, InputError
 
@@ -29,7 +29,7 @@ def max_t_adjustment(
     rng = np.random.default_rng(0)
     batches = (root @ rng.normal(size=(len(size), 1000)) for _ in range(DRAWS // 1000))
     largest = np.concatenate([(z if one_sided else abs(z)).max(axis=0) for z in batches])
-    smallest = np.sort((2 - one_sided) * stats.norm.sf(largest))
+    smallest = np.sort((2 - one_sided) * scipy.stats.norm.sf(largest))
     simulated = (np.searchsorted(smallest, p, side="right") + 1) / (DRAWS + 1)
     level = np.clip(np.quantile(smallest, alpha), alpha / len(p), alpha)
     return np.clip(simulated, p, np.minimum(len(p) * p, 1)), float(level)

@@ -13,8 +13,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import block_diag
+import scipy
 
 from ._averages import Estimates, Scores, SumsOfSquares
 from ..nuisances._balance import population_weights
@@ -194,8 +193,8 @@ def joint_covariance(split: Subgroups, counts: list[ArmCounts], means: list[Floa
     columns, units = [], max(unit.max(initial=0) for unit in split.units) + 1
     for scores, unit, count, mean in zip(split.groups, split.units, counts, means, strict=True):
         cells = (scores.study.error_weight / (count.weight or 1), (unit, np.arange(len(unit))))
-        summing = sparse.csr_array(cells, shape=(units, len(unit)))
-        columns.append(summing @ sparse.csr_array(scores.variance_scores - mean[1]))
-    u, arms = sparse.hstack(columns), len(counts[0].rows)
+        summing = scipy.sparse.csr_array(cells, shape=(units, len(unit)))
+        columns.append(summing @ scipy.sparse.csr_array(scores.variance_scores - mean[1]))
+    u, arms = scipy.sparse.hstack(columns), len(counts[0].rows)
     outside = (np.zeros((arms, arms)) if s.outside is None else s.outside for s in split.groups)
-    return np.asarray((u.T @ u).toarray() + block_diag(*outside))
+    return np.asarray((u.T @ u).toarray() + scipy.linalg.block_diag(*outside))

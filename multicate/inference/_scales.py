@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
+import scipy
 
 from ._averages import Estimates, Scores
 from ..runtime._checks import warn
@@ -48,7 +48,7 @@ SCALES = {
     "difference": None,
     "ratio": Scale(np.log, np.reciprocal),
     "lift": Scale(np.log, np.reciprocal, offset=1.0),
-    "odds_ratio": Scale(logit, _logit_slope, most=1.0),
+    "odds_ratio": Scale(lambda p: scipy.special.logit(p), _logit_slope, most=1.0),
 }
 
 

@@ -15,7 +15,6 @@ import numpy as np
 
 from ._fitted import EffectModel
 from ._interface import NuisanceLearner, baseline_model
-from ._robinson import centred_arms
 from ..models._arm_shapes import tree_shape
 from ..models._estimators import Model
 from ..models._features import SharedScales
@@ -24,7 +23,7 @@ from ..models._smooth import Fit, Regression, fit_constant
 from ..models._stacking import OutOfFold, out_of_fold
 from ..nuisances._cross_fitting import NuisanceFitter
 from ..nuisances._nuisances import NuisanceSettings
-from ..nuisances._surfaces import with_encoding
+from ..nuisances._surfaces import centred_arms, with_encoding
 from ..runtime._errors import Floats, InputError, Rows
 from ..runtime._parallel import Workers
 from ..runtime._partition_sums import unit_sums

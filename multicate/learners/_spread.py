@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
+import scipy
 
 from ..models._arm_surfaces import fold_surfaces
 from ..models._compiling import CompiledModel, Contrasts
@@ -204,7 +204,7 @@ def _with_own_surfaces(spread: Spread, mixture: WeightedSum) -> Spread:
             fits = (*spread.fits, moved, average_models([each.shared for each in folds]))
             gap = np.sqrt(OWN_SURFACES * weight) * np.array([[1, -1]])
             offsets = np.pad(spread.offsets, ((0, 1), (0, 0)))
-            contrasts = block_diag(spread.contrasts, gap)
+            contrasts = scipy.linalg.block_diag(spread.contrasts, gap)
             spread = replace(spread, fits=fits, contrasts=contrasts, offsets=offsets)
     return spread
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from ._compiling import Symbols
 from ._estimators import Model, WeightedSum
@@ -35,7 +35,8 @@ SPARSITY, SMALLNESS = 0.3, 0.3
 # %% ../../nbs/models/arm_surfaces.ipynb #563509aa
 def softplus(x: Floats) -> Floats:
     """Return log(1 + exp(x)), which is near 0 below zero and near x above it."""
-    return np.maximum(x, 0.0) + np.log(1 + np.exp(-abs(x)))
+    values: Floats = np.maximum(x, 0.0) + np.log(1 + np.exp(-abs(x)))
+    return values
 
 
 class ArmLink(NamedTuple):
@@ -92,7 +93,7 @@ class OwnSurfaces:
         """Return the predictions, as a form."""
         shared, lines, j = X.of(self.shared), X.of(self.lines), self.reference
         surfaces = [shared[k] for k in range(len(self.share))]
-        for k in sorted(np.flatnonzero(self.share), key=lambda k: k != j):
+        for k in sorted(np.flatnonzero(self.share).tolist(), key=lambda k: k != j):
             eta = lines[k]
             if self.curves[k].any():
                 curve = X.graph.interpolate(surfaces[j].values()[0], self.knots, self.curves[k])
@@ -218,7 +219,7 @@ class ArmRegression:
         beta[0] -= 2 * centre / scale
         for _ in range(NEWTON_STEPS):  # of Gauss and Newton, with the edge as the first column
             eta = self.features @ beta
-            slope = expit(eta / bend)
+            slope = scipy.special.expit(eta / bend)
             linearised = replace(
                 self, features=np.c_[np.ones(len(y)), slope[:, None] * self.features]
             )

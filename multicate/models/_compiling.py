@@ -162,7 +162,8 @@ class Program:
         given = X.values
         if self.calls:
             given = np.column_stack([given, *(call.predict(X) for call in self.calls)])
-        results, table = [np.empty((len(X), *each.shape)) for each in self.outputs], None
+        results: list[Floats] = [np.empty((len(X), *each.shape)) for each in self.outputs]
+        table = None
         with np.errstate():  # which restores the size of NumPy's buffers
             if len(X) > SMALL_BUFFER:
                 np.setbufsize(SMALL_BUFFER)

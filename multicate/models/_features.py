@@ -16,8 +16,8 @@ from itertools import combinations, pairwise
 from typing import Any, Protocol
 
 import numpy as np
+import scipy
 from numpy.polynomial.chebyshev import cheb2poly
-from scipy.spatial.distance import cdist
 
 from . import _operations as operations
 from ._compiling import Symbols
@@ -468,7 +468,10 @@ def radial_families(inputs: ScaledInputs, importance: Floats, seed: int) -> list
     rows = np.random.default_rng(seed).permutation(inputs.lines.shape[1])[:MOMENT_ROWS]
     z = _clipped(inputs.lines[chosen][:, rows].T) * stretch
     # Each centre is the mean of five neighbours, so that a saved model holds nobody's row.
-    distances, last = cdist(z[:RADIAL_CENTRES], z), min(CENTRE_NEIGHBOURS, len(z)) - 1
+    distances, last = (
+        scipy.spatial.distance.cdist(z[:RADIAL_CENTRES], z),
+        min(CENTRE_NEIGHBOURS, len(z)) - 1,
+    )
     near = np.argpartition(distances, last, axis=1)[:, :CENTRE_NEIGHBOURS]
     centres = np.unique(z[near].mean(axis=1), axis=0)
     size, directions = np.linalg.eigh(np.exp(-((centres[:, None] - centres) ** 2).sum(2) / 2))

@@ -28,7 +28,8 @@ def raw_thresholds(thresholds: Floats, typical: Floats) -> Floats:
         middle = typical + (thresholds.astype(float) + below) / 2
         tried = [np.nextafter(middle, -np.inf), middle]
         reaches = [(x - typical).astype(np.float32) >= thresholds for x in tried]
-        return np.select(reaches, tried, np.nextafter(middle, np.inf))
+        least: Floats = np.select(reaches, tried, np.nextafter(middle, np.inf))
+        return least
 
 # %% ../../nbs/models/forest.ipynb #8d6785aa
 @dataclass(frozen=True, eq=False)

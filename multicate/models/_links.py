@@ -10,8 +10,7 @@ __all__ = ['MAX_LOG_RATIO', 'MAX_OTHER_SIGN', 'MIN_RELATIVE_SPREAD', 'LEAST_MEAN
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
-from sklearn.metrics import mean_tweedie_deviance
+import scipy
 
 from ..runtime._errors import Floats
 
@@ -31,7 +30,7 @@ class LogitLink:
 
     def derivatives(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
         """Return each row's score and information for its linear predictor."""
-        mean = expit(self.offset + eta)
+        mean = scipy.special.expit(self.offset + eta)
         return y - mean, np.maximum(mean * (1 - mean), 1e-5)
 
     def loss(self, y: Floats, eta: Floats, weight: Floats) -> float:
@@ -58,6 +57,8 @@ class LogLink:
 
     def loss(self, y: Floats, eta: Floats, weight: Floats) -> float:
         """Return the Tweedie deviance."""
+        from sklearn.metrics import mean_tweedie_deviance
+
         mean = self.mean(eta)
         return float(mean_tweedie_deviance(y, mean, sample_weight=weight, power=self.power))
 

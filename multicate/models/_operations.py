@@ -26,6 +26,11 @@ def _column(values: Sequence[float]) -> Floats:
     return np.array(values, float)[:, None]
 
 
+def _entries(table: Floats | Ints, at: Any) -> Any:
+    """Return a table's entries. NumPy would not let a traced array choose them."""
+    return table.take(at) if isinstance(at, np.ndarray) else at.entries_of(table)
+
+
 def clip(inputs: Inputs, *settings: Sequence[float]) -> Operation:
     """Subtract a shift, multiply by a scale, and keep the result from a low to a high value."""
     rows, stages = _first(inputs), []
@@ -72,7 +77,9 @@ def lookup(inputs: Inputs, tables: Sequence[Floats]) -> Operation:
     """Give a table's entry for a code from −1 up. Its last entry serves all higher codes."""
     rows, entries, sizes = _first(inputs), np.concatenate(tables), np.array([*map(len, tables)])
     last, zero = sizes[:, None] - 2.0, (sizes.cumsum() - sizes + 1)[:, None]
-    return lambda known, _: entries.take(np.minimum(known.take(rows, 0), last).astype(int) + zero)
+    return lambda known, _: _entries(
+        entries, np.minimum(known.take(rows, 0), last).astype(int) + zero
+    )
 
 # %% ../../nbs/models/operations.ipynb #f209a76f
 def combine(inputs: Inputs, weights: Sequence[Floats]) -> Operation:
@@ -120,12 +127,13 @@ def interpolate(inputs: Inputs, knots: Sequence[Floats], values: Sequence[Floats
 
     def run(known: Floats, out: Floats) -> Floats:
         x = np.minimum(np.maximum(known.take(rows, 0), low), high)
-        at = before.take(((x - low) * scale).astype(int) + first_cell)
+        at = _entries(before, ((x - low) * scale).astype(int) + first_cell)
         for stride, ahead in strides:
-            at += stride * (x >= ahead.take(at)).astype(int)
-        x -= x0.take(at)
-        x *= slope.take(at)
-        return np.add(x, y0.take(at), out=out)
+            at += stride * (x >= _entries(ahead, at)).astype(int)
+        x -= _entries(x0, at)
+        x *= _entries(slope, at)
+        found: Floats = np.add(x, _entries(y0, at), out=out)
+        return found
 
     return run
 
@@ -159,6 +167,7 @@ def paths(
         for level in deeper:
             reached &= holds.take(level, 0)
         code: Any = (reached.view(np.uint8) * bit).sum(0, np.uint8)
-        return sums.take(code.astype(int) + starts).sum(0, None, out)
+        found: Floats = _entries(sums, code.astype(int) + starts).sum(0, None, out)
+        return found
 
     return run

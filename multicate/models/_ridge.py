@@ -10,7 +10,7 @@ __all__ = ['MAX_UPDATES', 'MIN_DEGREES_OF_FREEDOM', 'VARIANCE_TOLERANCE', 'poste
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from ..runtime._errors import Floats, Ints
 
@@ -26,7 +26,7 @@ def posterior(gram: Floats, moment: Floats, ratio: Floats) -> tuple[Floats, Floa
     """
     root = np.sqrt(np.minimum(ratio, 1e10 / np.maximum(np.diag(gram), 1e-200)))
     precision = gram * np.outer(root, root) + np.eye(len(root))
-    half = lapack.dtrtri(np.linalg.cholesky(precision), lower=1)[0]
+    half = scipy.linalg.lapack.dtrtri(np.linalg.cholesky(precision), lower=1)[0]
     return root * (half.T @ (half @ (root * moment))), 1 - (half**2).sum(axis=0)
 
 # %% ../../nbs/models/ridge.ipynb #9da0e251

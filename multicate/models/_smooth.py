@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import logit
+import scipy
 
 from multicate.models._arm_shapes import (
     FEW_ARMS,
@@ -135,7 +135,10 @@ class SmoothFitter:
         if regression.magnitude is not None:
             self.link, self.mean, self.scale = LogLink(regression.magnitude.power), 0.0, 1.0
         elif regression.outcome and study.outcome.link == "logit":
-            self.mean, self.scale = float(logit(np.clip(self.mean, 1e-6, 1 - 1e-6))), 1.0
+            self.mean, self.scale = (
+                float(scipy.special.logit(np.clip(self.mean, 1e-6, 1 - 1e-6))),
+                1.0,
+            )
             self.link = LogitLink(self.mean)
         common = [np.ones((len(study.arms), 1))] if regression.outcome else []
         self.broad = common + broad_shapes(study.arms)

@@ -9,7 +9,7 @@ __all__ = ['SHARES', 'GRID_RATIO', 'MAX_VARIANCE', 'SLAB_WIDTH', 'DAMPING', 'Spa
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
 from ._ridge import RidgeSums
 from ..runtime._errors import Floats, Ints
@@ -93,7 +93,7 @@ class SparseRegression:
             root = np.sqrt(np.diag(sums.gram) / scale + self.precision)
             matrix = sums.gram / scale / np.outer(root, root)
             np.fill_diagonal(matrix, 1 + 1e-10)
-            half = lapack.dtrtri(np.linalg.cholesky(matrix), lower=1)[0] / root
+            half = scipy.linalg.lapack.dtrtri(np.linalg.cholesky(matrix), lower=1)[0] / root
             beta, variance = half.T @ (half @ (sums.moment / scale + self.shift)), (half**2).sum(0)
             self.freedom = float((1 - variance * self.precision).sum())
             noise = sums.noise_given(beta, self.freedom)

@@ -14,7 +14,7 @@ from itertools import combinations, islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import dger
+import scipy
 
 from ._features import ScaledInputs
 from ._smooth import Regression, SmoothModel
@@ -54,7 +54,9 @@ class Stepwise:
     def sweep(self, c: int) -> None:
         """Add column `c` to the regression, or remove it if it is in."""
         column, pivot = self.matrix[:, c].copy(), self.matrix[c, c]
-        self.matrix = dger(-1 / pivot, column, column, a=self.matrix, overwrite_a=True)
+        self.matrix = scipy.linalg.blas.dger(
+            -1 / pivot, column, column, a=self.matrix, overwrite_a=True
+        )
         self.matrix[c] = self.matrix[:, c] = column / abs(pivot)
         self.matrix[c, c], self.inside[c] = -1 / pivot, not self.inside[c]
 

@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ._features import InputNodes, ScaledInputs
 from ._graph import ONE, Form
@@ -120,7 +120,7 @@ class BinnedInputs:
         self.fullest = np.array([np.bincount(each).argmax() for each in bins], int)
         source, row = np.nonzero(bins != self.fullest[:, None])
         cells = np.ones(len(row), np.float32), (source * BINS + bins[source, row], row)
-        self.members = sparse.csr_array(cells, shape=(count * BINS, rows))
+        self.members = scipy.sparse.csr_array(cells, shape=(count * BINS, rows))
 
     def totals(self, columns: Floats) -> Floats:
         """Return the sums of `columns` in each bin, indexed by input, bin and column."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from ._estimators import Model, WeightedSum, average_models, predict_in_chunks
 from ..runtime._errors import Floats, InputError, Ints
@@ -64,7 +64,7 @@ def simplex_weights(errors: Floats, design_effect: float = 1.0) -> Floats:
     triangle /= np.linalg.norm(triangle, axis=0).min() or 1e-12 * abs(triangle).max() or 1.0
     penalty = np.eye(models) * np.sqrt(PENALTY_ROWS * design_effect / rows)
     system = np.vstack([triangle, penalty, np.ones(models)])
-    weights = nnls(system, np.eye(len(system))[-1])[0]
+    weights = scipy.optimize.nnls(system, np.eye(len(system))[-1])[0]
     return pruned_weights(weights)
 
 

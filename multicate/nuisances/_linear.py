@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
+import scipy
 
 from ..runtime._errors import Floats, InputError
 from ..study._covariates import expand_column
@@ -82,9 +82,10 @@ def regress(study: Study, terms: Floats, ridge: float = 0.0) -> Regressed:
     penalty = np.r_[np.zeros(arms), np.full(terms.shape[1], ridge)]
     mean = float(np.average(y, weights=weight))
     beta = np.r_[
-        np.full(arms, logit(np.clip(mean, 1e-9, 1 - 1e-9)) if binary else mean), 0 * penalty[arms:]
+        np.full(arms, scipy.special.logit(np.clip(mean, 1e-9, 1 - 1e-9)) if binary else mean),
+        0 * penalty[arms:],
     ]
-    link = expit if binary else np.asarray
+    link = scipy.special.expit if binary else np.asarray
     for _ in range(ITERATIONS if binary else 1):
         expected = link(design @ beta)
         working = weight * (expected * (1 - expected) if binary else 1.0)

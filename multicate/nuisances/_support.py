@@ -4,21 +4,23 @@
 
 # %% auto #0
 __all__ = ['MIN_EXPECTED_IN_REGION', 'MIN_EXPECTED_BELOW_THRESHOLD', 'MIN_OPEN_ROWS', 'MAX_OPEN_SHARE', 'MIN_EXPECTED_BARRED',
-           'SUPPORT_TREE_DEPTH', 'supported', 'StrataArms', 'Support', 'learn_support', 'support_by_modifiers']
+           'SUPPORT_TREE_DEPTH', 'RegionCounts', 'allowed_arms', 'supported', 'StrataArms', 'Support', 'learn_support',
+           'support_by_modifiers']
 
 # %% ../../nbs/nuisances/support.ipynb #9ed94c17
 import re
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import xgboost as xgb
 
 from ..models._boosting import SHARED_SETTINGS, Trees, tree_matrix, tree_threads
-from ..models._compiling import CompiledModel
+from ..models._compiling import CompiledModel, Symbols
 from ..models._estimators import Constant, Model, PerArm, fit_mean
 from ..models._forest import Forest
+from ..models._graph import Form, total
 from ._assignment import Assignment
 from ._balance import Propensities
 from ._overlap import Overlap
@@ -77,12 +79,27 @@ def _barred_regions(study: Study, overlap: Overlap) -> tuple[Region, ...]:
     return (*found, *(_beyond_range(study) if study.known is None else ()))
 
 
-def _allowed(ratio: Floats, regions: Iterable[Region], X: Covariates) -> Bools:
-    """Mark the arms above their threshold and outside barred regions, and each row's likeliest."""
-    for region in regions:
-        inside = region.holds(X)
-        ratio[inside, region.arm] = np.minimum(ratio[inside, region.arm], 0)
-    return np.asarray((ratio > 1) | (ratio == ratio.max(axis=1, keepdims=True)))
+@dataclass(frozen=True, eq=False)
+class RegionCounts:
+    """A model of how many of the regions that bar each arm a row lies in."""
+
+    regions: tuple[Region, ...]
+    arms: int
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the counts, as a form."""
+        ends = (np.nextafter([r.low, r.high], [np.inf, -np.inf]) for r in self.regions)
+        nodes = [
+            X.graph.within(X.nodes[r.j], *each) for r, each in zip(self.regions, ends, strict=True)
+        ]
+        return total([X.graph.form(nodes, np.eye(self.arms)[[r.arm for r in self.regions]])])
+
+
+def allowed_arms(ratio: Floats, regions: Floats) -> Bools:
+    """Mark the arms above their threshold and in no barred region, and each row's likeliest."""
+    ratio = np.where(regions > 0, np.minimum(ratio, 0), ratio)
+    allowed: Bools = (ratio > 1) | (ratio == ratio.max(axis=1, keepdims=True))
+    return allowed
 
 
 def supported(assignment: Assignment, any_stratum: bool = True) -> Bools:
@@ -94,7 +111,8 @@ def supported(assignment: Assignment, any_stratum: bool = True) -> Bools:
         ratio = np.where(
             (rows.r > 0) | (any_stratum and rows.study.stratum is not None), np.inf, -1
         )
-    return _allowed(ratio, _barred_regions(rows.study, overlap), rows.study.X)
+    regions = RegionCounts(_barred_regions(rows.study, overlap), len(rows.study.arms))
+    return allowed_arms(ratio, CompiledModel(regions).predict(rows.study.X))
 
 # %% ../../nbs/nuisances/support.ipynb #dc1a8f9e
 def _stratum_key(label: object) -> str:
@@ -132,9 +150,15 @@ class Support:
     regions: tuple[Region, ...] = ()
     strata: StrataArms | None = None
 
+    @cached_property
+    def compiled(self) -> CompiledModel:
+        """The model and the counts of barred regions, ready to predict."""
+        return CompiledModel(self.model, RegionCounts(self.regions, len(self.least)))
+
     def allows(self, X: Covariates, table: pd.DataFrame | None = None) -> Bools:
         """Say which arms each row may have. Its stratum, if it has one, is read from `table`."""
-        ratio = CompiledModel(self.model).predict(X) / self.least
+        chances, regions = self.compiled.outputs(X)
+        ratio = chances / self.least
         if self.strata is not None and table is not None:
             if (stratum := self.strata.positions(table)) is not None:
                 named = stratum >= 0
@@ -146,7 +170,7 @@ class Support:
                     f"{self.strata.column!r}, so their rows may be given that arm. Add the column.",
                     self.strata.column,
                 )
-        return _allowed(ratio, self.regions, X)
+        return allowed_arms(ratio, regions)
 
 
 def learn_support(assignment: Assignment) -> Support:
@@ -168,6 +192,8 @@ MIN_OPEN_ROWS, MAX_OPEN_SHARE, MIN_EXPECTED_BARRED, SUPPORT_TREE_DEPTH = 30, 0.0
 
 def _support_tree(X: Covariates, could: Bools) -> Model:
     """Return a model that gives 1 where every row could have had an arm, and less elsewhere."""
+    import xgboost as xgb
+
     if could.all() or not X.columns:
         return Constant(np.asarray(could.mean()))
     rows = int(

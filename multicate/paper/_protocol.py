@@ -22,9 +22,8 @@ from sklearn.preprocessing import FunctionTransformer, PolynomialFeatures
 from sklearn.tree import DecisionTreeRegressor
 
 from ..learners._basis import Basis, Linear
-from ..learners._pseudo_outcomes import inverse_weighted
-from ..learners._robinson import centred_arms, normal_equations
-from ..nuisances._surfaces import at_received_arm
+from ..learners._robinson import normal_equations
+from ..nuisances._surfaces import at_received_arm, centred_arms, inverse_weighted
 from ..runtime._errors import Floats, Ints
 from ..study._study import Study
 

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..learners._pseudo_outcomes import doubly_robust, inverse_weighted, regression_adjusted
+from ..learners._pseudo_outcomes import doubly_robust, regression_adjusted
+from ..nuisances._surfaces import inverse_weighted
 from multicate.paper._plugin_bounds import (
     Limit,
     checked_array,

@@ -58,7 +58,8 @@ class LeafChoices:
                 [preference[0] for preference in each], prices.chances, len(gains[i])
             )
             chance[rule.control] *= 1e-12  # a lottery's gain is shown for an arm that treats
-            shown = replace(leaf, gains=gains[i], arm=int(chance.argmax()), rows=rows and rows[i])
+            size = rows[i] if rows else None
+            shown = replace(leaf, gains=gains[i], arm=int(chance.argmax()), rows=size)
             preferences[shown] = each
         return cls(rule, preferences)
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from ..inference._averages import ScoreColumns, Scores, estimate_means, score_covariance
 from ._evaluation import Assigned, blank_unidentified
@@ -113,7 +113,11 @@ def _change_tests(
     kind: str, keys: pd.DataFrame, before: pd.Series, after: pd.Series, se: Floats | pd.Series
 ) -> pd.DataFrame:
     rounding = 1e-9 * (abs(before) + abs(after)) + 1e-300
-    p = 2 * stats.norm.sf(abs(after - before) / np.maximum(se, rounding)) * max((se > 0).sum(), 1)
+    p = (
+        2
+        * scipy.stats.norm.sf(abs(after - before) / np.maximum(se, rounding))
+        * max((se > 0).sum(), 1)
+    )
     table = keys.assign(before=before, after=after, se=se, p=np.minimum(p, 1))
     table.insert(0, "kind", kind)
     return table.assign(drifted=table["p"] < MAX_P)

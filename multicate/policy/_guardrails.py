@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..inference._averages import Scores
 from ..inference._held_out import FittedStudy
-from ..learners._interface import fit_of
+from ..learners._fitted import fit_of
 from ._caution import Shrinkage, confirmed_slopes
 from ._evaluation import gain_over
 from ._objective import PolicyObjective
@@ -42,7 +42,7 @@ def _effect_model(
     means, values = scores.mean(scores.values), fitted.values
     slopes, weight = _slopes(fitted, control, cautious), scores.study.weight
     shrinkage = Shrinkage.around(means - means[control], control, slopes, values, weight)
-    return OutcomeModel(name, fitted.model, shrinkage), values
+    return OutcomeModel(name, fit_of(fitted.model), shrinkage), values
 
 
 def _cost_model(name: Hashable, fitted: FittedStudy, cautious: bool) -> tuple[OutcomeModel, Floats]:
@@ -57,7 +57,7 @@ def _cost_model(name: Hashable, fitted: FittedStudy, cautious: bool) -> tuple[Ou
     slopes = varies * _slopes(fitted, anchor, cautious)
     shrinkage = Shrinkage.around(means, anchor, slopes, values, scores.study.weight)
     floor = -np.inf if level else float(scores.response.min())
-    return OutcomeModel(name, fitted.model, shrinkage, level, floor), values
+    return OutcomeModel(name, fit_of(fitted.model), shrinkage, level, floor), values
 
 
 def with_other_outcomes(

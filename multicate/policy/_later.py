@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..inference._held_out import FittedStudy
-from ..learners._interface import fit_of
+from ..learners._fitted import fit_of
 from ..nuisances._nuisances import Fingerprint
 from ..nuisances._support import supported
 from multicate.policy._drift import (

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..inference._averages import Scores
 from ..inference._held_out import FittedStudy
+from ..learners._fitted import fit_of
 from ..nuisances._nuisances import Fingerprint
 from ..nuisances._support import Support, learn_support, support_by_modifiers, supported
 from ..nuisances._surfaces import at_received_arm
@@ -107,7 +108,7 @@ def solved_rule(
         arms=study.arms,
         columns=study.X.columns,
         control=fitted.control,
-        model=tree or fitted.model,
+        model=tree or fit_of(fitted.model),
         objective=objective.averaged(study.weight),
         row_terms=by_row,
         support=support,

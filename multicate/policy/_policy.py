@@ -7,7 +7,8 @@ __all__ = ['Policy', 'rule_of']
 
 # %% ../../nbs/policy/policy.ipynb #7076f09e
 import html
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from functools import cached_property
 from pkgutil import resolve_name
 from typing import Any
 
@@ -19,7 +20,9 @@ from ._evaluation import ORIGIN
 from ._fitted_rule import Rule, with_lots
 from ._objective import Tally, arm_labels, warn_of_overspend
 from ._reasons import Batch, explanation
+from ._serving import CompiledRule, Decision
 from ..runtime._errors import InputError, Ints
+from ..runtime._progress import waiting
 from ..study._covariates import as_frame
 from ..study._from_table import require_column
 
@@ -84,6 +87,7 @@ class Policy:
         keys = None if key is None else table[key]
         return with_lots(self._rule.read(table)[1], self._rule.prices, keys, len(table) == 1)
 
+    @waiting("Assigning")
     def assign(self, X: Any, *, key: Hashable = None) -> pd.Series:
         """Return each row's arm at the fitted prices.
 
@@ -111,6 +115,35 @@ class Policy:
         warn_of_overspend(Tally.of(arm, batch.objective.costs), rule.objective, rule.arms)
         return self._labelled(arm, table.index)
 
+    @cached_property
+    def _compiled(self) -> CompiledRule:
+        return CompiledRule(self._rule)
+
+    def decide(self, row: Mapping[Any, Any], key: Any = None, *, explore: float = 0.0) -> Decision:
+        """Choose the arm of one row, quickly enough for a live request.
+
+        It is the arm that `assign` gives under the same key. Threads may share one policy.
+
+        Parameters
+        ----------
+        row : mapping from column name to value
+            The columns that `assign` needs. None is a missing value; an absent name is an error.
+        key : text or number, optional
+            What identifies the row, such as a customer's id. Any lots are drawn from it, so one
+            key always gets the same arm. Without it, a row that needs a lot is refused.
+        explore : float
+            The share of keys that get an arm at random, among those that are open to the row.
+            They get it whatever the budget, the capacities above 0 and the guardrails.
+
+        Returns
+        -------
+        Decision
+            With the ``arm``, its ``probability``, the ``effects`` against the control, and the
+            ``probabilities`` of all the arms, which are the propensities of the next study.
+        """
+        return self._compiled.decide(row, key, explore)
+
+    @waiting("Assigning")
     def allocate(self, X: Any) -> pd.Series:
         """Return each row's arm, solved for this batch so that the limits hold on it exactly.
 
@@ -132,6 +165,7 @@ class Policy:
         arm = best_assignment(batch.choice.gains, batch.objective)
         return self._labelled(arm, table.index)
 
+    @waiting("Assigning")
     def explain(self, X: Any, *, key: Hashable = None) -> pd.DataFrame:
         """Say what each row gains, which arm came second, and what barred a better one.
 

@@ -9,10 +9,13 @@ __all__ = ['MAX_THRESHOLDS', 'MAX_ROWS', 'SPLIT_PENALTY', 'MIN_LEAF_SHARE', 'Con
 # %% ../../nbs/policy/policy_tree.ipynb #c0d08e44
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
+from ..models._compiling import Symbols
+from ..models._graph import ONE, Form, total
 from ._tree_search import EXACT_DEPTH, Binned, Plan, best_plan, is_affordable
 from ..runtime._errors import Bools, Floats, Ints
 from ..study._covariates import MAX_INDICATORS, Column, Covariates
@@ -39,6 +42,13 @@ class Split:
         if column.kind == "category":
             return np.asarray(values == self.at)
         return np.asarray(np.where(np.isnan(values), column.typical, values) <= self.at)
+
+    def node(self, X: Symbols) -> int:
+        """Return `goes_left` as a feature of a compiled model."""
+        column, x = X.columns[self.j], X.nodes[self.j]
+        if np.isnan(self.at) or column.kind == "category":
+            return X.graph.within(x, self.at, self.at)
+        return X.graph.within(X.graph.fill(x, column.typical), -np.inf, self.at)
 
     def gaps_go_left(self, column: Column) -> bool:
         """Say whether a row that lacks this covariate meets the condition."""
@@ -123,6 +133,18 @@ class Tree:
             return np.tile(self.values, (len(X), 1))
         left, right = (branch.predict(X) for branch in self.branches)
         return np.where(self.split.goes_left(X)[:, None], left, right)
+
+    def compile(self, X: Symbols) -> Form:
+        """Return the predictions, as a form."""
+        graph, nodes, values = X.graph, [], []
+        for conditions, leaf in self.paths():
+            sides = [ONE]
+            for split, met in conditions:
+                left = split.node(X)
+                sides += [left] if met else graph.form([ONE, left], [1, -1]).values()
+            nodes.append(reduce(graph.product, sides))
+            values.append(leaf)
+        return total([graph.form(nodes, values)])
 
     def paths(self, above: Conditions = ()) -> Iterator[tuple[Conditions, Floats]]:
         """Yield each leaf's conditions and values, from left to right."""

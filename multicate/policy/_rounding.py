@@ -10,8 +10,7 @@ __all__ = ['BLOCKS', 'OPEN_MOVES', 'MAX_SMALL_BATCH', 'MAX_NODES', 'GAIN_GAP', '
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import LinearConstraint, milp
+import scipy
 
 from ._objective import PolicyObjective
 from ._prices import ScaledLimit, best_lottery, find_prices, regrets
@@ -97,17 +96,19 @@ def make_moves(gains: Floats, arm: Ints, moves: tuple[Ints, Ints], totals: Total
     change = totals.use(rows, to) - totals.use(rows, arm[rows])
     row = np.unique(rows, return_inverse=True)[1]
     shape = row.max(initial=0) + 1, len(rows) + 1
-    once = sparse.csr_array((np.ones(len(rows)), (row, np.arange(len(rows)))), shape=shape)
+    once = scipy.sparse.csr_array((np.ones(len(rows)), (row, np.arange(len(rows)))), shape=shape)
     gap = 0 if len(arm) <= MAX_SMALL_BATCH else GAIN_GAP / 10
     for margin in (0, 1e-5, 1e-3):
-        solved = milp(
+        solved = scipy.optimize.milp(
             # the solver's gap is relative, so a last variable, fixed at 1, pins the total's size
             np.r_[gains[rows, arm[rows]] - gains[rows, to], 10],
             integrality=1,
             bounds=(np.r_[np.zeros(len(rows)), 1], 1),
             constraints=[
-                LinearConstraint(once, ub=1),
-                LinearConstraint(np.c_[change, 0 * slack], ub=slack - margin * (totals.most > 0)),
+                scipy.optimize.LinearConstraint(once, ub=1),
+                scipy.optimize.LinearConstraint(
+                    np.c_[change, 0 * slack], ub=slack - margin * (totals.most > 0)
+                ),
             ],
             options={"mip_rel_gap": gap, "node_limit": MAX_NODES},
         )

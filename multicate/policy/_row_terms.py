@@ -7,21 +7,22 @@ __all__ = ['MIN_IMBALANCE', 'MAX_P', 'OutcomeModel', 'Guardrail', 'RowTerms', 'b
            'objective_from_arrays', 'study_table', 'study_terms']
 
 # %% ../../nbs/policy/row_terms.ipynb #e3e79c05
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..inference._averages import Scores
-from ..learners._interface import Learner, fit_of
-from ..learners._pseudo_outcomes import inverse_weighted
+from ..learners._fitted import LearnerFit
+from ..nuisances._surfaces import inverse_weighted
 from ._caution import Shrinkage
 from ._objective import PolicyObjective
 from ._policy_terms import PolicyTerms
 from ..runtime._checks import warn
-from ..runtime._errors import Bools, Floats, InputError, as_builtin, listing, suggestion
+from ..runtime._errors import Floats, InputError, as_builtin, listing, suggestion
 from ..study._arms import Arms
 from ..study._covariates import Covariates, as_series
 from ..study._from_table import SourceTable
@@ -49,7 +50,7 @@ def _money(table: pd.DataFrame, name: str, role: str) -> Floats:
     return finite_numbers(column, role[0].upper() + role[1:], "Give an amount of money.")
 
 
-def _yes_no(table: pd.DataFrame, name: str, role: str) -> Bools:
+def _yes_no(table: pd.DataFrame, name: str, role: str) -> Floats:
     codes, distinct = pd.factorize(column := _complete_column(table, name, role))
     words = (str(each).strip().casefold() for each in distinct)
     answers = np.array([YES_NO.get(word, np.nan) for word in words])[codes]
@@ -59,7 +60,7 @@ def _yes_no(table: pd.DataFrame, name: str, role: str) -> Bools:
             f"Column {name!r} gives {role}, so it must hold yes or no (or 1 or 0), but row "
             f"{row!r} has {found!r}. Correct it."
         )
-    return np.asarray(answers == 1)
+    return np.asarray(answers, float)
 
 # %% ../../nbs/policy/row_terms.ipynb #cdf6b59e
 @dataclass(frozen=True, eq=False)
@@ -70,22 +71,19 @@ class OutcomeModel:
     """
 
     name: Hashable
-    model: Learner
+    model: LearnerFit
     shrinkage: Shrinkage
     level: bool = False
     floor: float = -np.inf
 
     def values(self, X: Covariates) -> Floats:
         """Return the learner's prediction for each row and arm, before it is adjusted."""
-        fit = fit_of(self.model)
-        if not len(X):
-            return np.empty((0, len(fit.arms)))
-        return fit.outcomes(X) if self.level else fit.values(X)
+        return self.model.outcomes(X) if self.level else self.model.values(X)
 
     def adjusted(self, values: Floats) -> Floats:
         """Return the learner's values shrunk, with any level added, and raised to `floor`."""
-        base = self.level * values[:, [self.shrinkage.anchor]]
-        return np.asarray(np.maximum(base + self.shrinkage(values), self.floor))
+        base = values[:, [self.shrinkage.anchor]] if self.level else 0.0
+        return np.maximum(base + self.shrinkage(values), self.floor)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,26 +142,40 @@ class RowTerms:
                     + (suggestion(name, table.columns) or " Add it.")
                 )
 
+    def readers(self, arms: Arms) -> dict[tuple[str, str], Callable[[pd.DataFrame], Floats]]:
+        """Return a function that reads each column from a table, under its name and kind."""
+        money = {name: f"the cost of {arms.labels[k]!r}" for k, name in self.costs.items()}
+        money |= {} if self.value is None else {self.value: "the value of the outcome"}
+        answers = {name: f"eligibility for {arms.labels[k]!r}" for k, name in self.eligible.items()}
+        kinds = ("number", _money, money), ("yes/no", _yes_no, answers)
+        return {
+            (name, kind): partial(read, name=name, role=role)
+            for kind, read, roles in kinds
+            for name, role in roles.items()
+        }
+
+    def with_columns(
+        self, objective: PolicyObjective, columns: Mapping[tuple[str, str], Floats]
+    ) -> PolicyObjective:
+        """Return an objective with the terms in the columns that `readers` gave."""
+        each, eligible = np.eye(len(self.flat)), None
+        paid = (columns[name, "number"][:, None] * each[k] for k, name in self.costs.items())
+        value = objective.value if self.value is None else columns[self.value, "number"][:, None]
+        for k, name in self.eligible.items():
+            is_open = (columns[name, "yes/no"][:, None] == 1) | (each[k] == 0)
+            eligible = is_open if eligible is None else eligible & is_open
+        return replace(objective, costs=sum(paid, self.flat), value=value, eligible=eligible)
+
     def known(self, objective: PolicyObjective, table: pd.DataFrame, arms: Arms) -> PolicyObjective:
         """Return an objective with the terms that a table's columns give."""
         self.require_columns(table)
-        costs, value, eligible = self.flat, objective.value, None
-        if self.costs:
-            costs = np.tile(self.flat, (len(table), 1))
-            for k, name in self.costs.items():
-                costs[:, k] = _money(table, name, f"the cost of {arms.labels[k]!r}")
-        if self.value is not None:
-            value = _money(table, self.value, "the value of the outcome")[:, None]
-        if self.eligible:
-            eligible = np.ones((len(table), len(arms)), bool)
-            for k, name in self.eligible.items():
-                eligible[:, k] = _yes_no(table, name, f"eligibility for {arms.labels[k]!r}")
-            if not (some := eligible.any(axis=1)).all():
-                raise InputError(
-                    f"Row {listing(table.index[~some], 3)} is eligible for no arm. Leave it out, "
-                    "or keep one arm, such as the control, open to all."
-                )
-        return replace(objective, costs=costs, value=value, eligible=eligible)
+        known = self.with_columns(objective, {k: f(table) for k, f in self.readers(arms).items()})
+        if known.eligible is not None and not (some := known.eligible.any(axis=1)).all():
+            raise InputError(
+                f"Row {listing(table.index[~some], 3)} is eligible for no arm. Leave it out, "
+                "or keep one arm, such as the control, open to all."
+            )
+        return known
 
     def with_outcomes(self, known: PolicyObjective, outcomes: list[Floats]) -> PolicyObjective:
         """Return the objective with a cost outcome and guardrails, from predictions or scores."""

@@ -15,8 +15,7 @@ import pandas as pd
 
 from ..inference._drivers import decoded
 from ..inference._held_out import FittedStudy
-from ..learners._fitted import LearnerFit
-from ..learners._interface import fit_of
+from ..learners._fitted import LearnerFit, fit_of
 from ._effects import Averages
 from multicate.report._model import (
     Absent,

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Item', 'Result', 'Task', 'Queue', 'CORES', 'CHUNK_CELLS', 'limit_threads', 'ThreadPool', 'limit_cores',
-           'dask_is_active', 'with_progress', 'Workers', 'row_chunks', 'map_on_idle_cores']
+           'dask_is_active', 'Workers', 'row_chunks', 'map_on_idle_cores']
 
 # %% ../../nbs/runtime/parallel.ipynb #5d62aa6f
 import sys
@@ -24,6 +24,7 @@ from joblib.parallel import BACKENDS, get_active_backend
 from threadpoolctl import ThreadpoolController
 
 from ._cluster_wait import await_futures, submitting
+from ._progress import with_progress
 from ._worker_warnings import Captured, capture_warnings, reissue
 
 Item = TypeVar("Item")
@@ -181,16 +182,6 @@ def _submit_remotely(tasks: Sequence[Task[Any]], n_jobs: int | None) -> Iterator
     return enumerate(Parallel(jobs, return_as="generator")(calls))
 
 # %% ../../nbs/runtime/parallel.ipynb #817cf2cf
-def with_progress(steps: Iterable[Item], label: str, count: int, verbose: int) -> Iterable[Item]:
-    """Return `steps`, wrapped in a progress bar on standard error if `verbose` is set."""
-    if not verbose:
-        return steps
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(steps, label, count, console=Console(stderr=True))
-
-
 @dataclass(frozen=True)
 class Workers:
     """A budget of cores, and whether to show progress."""
@@ -225,7 +216,9 @@ class Workers:
     ) -> list[Result]:
         """Run the tasks, and return their results in order. A batch with no label shows no bar."""
         with closing(self.completed(tasks, pinned)) as ended:
-            results = dict(with_progress(ended, label, len(tasks), self.verbose if label else 0))
+            results = dict(
+                with_progress(ended, label, len(tasks), self.verbose) if label else ended
+            )
         return [results[position] for position in range(len(tasks))]
 
 # %% ../../nbs/runtime/parallel.ipynb #1649dcb5

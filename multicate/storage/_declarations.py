@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..learners._interface import fit_of
+from ..learners._fitted import fit_of
 from ..policy._policy import rule_of
 from ._saving import Recipe, Saved, columns_of, recipe_for_part
 from ..study._registry import OUTCOMES, TREATMENTS

@@ -15,8 +15,6 @@ from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile, ZipFile
 
-from sklearn import model_selection
-
 from ..runtime._checks import warn
 from ..runtime._errors import InputError, listing
 from multicate.storage._archive import (
@@ -36,6 +34,8 @@ def _full_name(cls: type) -> str:
 
 def _trusted_by_default() -> set[str]:
     """Name the types that are trusted beyond those that skops trusts."""
+    from sklearn import model_selection
+
     names = [name for name in model_selection.__all__ if not name.startswith("Halving")]
     splitters = [cls for name in names if hasattr(cls := getattr(model_selection, name), "split")]
     return {"numpy.dtype", *map(_full_name, splitters)}

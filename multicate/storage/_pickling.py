@@ -7,6 +7,7 @@ __all__ = ['RECORD', 'record_state', 'fields_in', 'learner_state', 'set_learner_
            'nuisances_state', 'nuisances_from_state']
 
 # %% ../../nbs/storage/pickling.ipynb #5a85791f
+from ..learners._fitted import fit_of
 from ..learners._interface import Learner
 from ..nuisances._nuisances import Fingerprint, Nuisances
 from ..policy._policy import Policy
@@ -84,7 +85,10 @@ def policy_from_state(state: Fields) -> Policy:
     """Return the policy in a pickle of any release."""
     fields = fields_in(state) if RECORD in state else _upgraded(old_policy(state))
     recipe = fields.pop("recipe")
-    return attach_recipe(policy_from_fields(fields), recipe)
+    if is_fitted(fields["model"]):
+        fields["model"] = fit_of(fields["model"])
+    policy: Policy = attach_recipe(policy_from_fields(fields), recipe)
+    return policy
 
 
 def nuisances_state(nuisances: Nuisances) -> Fields:

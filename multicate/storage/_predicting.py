@@ -14,13 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..learners._fitted import LearnerFit
-from ..learners._interface import Learner, fit_of
+from ..learners._fitted import LearnerFit, fit_of
+from ..nuisances._surfaces import at_received_arm
 from ..policy._allocation import best_assignment
 from ..policy._fitted_rule import Rule, with_lots
 from ..policy._objective import Tally, combine_objectives
 from ..policy._policy import rule_of
 from ..policy._reasons import Batch, passed_over, reason_texts
+from ..policy._serving import NEEDS_KEY, explored
 from ..runtime._checks import Check, ignore_checks, listening, record_checks, warn
 from ..runtime._errors import Bools, Floats, InputError, Ints, listing
 from ..runtime._text import label_text
@@ -101,12 +102,13 @@ class Scored:
 
 
 class ScoringOptions(NamedTuple):
-    """Whether a lower outcome is better, how many reasons to give, any doses, and any key."""
+    """Whether a lower outcome is better, the reasons, doses and key, and any share to explore."""
 
     minimize: bool = False
     reasons: int = 0
     doses: tuple[float, ...] = ()
     key: str | None = None
+    explore: float | None = None
 
 
 def _source_of(saved: Saved) -> LearnerFit | Rule:
@@ -138,14 +140,17 @@ def _recommended(
     values: Floats,
     options: ScoringOptions,
     arm: Ints | None,
-) -> tuple[Ints, Any, Tally]:
-    """Return each row's arm, why it is not the one with the best effect, and a tally."""
+) -> tuple[Ints, Any, Tally, dict[str, Any]]:
+    """Return each row's arm, why it is not that with the best effect, a tally and any chances."""
     if saved.policy is None:
         control, gains = _source_of(saved).control, -values if options.minimize else values
         arm = np.where(gains.max(axis=1) > gains[:, control], gains.argmax(axis=1), control)
-        return arm, [""] * len(X), Tally.of(arm, np.zeros(values.shape[1]))
+        return arm, [""] * len(X), Tally.of(arm, np.zeros(values.shape[1])), {}
     rule = rule_of(saved.policy)
-    same = saved.learner is None or rule.model is saved.learner
+    same = (
+        saved.learner is None
+        or getattr(rule.model, "effects", None) is fit_of(saved.learner).effects
+    )
     batch = replace(_batch(rule, X, rows, values if same else None), effects=values)
     if arm is None:
         header, index = list(rows.stored), rows.stored.index
@@ -153,24 +158,31 @@ def _recommended(
             options.key and rows.stored.iloc[:, find_column(options.key, header, "given to --key")]
         )
         alone = len(index) == 1 and index[0] < MAX_FIRST_ROW  # and not a long file's last chunk
+        if alone and options.explore and options.key is None:
+            raise InputError(NEEDS_KEY)
         batch = with_lots(batch, rule.prices, None if options.key is None else key, alone)
         arm = batch.arms(rule.prices)
     wording = "{arm} has the best effect, but {why}"
     reasons = reason_texts(*passed_over(batch, rule.prices, arm), rule.arms, wording)
-    return arm, reasons, Tally.of(arm, batch.objective.costs)
+    chances = {}
+    if options.explore is not None:
+        arm, table, at_random = explored(batch, rule.prices, options.explore)
+        reasons[at_random] = "drawn at random, to explore"
+        chances = {f"probability_{label}": table[:, k] for k, label in enumerate(rule.arms.labels)}
+        chances = {"probability": at_received_arm(table, arm)} | chances
+    return arm, reasons, Tally.of(arm, batch.objective.costs), chances
 
 
-def _learner_of(saved: Saved) -> Learner | None:
-    """Return the learner that gives a file's effects, unless a policy's tree does."""
-    model = rule_of(saved.policy).model if saved.learner is None and saved.policy else saved.learner
-    return model if isinstance(model, Learner) else None
+def _fit_of(saved: Saved) -> LearnerFit | None:
+    """Return the fit that gives a file's effects, unless a policy's tree does."""
+    model = source.model if isinstance(source := _source_of(saved), Rule) else source
+    return model if isinstance(model, LearnerFit) else None
 
 
-def _limits(model: Learner | None, X: Covariates, values: Floats) -> dict[str, Any]:
+def _limits(fit: LearnerFit | None, X: Covariates, values: Floats) -> dict[str, Any]:
     """Return each effect's 95% limits, if the model was fitted with `intervals`."""
-    if model is None or not model.intervals:
+    if fit is None or fit.effects.spread is None:
         return {}
-    fit = fit_of(model)
     lower, upper = fit.row_intervals(X).limits(values, fit.control, 0.05)
     arms = [(k, label) for k, label in enumerate(fit.arms.labels) if k != fit.control]
     sides = {"lower": lower, "upper": upper}
@@ -178,15 +190,14 @@ def _limits(model: Learner | None, X: Covariates, values: Floats) -> dict[str, A
 
 
 def _strongest_reasons(
-    model: Learner | None, X: Covariates, gains: Floats, arm: Ints, count: int
+    fit: LearnerFit | None, X: Covariates, gains: Floats, arm: Ints, count: int
 ) -> dict[str, Any]:
     """Explain the effect of each row's arm or, where that is the control, of the best other."""
-    if model is None:
+    if fit is None:
         raise InputError(
             "This file holds only a tree, whose questions are its reasons. Leave out --explain."
         )
-    fit, rows = fit_of(model), np.arange(len(X))
-    control = fit.control
+    rows, control = np.arange(len(X)), fit.control
     others = np.where(np.arange(gains.shape[1]) == control, -np.inf, gains)
     arm = np.where(arm == control, others.argmax(axis=1), arm)
     parts = fit.contributions(X, control)[rows, :-1, arm]
@@ -208,17 +219,17 @@ def _arm_column(arms: Arms, arm: Ints) -> Any:
 
 def score(saved: Saved, rows: NewRows, options: ScoringOptions, arm: Ints | None = None) -> Scored:
     """Score some rows, whose arms may have been chosen already."""
-    source, model, cells, typed = _source_of(saved), _learner_of(saved), rows.cells, rows.typed
+    source, model, cells, typed = _source_of(saved), _fit_of(saved), rows.cells, rows.typed
     arms, control = source.arms, source.control
     checks: list[Check] = []
     with listening(checks.append):
         X = read_covariates(typed.iloc[:, : len(source.columns)], source.columns)
     record_checks(check for check in checks if check.name not in ROW_WARNINGS)  # see `tallied`
     values = _values(source, X, typed.index)
-    arm, reasons, tally = _recommended(saved, X, rows, values, options, arm)
-    more = _limits(model, X, values)
+    arm, reasons, tally, more = _recommended(saved, X, rows, values, options, arm)
+    more |= _limits(model, X, values)
     if options.doses:
-        binary = model is not None and fit_of(model).binary
+        binary = model is not None and model.binary
         curves = effects_at_doses(arms, values, control, options.doses, binary)
         more |= {f"effect_at_{label_text(dose)}": each.array for dose, each in curves.items()}
     if options.reasons:

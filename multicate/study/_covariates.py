@@ -22,8 +22,8 @@ from typing import Any, Literal, NoReturn, TypeAlias
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import scipy
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from ..runtime._checks import passed, warn
 from multicate.runtime._errors import (
@@ -158,7 +158,7 @@ def as_frame(table: Any, all_used: bool = False) -> pd.DataFrame:
     table = from_arrow(_collected(table))
     if _is_polars(table) and hasattr(table, "get_columns"):
         table = {column.name: as_series(column, column.name) for column in table.get_columns()}
-    if sparse.issparse(table):
+    if not isinstance(table, pd.DataFrame) and scipy.sparse.issparse(table):
         _check_dense_size(table.shape)
         table = table.toarray()
     if not isinstance(table, dict | pd.DataFrame) and np.ndim(table) not in (1, 2):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError, listing
@@ -26,7 +26,7 @@ def dose_basis(arms: Arms, doses: Floats) -> Floats:
     apart = int(arms.spans[:1] == ((0.0, 0.0),))
     knots = np.array(arms.levels)[apart:]
     degree = min(3, len(knots) - 1) if arms.spans else 1
-    spline = make_interp_spline(knots, np.eye(len(knots)), degree)
+    spline = scipy.interpolate.make_interp_spline(knots, np.eye(len(knots)), degree)
     inside = doses.clip(knots[0], knots[-1])
     basis = np.zeros((len(doses), len(arms)))
     basis[:, apart:] = spline(inside) + (doses - inside)[:, None] * spline(inside, nu=1)

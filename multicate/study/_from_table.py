@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from ..runtime._checks import passed, warn
 from ..runtime._errors import InputError, Ints, Rows, listing, suggestion
@@ -135,7 +135,7 @@ def report_missing_outcomes(counts: pd.DataFrame) -> None:
     )
     arms = counts[counts["arm"].notna()].set_index("arm")
     share = arms["left_out"] / arms.sum(axis=1)
-    if share.any() and (share.max() == 1 or stats.chi2_contingency(arms).pvalue < 0.01):
+    if share.any() and (share.max() == 1 or scipy.stats.chi2_contingency(arms).pvalue < 0.01):
         warn(
             "differential attrition",
             f"The outcome is missing for {share.max():.1%} of arm {listing([share.idxmax()])} but "

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from ..runtime._checks import Check, record_checks, warn
 from ..runtime._errors import Floats, InputError, Ints, as_builtin, listing
@@ -117,7 +117,7 @@ def check_sample_ratio(sums: ChanceSums, arms: Arms) -> Check:
     counts, expected = sums.counts, sums.expected
     z = np.maximum(abs(counts - expected) - 1, 0) / np.sqrt(np.maximum(sums.variance, 1))
     k = max(range(len(arms)), key=lambda j: (z[j].round(6), counts[j] < expected[j]))
-    p = min(2 * len(arms) * float(stats.norm.sf(z[k])), 1.0)
+    p = min(2 * len(arms) * float(scipy.stats.norm.sf(z[k])), 1.0)
     message = (
         f"Arm {arms.labels[k]!r} has {counts[k]:,} rows, where its chances give {expected[k]:,.0f}"
     )

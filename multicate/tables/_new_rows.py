@@ -6,7 +6,7 @@
 __all__ = ['CONVENTION_OF', 'rules_for_file', 'NewRows', 'read_rows', 'RecipeReader']
 
 # %% ../../nbs/tables/new_rows.ipynb #6f6fcc57
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -150,6 +150,16 @@ class RecipeReader:
             found = {header[k]: name for name in names for k in matches(name, header)[:1]}
             return frame.rename(columns=found)
         return self._typed(frame.iloc[:, [find_column(n, header, "a covariate") for n in names]])
+
+    def rule(self, name: Hashable) -> ColumnRule:
+        """Return the rule by which a column is read."""
+        return next(ColumnRule(**rule) for rule in self.recipe["columns"] if rule["name"] == name)
+
+    def only(self, name: Hashable) -> "RecipeReader":
+        """Return the reader of one of the columns."""
+        rules = [rule for rule in self.recipe["columns"] if rule["name"] == name]
+        columns = tuple(column for column in self.columns if column.name == name)
+        return RecipeReader({**self.recipe, "columns": rules}, columns)
 
     def _typed(self, frame: pd.DataFrame) -> pd.DataFrame:
         stored = {k: _as_stored(values) for k, (_, values) in enumerate(frame.items())}

@@ -8,7 +8,7 @@ import pytest
 from sklearn.base import clone
 
 import multicate as mc
-from multicate.learners._interface import fit_of
+from multicate.learners._fitted import fit_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
 

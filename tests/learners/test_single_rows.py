@@ -19,7 +19,7 @@ from sklearn.preprocessing import PolynomialFeatures
 
 import multicate as mc
 from multicate.cli import main
-from multicate.models._merging import MergedModel
+from multicate.models._compiling import CompiledModel
 from multicate.report import plot_effect_curves, plot_explanation
 from multicate.study._covariates import Covariates
 
@@ -221,10 +221,10 @@ def test_reasons_are_the_shapley_values_of_a_model_with_pairwise_terms():
     assert np.allclose(learner.explain(numbers[:1]).query("arm == 'b'")["contribution"][1:], exact)
 
 
-def test_the_merged_model_predicts_as_its_parts_do(model):
+def test_the_compiled_model_predicts_as_its_parts_do(model):
     rows = model._covariates(NEW.assign(x=NEW["x"].mask(NEW.index < 9)))[1]
     plain = model.fit_.effects.values.predict(rows)
-    assert np.allclose(MergedModel(model.fit_.effects.values).predict(rows), plain, atol=1e-6)
+    assert np.allclose(CompiledModel(model.fit_.effects.values).predict(rows), plain, atol=1e-6)
     assert np.allclose(np.diff(model.fit_.values(rows)), np.diff(plain), atol=1e-6)
     repeated = Covariates(np.tile(rows.values, (12, 1)), rows.columns)
     assert np.allclose(model.fit_.values(repeated)[-400:], model.fit_.values(rows), atol=1e-6)

@@ -6,7 +6,6 @@ import json
 import re
 import runpy
 import warnings
-from contextlib import nullcontext
 from operator import attrgetter
 from pathlib import Path
 from zipfile import ZipFile
@@ -80,16 +79,12 @@ def test_a_committed_file_predicts_as_it_did(path, tmp_path):
     np.testing.assert_equal(resaved, {name: seen[name] for name in resaved})
 
 
-@pytest.mark.parametrize("name", ["t", "policy", "m"])
-def test_a_first_file_is_refused_by_an_xgboost_that_would_misread_it(name, monkeypatch):
-    path = ROOT / f"tests/saved/v1/{name}.multicate"
-    with ZipFile(path) as file:
-        has_trees = "boosters/0.ubj" in file.namelist()
+def test_the_default_trees_of_a_first_file_do_not_depend_on_xgboost(monkeypatch):
+    path, rows = ROOT / "tests/saved/v1/t.multicate", SCRIPT["read_rows"]()
+    expected = multicate.load(path).predict(rows)
     monkeypatch.setattr(xgboost, "__version__", "3.0.5")
-    refusal = pytest.raises(multicate.InputError, match=r"misreads.*this is.*xgboost 3\.0\.5")
-    with refusal if has_trees else nullcontext(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", InconsistentVersionWarning)
-        multicate.load(path)
+    monkeypatch.delattr(xgboost, "Booster")
+    assert multicate.load(path).predict(rows).equals(expected)
 
 
 def test_every_version_has_samples_and_a_way_to_the_next():

@@ -11,6 +11,8 @@ import pickle
 import sys
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
+from pathlib import Path
 from zipfile import ZIP_BZIP2, ZIP_DEFLATED, ZipFile
 from zoneinfo import ZoneInfo
 
@@ -478,6 +480,30 @@ def record(manifest, name):
     return next(entry["fields"] for entry in manifest["objects"] if entry["type"] == name)
 
 
+def with_first_entry(field, value, manifest, files):
+    """Overwrite the first entry of one of the first forest's arrays."""
+    forest = next(each for each in manifest["objects"] if each["type"] == "forest")
+    kind, _, _, offset = forest["fields"][field]["array"]
+    data = bytearray(files["arrays.bin"])
+    np.frombuffer(data, kind, 1, offset)[0] = value
+    files["arrays.bin"] = bytes(data)
+
+
+@pytest.mark.parametrize("key", [b"left_children", b"right_children", b"split_indices", b"trees"])
+def test_a_damaged_tree_in_an_earlier_format_is_an_error(key, path):
+    def spoil(_, files):
+        data = bytearray(files["boosters/0.ubj"])
+        first = data.index(key + b"[") + len(key) + len(b"[$l#L") + 8
+        data[first : first + 4] = (2**30).to_bytes(4)
+        files["boosters/0.ubj"] = bytes(data)
+
+    for version in ("v1", "v3"):
+        path.write_bytes((Path(__file__).parents[1] / f"saved/{version}/t.multicate").read_bytes())
+        rewrite(path, spoil)
+        with pytest.raises(InputError, match=r"damaged|test rows"):
+            mc.load(path)
+
+
 CHANGES = {
     "newer": (lambda m, _: m.update(version=_archive.VERSION + 1), "newer.*Upgrade multicate"),
     "no version": (lambda m, _: m.update(version="1"), "damaged"),
@@ -508,8 +534,11 @@ CHANGES = {
     ),
     "short arrays": (lambda _, files: files.update({"arrays.bin": b"1234"}), "damaged"),
     "no arrays": (lambda _, files: files.update({"arrays.bin": b""}), "damaged"),
-    "lost booster": (lambda _, files: files.pop("boosters/0.ubj"), "boosters/0.ubj"),
-    "empty booster": (lambda _, files: files.update({"boosters/0.ubj": b""}), "XGBoost"),
+    "lost branch": (partial(with_first_entry, "left", 10**6), "leads nowhere"),
+    "loop in a tree": (partial(with_first_entry, "right", 0), "back into a tree"),
+    "negative column": (partial(with_first_entry, "column", -1), "negative position"),
+    "absent column": (partial(with_first_entry, "column", 99), "test rows"),
+    "blank threshold": (partial(with_first_entry, "value", np.nan), "not a number"),
     "bad estimators": (lambda _, files: files.update({"estimators.skops": b"?"}), "damaged"),
 }
 
@@ -522,8 +551,8 @@ def test_a_malformed_archive_is_refused(change, words, path, plain):
         mc.load(path)
 
 
-@pytest.mark.parametrize("name", ["arrays.bin", "boosters/0.ubj"])
-def test_a_member_that_was_changed_and_repacked_is_refused(name, path, plain):
+def test_a_member_that_was_changed_and_repacked_is_refused(path, plain):
+    name = "arrays.bin"
     for change in (
         lambda _, files: files.update({name: files[name][::-1]}),
         lambda _, files: files.update({name: files[name][:-9]}),
