@@ -20,7 +20,7 @@ from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
 from ..nuisances._nuisances import Nuisances, subset_nuisances
 from ..runtime._checks import ignore_checks
 from ..runtime._errors import Floats, InputError, Ints, Rows
-from ..study._folds import cv_for_subset
+from ..study._folds import CrossValidation, cv_for_subset
 from ..study._outcome import Outcome
 from ..study._study import Study
 
@@ -29,9 +29,11 @@ if TYPE_CHECKING:
 
 SEQUENTIAL_FOLDS = 5
 FIRST_TESTED = 2
+QUICK_FOLDS, QUICK_ROWS = 3, 10_000  # within each sequential fit, in a study of this size or more
 
 # %% auto #0
-__all__ = ['SEQUENTIAL_FOLDS', 'FIRST_TESTED', 'SequentialFit', 'nuisances_on', 'sequential_fit', 'FittedStudy']
+__all__ = ['SEQUENTIAL_FOLDS', 'FIRST_TESTED', 'QUICK_FOLDS', 'QUICK_ROWS', 'SequentialFit', 'inner_folds', 'nuisances_on',
+           'sequential_fit', 'FittedStudy']
 
 # %% ../../nbs/inference/held_out.ipynb #aa60118b
 @dataclass(frozen=True, eq=False)
@@ -48,11 +50,20 @@ def _given_as_arrays(fitter: NuisanceFitter) -> Nuisances | None:
     return fitter.given if fitter.given is not None and fitter.given.models.mu is None else None
 
 
+def inner_folds(cv: CrossValidation, study: Study) -> int | str:
+    """Return the `cv` of a refit. Three folds cost half of five, for about 6% more error."""
+    usual = cv_for_subset(cv, study)
+    is_large = len(study) >= QUICK_ROWS and study.units_by_arm.min() >= QUICK_ROWS / 20
+    return (
+        min(int(usual), QUICK_FOLDS) if is_large and isinstance(cv, str) and cv == "auto" else usual
+    )
+
+
 def nuisances_on(fitter: NuisanceFitter, scores: Scores, rows: Rows) -> Nuisances:
     """Return nuisances for some of the scored rows, fitted to those rows alone."""
     if arrays := _given_as_arrays(fitter):
         return subset_nuisances(arrays, fitter.study, scores.rows[rows])
-    cv = cv_for_subset(fitter.settings.cv, fitter.study)
+    cv = inner_folds(fitter.settings.cv, fitter.study)
     settings = replace(fitter.settings, cv=cv, n_jobs=1, verbose=0, random_state=fitter.seed)
     settings = replace(settings, adjustment="flexible")  # a learner's nuisances always are
     return all_nuisances(NuisanceFitter(scores.study.take(rows), settings))

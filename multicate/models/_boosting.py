@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 Link = Literal["identity", "log", "logit", "softmax"]
 MAX_ROUNDS = 1000
-BIN_ROWS = 20_000  # the sample from which a long table's bin edges are taken
+BIN_ROWS = 6000  # the sample from which a long table's bin edges are taken
 MIN_THREADED_CELLS = 1_000_000
 MAX_BINS = 255
 MAX_EXPONENT = 700.0  # whose exponential is still finite
@@ -66,8 +66,8 @@ def feature_types(X: Covariates) -> list[str]:
 def _bin_rows(X: Covariates) -> Covariates:
     """Return the values from which bin edges are taken: a sample, in which none is one row's."""
     values, is_category = X.values, [column.kind == "category" for column in X.columns]
-    if len(X) > 4 * BIN_ROWS:
-        rows = np.random.default_rng(0).integers(len(X), size=BIN_ROWS)
+    if len(X) > 1.5 * BIN_ROWS:
+        rows = np.random.default_rng(0).choice(len(X), BIN_ROWS, replace=False)
         ends = (np.fmin.reduce(values), np.fmax.reduce(values))
         shared = [
             np.where(((values == end).sum(axis=0) >= MIN_SHARING_ROWS) | is_category, end, np.nan)

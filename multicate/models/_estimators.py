@@ -21,12 +21,11 @@ from multicate.models._boosting import (
     compile_link,
     inverse_link,
 )
-from ._compiling import Symbols
+from ._compiling import CompiledModel, Symbols
 from ._graph import Form, side_by_side, total
 from ._input_layout import InputLayout, fill_out_settings, input_layouts
 from ..runtime._checks import warn
 from ..runtime._errors import Floats, InputError, Ints, Rows, listing
-from ..runtime._parallel import row_chunks
 from ..study._covariates import MAX_INDICATORS, Covariates
 from ..study._study import Study
 
@@ -34,9 +33,9 @@ if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
 
 # %% auto #0
-__all__ = ['ZERO', 'FIRST_RELEASE_VIEWS', 'Classes', 'Model', 'Constant', 'PerArm', 'WeightedSum', 'InverseLink', 'Bounded',
-           'predict_in_chunks', 'FoldAverage', 'average_models', 'fold_model', 'covariate_view', 'fit_copy',
-           'FittedEstimator', 'check_estimator', 'fit_mean', 'fit_outcome', 'fit_propensity', 'reweighted']
+__all__ = ['MIN_COMPILED_ROWS', 'ZERO', 'FIRST_RELEASE_VIEWS', 'Classes', 'Model', 'Constant', 'PerArm', 'WeightedSum',
+           'InverseLink', 'Bounded', 'predict_once', 'FoldAverage', 'average_models', 'fold_model', 'covariate_view',
+           'fit_copy', 'FittedEstimator', 'check_estimator', 'fit_mean', 'fit_outcome', 'fit_propensity', 'reweighted']
 
 # %% ../../nbs/models/estimators.ipynb #4e8c5161
 class Model(Protocol):
@@ -126,10 +125,12 @@ class Bounded:
         return X.of(self.model).clip(self.low, self.high)
 
 
-def predict_in_chunks(model: Model, X: Covariates) -> Floats:
-    """Return a model's predictions, made a chunk of rows at a time."""
-    parts = [model.predict(X.take(rows)) for rows in row_chunks(len(X), max(len(X.columns), 50))]
-    return np.concatenate(parts) if parts else model.predict(X)
+MIN_COMPILED_ROWS = 3000
+
+
+def predict_once(model: Model, X: Covariates) -> Floats:
+    """Return a model's predictions, compiling it first if there are enough rows to repay that."""
+    return (CompiledModel(model) if len(X) > MIN_COMPILED_ROWS else model).predict(X)
 
 
 class FoldAverage(WeightedSum):

@@ -282,7 +282,7 @@ class RadialBasis:
     stretch: Floats
     centres: Floats
 
-    def __call__(self, inputs: ScaledInputs) -> Floats:
+    def __call__(self, inputs: ScaledInputs, dtype: type = float) -> Floats:
         """Return each input's standard score and three cosines, then a row for each centre."""
         lines = inputs.lines[self.chosen]
         waves = (inputs.curve(j)[2:5] for j in self.chosen)
@@ -291,9 +291,10 @@ class RadialBasis:
         left = np.column_stack([self.centres, -half_norms, np.ones(len(self.centres))])
         right = np.vstack([z, np.ones(z.shape[1]), -(z**2).sum(0) / 2])
         main = 4 * len(self.chosen)
-        features = np.empty((main + len(self.centres), z.shape[1]))
+        features: Floats = np.empty((main + len(self.centres), z.shape[1]), dtype)
         features[:main] = np.vstack([lines, *waves])
-        bumps = np.matmul(left, right, out=features[main:])  # minus half of each squared distance
+        # minus half of each squared distance
+        bumps = np.matmul(left.astype(dtype), right.astype(dtype), out=features[main:])
         np.exp(bumps, out=bumps)
         return features
 
@@ -329,10 +330,12 @@ class Rotated:
     rotation: Floats
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the term's features, centred and multiplied by `rotation`."""
-        features: Floats = self.rotation @ self.term(inputs)
-        features -= self.rotation @ self.mean
-        return features
+        """Return the term's features, centred and rotated, in the precision of a design."""
+        term, single = self.term, np.float32
+        raw = term(inputs, single) if isinstance(term, RadialBasis) else term(inputs)
+        raw = raw.astype(single, copy=False)
+        raw -= self.mean.astype(single)
+        return self.rotation.astype(single) @ raw
 
 
 def unrotated(parts: list[tuple[Term, Floats]]) -> FittedTerms:

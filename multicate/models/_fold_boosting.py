@@ -23,7 +23,7 @@ from multicate.models._boosting import (
     tree_threads,
 )
 from ._compiling import CompiledModel, Symbols
-from ._estimators import Model, predict_in_chunks
+from ._estimators import Model, predict_once
 from ._forest import Forest
 from ._graph import Form
 from ._term_search import design_effect
@@ -59,7 +59,7 @@ class Boosted:
         """Return the trees' input: the covariates, and any extra features as further columns."""
         if self.features is None:
             return X
-        extra = predict_in_chunks(self.features, X)
+        extra = predict_once(self.features, X)
         columns = (Column(("feature", j), "number") for j in range(extra.shape[1]))
         return X.joined(Covariates(extra, tuple(columns)))
 
@@ -145,7 +145,7 @@ class FoldBooster:
 
         rows, shape = fold_rows(study, folds, k), model.shape.astype(np.float32)
         part = study.take(rows)
-        start = predict_in_chunks(model.start, part.X)
+        start = predict_once(model.start, part.X)
         self.weight = np.bincount(folds.train[k], minlength=len(study))[rows] * part.weight
         self.held_weight = (folds.fold[rows] == k) * part.weight
         held = self.held_weight > 0
@@ -229,6 +229,9 @@ def boost_folds(
         whole = partial(boost_folds, study, folds, models, objective, Workers())
         return workers.run([whole], "Boosting")[0]
     binned = {} if binned is None else binned
+    is_whole = all(len(fold_rows(study, folds, k)) == len(study) for k in range(len(models)))
+    if is_whole and not binned and all(model.features is None for model in models):
+        binned.update(dict.fromkeys(range(len(models)), tree_matrix(study.X)))
     tasks = [
         partial(FoldBooster, study, folds, k, model, objective, binned.get(k))
         for k, model in enumerate(models)

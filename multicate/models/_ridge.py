@@ -81,6 +81,10 @@ def block_evidence(
     precision = information**2 / null_variance
     top = np.maximum(precision.max(axis=1, keepdims=True), 1e-100)
     grid = 4.0 ** np.arange(-2, 8)
-    signal = grid[:, None, None] * (precision / top)
-    evidence = (score**2 / null_variance * signal / (1 + signal) - np.log1p(signal)).sum(axis=2) / 2
+    # Single precision has a much quicker logarithm.
+    signal = np.multiply.outer(grid.astype(np.float32), (precision / top).astype(np.float32))
+    statistic, total = np.minimum(score**2 / null_variance, 1e20).astype(np.float32), 1 + signal
+    evidence = (statistic * signal / total - np.log(total)) @ np.full(
+        score.shape[1], 0.5, np.float32
+    )
     return evidence.max(axis=0), grid[evidence.argmax(axis=0)] / top[:, 0]

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 import scipy
 
-from ._estimators import Model, WeightedSum, average_models, predict_in_chunks
+from ._estimators import Model, WeightedSum, average_models, predict_once
 from ..runtime._errors import Floats, InputError, Ints
 from ..runtime._parallel import Workers, map_on_idle_cores, row_chunks
 from ..study._study import Study
@@ -36,7 +36,7 @@ def out_of_fold(models: Sequence[Model], study: Study, fold: Ints, workers: Work
     """Predict each fold with its own model; rows in no fold get NaN."""
     held = [np.flatnonzero(fold == k) for k in range(len(models))]
     pairs = zip(models, map_on_idle_cores(study.X.take, held), strict=True)
-    parts = workers.run([partial(predict_in_chunks, *pair) for pair in pairs])
+    parts = workers.run([partial(predict_once, *pair) for pair in pairs])
     values = np.empty((len(study), *parts[0].shape[1:]))
     values[fold < 0] = np.nan
 

@@ -57,17 +57,18 @@ def _promising(search: TermSearch, blocks: list[Block], worth: Floats) -> Iterat
             yield int(b)
 
 
-def average_terms(search: TermSearch, broad: int) -> float:
+def average_terms(search: TermSearch, broad: int, screened: TermSearch) -> float:
     """Replace a search's coefficients by their posterior means under the sparse prior.
 
+    `screened` is the same search, perhaps on fewer rows, on which further blocks are looked for.
     Return the least variance that the prior tells from none.
     """
-    screen = screen_statistics(search.design, *search.residuals(), search.study.count)
+    screen = screen_statistics(screened.design, *screened.residuals(), screened.study.count)
     if not screen.noise > 1e-10:  # the fit is exact
         return 0.0
     parts = list(statistics_by_block(search.design, screen))
     blocks = [block for tried, _ in parts for block in tried]
-    least = LEAST_SIGNAL * screen.noise / screen.weight
+    least = LEAST_SIGNAL * screen.noise / screen.weight * len(screened.target) / len(search.target)
     prior = SparsePrior.of(least, *block_families(search, blocks, broad), SMALLNESS)
     evidence = np.vstack(
         [

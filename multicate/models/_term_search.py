@@ -79,7 +79,8 @@ class DesignMatrix:
     def map_chunks(self, wanted: Ints, step: Callable[[slice, Floats], Result]) -> Iterator[Result]:
         """Yield `step(rows, features)` for each chunk, with the features at sorted `wanted`."""
         chunks = row_chunks(len(self.loading), 4 * max(len(wanted), 25))
-        return map_on_idle_cores(lambda rows: step(rows, self.features[:, rows][wanted]), chunks)
+        some = slice(None) if len(wanted) == len(self.features) else wanted  # to save a copy
+        return map_on_idle_cores(lambda rows: step(rows, self.features[some, rows]), chunks)
 
     def values(self, table: Floats) -> Floats:
         """Return the fitted values, rows by arms, from coefficients as features by arms."""

@@ -18,7 +18,7 @@ from multicate.models._estimators import (
     Model,
     PerArm,
     fit_outcome,
-    predict_in_chunks,
+    predict_once,
     reweighted,
 )
 from ..models._graph import Form, side_by_side
@@ -133,7 +133,7 @@ def fit_joint_surfaces(
     )
     if estimator is None:
         some = extended.take(stratified_sample(study.arm, SHIFT_ROWS, seed))
-        shift = arm_shifts(some, some.outcome.values - predict_in_chunks(pooled.model, some.X))
+        shift = arm_shifts(some, some.outcome.values - predict_once(pooled.model, some.X))
         return replace(pooled, shift=shift, limits=study.outcome.bounds)
     picks_columns = isinstance(pooled.model, FittedEstimator) and column_transformers(estimator)
     if picks_columns and not np.ptp(pooled.predict(study.X.take(slice(200))), axis=1).any():
