@@ -109,7 +109,7 @@ class RowIntervals:
     def _critical(self, miss: float) -> Floats:
         """Return each pair's one-sided critical value."""
         if isinstance(self.source, Spread):
-            return np.full((self.arms, self.arms), scipy.stats.norm.isf(miss))
+            return np.full((self.arms, self.arms), -scipy.special.ndtri(miss))
         return np.asarray(scipy.stats.t.isf(miss, np.minimum.outer(*[self.source.freedom] * 2)))
 
     def _in_chunks(self, step: Callable[[slice, Callable[[int], Floats]], Any]) -> Any:
