@@ -163,6 +163,7 @@ parts:
               - file: nbs/learners/boosted_r
               - file: nbs/learners/candidates
               - file: nbs/learners/explaining
+              - file: nbs/learners/tree_shapley
               - file: nbs/learners/modifiers
               - file: nbs/learners/scoring
               - file: nbs/learners/interface

@@ -1,11 +1,11 @@
-"""Time `predict` on 200,000 rows, and `multicate analyze` on ACTG175, today and in the release.
+"""Time every public call and command, today and in the release, with a peer where there is one.
 
-Each figure is CPU seconds on one thread. The two take turns, and the least of a few runs is kept.
-Writes results/speed.csv.
+Each job runs in a fresh process, on all the cores, and the libraries take turns. The machine should
+be idle. Writes results/speed.csv, in which the jobs that were run replace their earlier rows.
 """
 
 import argparse
-import resource
+import io
 import subprocess
 import sys
 import tempfile
@@ -13,57 +13,55 @@ from pathlib import Path
 
 import pandas as pd
 from draws import REFERENCE
-from runner import ENVIRONMENT, ROOT, release_environment
+from runner import ENVIRONMENT, HERE, ONE_THREAD, PEER_PYTHON, ROOT, release_environment
 
-PREDICT = """
-import sys, time, warnings
-import multicate as mc
-warnings.simplefilter("ignore")
-make = getattr(mc.datasets, "make_" + sys.argv[1])
-data, new = make(random_state=0), make(n=200_000, random_state=1)
-model = mc.AutoLearner(control=data.control, random_state=0, n_jobs=1)
-model.fit(data.X, data.y, treatment=data.treatment)
-start = time.process_time()
-model.predict(new.X)
-print(time.process_time() - start)
-"""
+USUAL = (2000, 3, 10)  # rows, arms and columns
+GROWN = [tuple(n * (10 if j == k else 1) for j, n in enumerate(USUAL)) for k in range(3)]
 STUDIES = ["hazard", "confounded", "campaign", "constant", "steps"]
-COVARIATES = "age,wtkg,hemo,homo,drugs,karnof,preanti,race,gender,symptom,cd40,cd80"
-ANALYZE = f"--outcome cd420 --treatment arms --control 0 --randomized --covariates {COVARIATES}"
+JOBS = [
+    "one_row",
+    *(f"scoring {name}" for name in STUDIES),
+    *(["small_command"] if REFERENCE else []),
+    *("trial", "scorecard", "many_arms"),
+    *("calls {} {} {}".format(*size) for size in (USUAL, *GROWN)),
+]
 
 
-def python(code, words, variables):
-    """Run some code away from the checkout; return what it prints, and its CPU seconds."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+def run(command, variables, folder):
+    """Run a worker, and return what it measured."""
+    variables = {name: value for name, value in variables.items() if name not in ONE_THREAD}
+    printed = subprocess.check_output(command, env=variables, cwd=folder, text=True)
+    return pd.read_json(io.StringIO(printed), lines=True)
+
+
+def timings(job, libraries):
+    """Yield a table for each library. A job that leaves its study behind is run by LightGBM too."""
+    words = job.split()
+    if job == "small_command":
+        words.append(Path(REFERENCE, "data/actg175.txt").resolve())
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-c", code, *words]
-        done = subprocess.run(command, env=variables, cwd=folder, capture_output=True, check=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return done.stdout, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
-def timings(runs):
-    """Yield each task, library and time."""
-    libraries = {"multicate": ENVIRONMENT, "release": release_environment()}
-    for library, variables in libraries.items():
-        for study in STUDIES:
-            yield f"predict {study}", library, float(python(PREDICT, [study], variables)[0])
-    if REFERENCE:
-        words = ["analyze", str(Path(REFERENCE, "data/actg175.txt").resolve()), *ANALYZE.split()]
-        for library, variables in [*libraries.items()] * runs:
-            code = "from multicate.cli import main; main()"
-            yield "analyze actg175", library, python(code, words, variables)[1]
+        for library in libraries:
+            variables = release_environment() if library == "release" else ENVIRONMENT
+            table = run([sys.executable, HERE / "speed_worker.py", *words], variables, folder)
+            yield table.assign(library=library)
+        if Path(folder, "study.npz").exists():
+            peer = run([PEER_PYTHON, HERE / "speed_peer.py", table["task"][0]], variables, folder)
+            yield peer.assign(library="LightGBM")
 
 
 def main():
-    """Write the table."""
+    """Run the chosen jobs, and record each as it ends."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", default=3, type=int)
-    parser.add_argument("--out", default=ROOT / "results", type=Path)
+    parser.add_argument("--jobs", nargs="+", choices=sorted({job.split()[0] for job in JOBS}))
+    parser.add_argument("--libraries", nargs="+", default=["multicate", "release"])
+    parser.add_argument("--out", default=ROOT / "results/speed.csv", type=Path)
     options = parser.parse_args()
-    table = pd.DataFrame(timings(options.runs), columns=["task", "library", "cpu_seconds"])
-    least = table.groupby(["task", "library"]).min()
-    least.to_csv(options.out / "speed.csv", float_format="%.3g")
+    for job in (job for job in JOBS if not options.jobs or job.split()[0] in options.jobs):
+        table = pd.concat(timings(job, options.libraries)).assign(job=job)
+        if options.out.exists():
+            table = pd.concat([pd.read_csv(options.out), table])
+        table = table.drop_duplicates(keys := ["job", "task", "library"], keep="last")
+        table[[*keys, "seconds", "gib"]].to_csv(options.out, index=False, float_format="%.3g")
 
 
 if __name__ == "__main__":

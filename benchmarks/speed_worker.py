@@ -62,6 +62,11 @@ def study(rows, arms, columns, seed=0, trial=False):
     return frame, list(X), {f"a{k:02}": 1.0 + k % 3 for k in range(1, arms)}
 
 
+def leave_for_peer(X, y, arm, new):
+    """Write a study and some new rows as arrays of numbers."""
+    np.savez("study.npz", X.to_numpy(float), y, pd.factorize(arm)[0], new.to_numpy(float))
+
+
 def calls(rows, arms, columns):
     """Time each public call in turn. One that shares earlier work is not charged for it."""
     (frame, names, costs), new = study(rows, arms, columns), study(rows, arms, columns, 9)[0]
@@ -103,6 +108,13 @@ def calls(rows, arms, columns):
         questions["decide"] = partial(rule.decide, new.iloc[0].to_dict(), key=1)
         questions["export"] = partial(mc.export, rule, "rule.onnx")
     new.to_csv("new.csv", index=False)
+    frame.to_csv("study.csv", index=False)
+    roles = f"--outcome y --treatment arm --control a00 --covariates {','.join(names)}".split()
+    questions["command: analyze"] = partial(command, "analyze", "study.csv", *roles)
+    questions["command: policy"] = partial(command, "policy", "analysis.multicate", "--depth=1")
+    questions["command: evaluate"] = partial(
+        command, "evaluate", "rule.multicate", "new.csv", *roles
+    )
     for name, call in questions.items():
         with timed(name):
             call()
@@ -116,8 +128,7 @@ def scoring(name):
     model.fit(data.X, data.y, treatment=data.treatment).set_params(n_jobs=1)
     with timed(f"predict 200,000 rows of {name}"):
         model.predict(new.X)
-    pd.to_pickle((data.X.to_numpy(float), data.y.tolist(), data.treatment.tolist()), "study.pickle")
-    np.save("new.npy", new.X.to_numpy(float))
+    leave_for_peer(data.X, data.y, data.treatment, new.X)
 
 
 def one_row():
@@ -135,10 +146,7 @@ def one_row():
     cold = partial(command, "predict", "rule.multicate", "row.csv", "--out=o.csv", *key)
     tell("multicate predict, from cold", least(cold, 1))
     tell("import pandas", least(partial(subprocess.run, [CLI[0], "-c", "import pandas"]), 1))
-    pd.to_pickle(
-        (frame[names].to_numpy(), frame["y"].tolist(), frame["arm"].tolist()), "study.pickle"
-    )
-    np.save("new.npy", row.to_numpy())
+    leave_for_peer(frame[names], frame["y"], frame["arm"], row)
 
 
 def small_command(file):

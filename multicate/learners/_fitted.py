@@ -20,6 +20,7 @@ import scipy
 from ._explaining import explanation_table, shapley_values
 from ._intervals import Sandwich
 from ._spread import Spread, unbeaten
+from ._tree_shapley import tree_shapley
 from ..models._compiling import CompiledModel, Contrasts, Symbols
 from ..models._estimators import Constant, Model, WeightedSum
 from ..models._graph import Form
@@ -227,9 +228,9 @@ class LearnerFit:
         """
         effects, values = self.effects, self.values(X)
         with limit_cores(self.n_jobs):
-            parts = shapley_values(
-                effects.compiled_values, self.modifiers_of(X), effects.background
-            )
+            X = self.modifiers_of(X)
+            if (parts := tree_shapley(effects.values, X)) is None:
+                parts = shapley_values(effects.compiled_values, X, effects.background)
         parts = parts - parts[..., [reference]]
         # A yes/no outcome's bounds leave a remainder. It is shared out in proportion to the
         # covariates' contributions, or else goes to the baseline.

@@ -133,8 +133,10 @@ class Trees:
         """Return the predictions, as a form."""
         total = X.graph.constant(self.start)
         if self.forest is not None:
-            trees = self.forest.compile(X, self.start.size) * self.scale
-            total += trees if self.start.ndim else trees[0]
+            trees = self.forest.compile(X, self.start.size)
+            if not self.start.ndim:  # summed exactly before scaling, so that equal leaves tie
+                trees = trees[0].with_nodes(trees.values())
+            total += trees * self.scale
         return compile_link(self.link, total)
 
     def predict(self, X: Covariates) -> Floats:

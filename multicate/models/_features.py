@@ -330,12 +330,11 @@ class Rotated:
     rotation: Floats
 
     def __call__(self, inputs: ScaledInputs) -> Floats:
-        """Return the term's features, centred and rotated, in the precision of a design."""
-        term, single = self.term, np.float32
-        raw = term(inputs, single) if isinstance(term, RadialBasis) else term(inputs)
-        raw = raw.astype(single, copy=False)
-        raw -= self.mean.astype(single)
-        return self.rotation.astype(single) @ raw
+        """Return the term's features, centred and rotated; for many rows, in single precision."""
+        term, dtype = self.term, np.float32 if inputs.lines.shape[1] > MOMENT_ROWS else np.float64
+        raw = term(inputs, dtype) if isinstance(term, RadialBasis) else term(inputs)
+        features: Floats = self.rotation.astype(dtype) @ np.subtract(raw, self.mean, dtype=dtype)
+        return features
 
 
 def unrotated(parts: list[tuple[Term, Floats]]) -> FittedTerms:

@@ -34,10 +34,11 @@ def raw_thresholds(thresholds: Floats, typical: Floats) -> Floats:
 # %% ../../nbs/models/forest.ipynb #8d6785aa
 @dataclass(frozen=True, eq=False)
 class Forest:
-    """Trees: six arrays have an entry for each node, and `roots` and `output` for each tree.
+    """Trees: seven arrays have an entry for each node, and `roots` and `output` for each tree.
 
     A leaf has the children −1, and its value in `value`. A split goes left if its `column` is below
     `value`. A split `by_category` goes right for the codes that `members` pairs with it.
+    `cover` is the weight of the study's rows that reached a node.
     """
 
     left: Ints
@@ -46,6 +47,7 @@ class Forest:
     value: Floats
     missing_left: Bools
     by_category: Bools
+    cover: Floats
     roots: Ints
     output: Ints
     members: Ints
@@ -60,9 +62,11 @@ class Forest:
             self.missing_left,
             self.by_category,
         )
-        arrays = (*by_node, self.roots, self.output, self.members)
-        shapes = [(size,)] * 6 + [(len(self.roots),)] * 2 + [(len(self.members), 2)]
-        if [(a.shape, a.dtype.kind) for a in arrays] != list(zip(shapes, "iiifbbiii", strict=True)):
+        arrays = (*by_node, self.cover, self.roots, self.output, self.members)
+        shapes = [(size,)] * 7 + [(len(self.roots),)] * 2 + [(len(self.members), 2)]
+        if [(a.shape, a.dtype.kind) for a in arrays] != list(
+            zip(shapes, "iiifbbfiii", strict=True)
+        ):
             raise ValueError("the arrays of its trees do not match")
         reached = np.concatenate([self.roots, self.left[split], self.right[split]])
         is_tree = (
@@ -101,6 +105,7 @@ class Forest:
             np.where(by_category, 0, joined("split_conditions", np.float32)),
             joined("default_left", bool),
             by_category,
+            joined("sum_hessian", np.float32),
             roots,
             np.asarray(model["tree_info"], np.int32),
             np.column_stack([owners, joined("categories")]),
@@ -111,7 +116,7 @@ class Forest:
         """Copy the trees of an XGBoost booster, if there is one."""
         return None if booster is None else cls.from_document(json.loads(booster.save_raw("json")))
 
-    def _paths(self) -> tuple[Ints, Ints, Ints]:
+    def paths(self) -> tuple[Ints, Ints, Ints]:
         """Return each split that can be reached, its tree, and its turns as levels by splits.
 
         A turn is twice a split's position, plus 1 for the right. Short paths repeat their last.
@@ -132,7 +137,7 @@ class Forest:
         padded = [turns.take(depth, 0, mode="clip") for turns in each]
         return np.concatenate(splits), np.concatenate(trees), np.hstack(padded)
 
-    def _conditions(self, X: Symbols, splits: Ints) -> tuple[Ints, Floats]:
+    def conditions(self, X: Symbols, splits: Ints) -> tuple[Ints, Floats]:
         """Return, by node, a feature that is below a threshold exactly for rows that go left."""
         graph, features = X.graph, np.zeros(len(self.left), np.intp)
         thresholds, columns = np.full(len(self.left), 0.5), self.column[splits]
@@ -156,8 +161,8 @@ class Forest:
 
     def compile(self, X: Symbols, outputs: int) -> Form:
         """Return the sum of the trees of each output."""
-        splits, tree, turns = self._paths()
-        features, thresholds = self._conditions(X, splits)
+        splits, tree, turns = self.paths()
+        features, thresholds = self.conditions(X, splits)
         last = np.arange(len(self.left))
         for _ in turns:
             last = np.where(self.left[last] < 0, last, self.right[last])

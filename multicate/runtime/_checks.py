@@ -61,8 +61,10 @@ def record_checks(checks: Iterable[Check]) -> None:
     stack = traceback.walk_stack(inspect.currentframe())
     modules = [frame.f_globals.get("__name__", "") for frame, _ in stack]
     inside = [depth for depth, name in enumerate(modules) if name.startswith("multicate.")]
+    depth = max(inside, default=0)
+    depth += modules[depth + 1 : depth + 2] == ["contextlib"]  # the wrapper that shows progress
     for message in warning_messages(checks):
-        warnings.warn(message, MulticateWarning, stacklevel=max(inside, default=0) + 2)
+        warnings.warn(message, MulticateWarning, stacklevel=depth + 2)
 
 
 def warn(name: str, message: str, subject: Hashable = None) -> None:

@@ -68,15 +68,21 @@ def _outputs(parts: Sequence[Learner | Policy], rows: Floats) -> tuple[Floats, .
 RELATIVE_TOLERANCE, RANGE_TOLERANCE = 1e-6, 1e-4
 
 
-def _agree(stored: Sequence[Floats], found: Sequence[Floats]) -> bool:
+def _are_relative(part: Learner | Policy) -> list[bool]:
+    """Say, for each of a part's outputs, whether only its differences between arms count."""
+    if not isinstance(fit := fitted_state(part), Rule):
+        return [False] if fit.effects.level is None else [True, False]
+    return [True, False, *(not each.level for each in fit.row_terms.outcomes)]
+
+
+def _agree(stored: Sequence[Floats], parts: Sequence[Learner | Policy], rows: Floats) -> bool:
+    found, relative = _outputs(parts, rows), [r for part in parts for r in _are_relative(part)]
     if [each.shape for each in stored] != [each.shape for each in found]:
         return False
-    for then, now in zip(stored, found, strict=True):
-        are_contrasts = (
-            now.ndim == 2 and not now[:, 0].any()
-        )  # once stored with a level in each row
-        expected = then - then[:, :1] if are_contrasts else then
-        if not np.allclose(now, expected, RELATIVE_TOLERANCE, RANGE_TOLERANCE * np.ptp(then)):
+    for then, now, is_relative in zip(stored, found, relative, strict=True):
+        slack = RANGE_TOLERANCE * np.ptp(then)
+        then, now = (each - each[:, :1] if is_relative else each for each in (then, now))
+        if not np.allclose(now, then, RELATIVE_TOLERANCE, slack):
             return False
     return True
 
@@ -90,7 +96,7 @@ def record_predictions(
         with suppress(Exception):  # a user's estimator may raise anything
             outputs = _outputs(parts, rows)
             finite = all(np.isfinite(output).all() for output in outputs)
-            if finite and _agree(outputs, _outputs(parts, rows)):
+            if finite and _agree(outputs, parts, rows):
                 return rows, outputs
     warn(
         "unchecked model",
@@ -115,7 +121,7 @@ def check_predictions(
     """Require that a loaded model gives the outputs that were stored with it."""
     try:
         rows, outputs = stored
-        same = _agree(outputs, _outputs(parts, rows))
+        same = _agree(outputs, parts, rows)
     except Exception as error:
         raise _misread(archive, path, f"it fails on its test rows ({error})") from error
     if not same:

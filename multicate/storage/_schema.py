@@ -75,7 +75,7 @@ MODELS = {
     "folds": _record(FoldAverage, "models weights"),
     "trees": _record(Trees, "booster=forest start scale link"),
     "forest": _record(
-        Forest, "left right column value missing_left by_category roots output members"
+        Forest, "left right column value missing_left by_category cover roots output members"
     ),
     "linked": _record(InverseLink, "model link"),
     "bounded": _record(Bounded, "model low high"),

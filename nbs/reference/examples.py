@@ -291,6 +291,9 @@ rule.allocate(X.head(100)).value_counts()  # these rows cost at most 100
 # %% Policy.assign
 rule.assign(X.head())
 
+# %% Policy.decide
+rule.decide({"age": 41, "visits": 2}, key="c-1001").arm
+
 # %% Policy.explain
 rule.explain(X.head())
 
@@ -354,6 +357,15 @@ mc.load("offers.multicate").predict(X.head())
 with warnings.catch_warnings(action="ignore"):  # it says that this file holds the rows
     mc.save(result, "study.multicate")
 mc.load("study.multicate").policy(costs={"coupon": 1, "gift": 3}, value=1.0)
+
+# %% export
+model = mc.AutoLearner(control="none").fit(X, spend, treatment=offer)
+mc.export(model, "model.onnx")
+
+# %% Decision
+rule = result.policy(costs={"coupon": 1, "gift": 3}, budget=1.0)
+decision: mc.Decision = rule.decide({"age": 41, "visits": 2}, key="c-1001", explore=0.1)
+print(decision.arm, decision.probability, decision.effects)
 
 # %% load_policy
 mc.save(result.policy(costs={"coupon": 1, "gift": 3}, value=1.0, depth=1), "rule.multicate")

@@ -194,5 +194,5 @@ def test_using_the_library_loads_no_plotting_or_notebook_tools():
     loaded = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
-    assert "xgboost" in loaded.stdout.split()
+    assert "sklearn" in loaded.stdout.split()
     assert not {"matplotlib", "dask", "nbdev", "fastcore"} & set(loaded.stdout.split())

@@ -234,7 +234,7 @@ def test_a_gap_that_two_covariates_describe_is_mostly_barred(model):
         rule = policy_for(fitted_to(frame, propensity=None, propensity_model=model))
     new = table(3000, seed=1)
     allowed, depth = (
-        rule_of(rule).support.allows(rule_of(rule).model._covariates(new)[1])[:, 1],
+        rule_of(rule).support.allows(rule_of(rule).read(new)[0])[:, 1],
         new["x"] + new["z"],
     )
     assert allowed[depth > 0.8].mean() < 0.2  # trees follow a slanting edge in steps

@@ -1,10 +1,12 @@
 """Allocation against brute force and against the whole programme, and its bad input."""
 
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 from scipy import sparse
 from scipy.optimize import OptimizeResult, linprog
 
@@ -33,7 +35,8 @@ def test_a_solver_that_fails_is_not_taken_for_limits_that_cannot_be_met(
     monkeypatch, module, solver
 ):
     failure = OptimizeResult(success=False, status=4, x=None, message="Numerical trouble")
-    monkeypatch.setattr(module, solver, lambda *args, **options: failure)
+    failing = SimpleNamespace(**vars(scipy.optimize) | {solver: lambda *args, **options: failure})
+    monkeypatch.setattr(module, "scipy", SimpleNamespace(optimize=failing, sparse=scipy.sparse))
     effects = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (200, 2)), columns=["a", "b"])
     with pytest.raises(RuntimeError, match=r"The solver could not.*Numerical trouble"):
         allocate(effects, COSTS, budget=0.7, control="none")

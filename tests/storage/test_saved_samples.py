@@ -101,7 +101,7 @@ def test_the_current_samples_hold_every_record():
 
 def test_the_command_lines_sample_has_a_policy_and_a_recipe():
     saved = read_model(ROOT / f"tests/saved/v{VERSION}/command_line.multicate")
-    assert rule_of(saved.policy).model is saved.learner
+    assert rule_of(saved.policy).model.effects is saved.learner.fit_.effects
     declared = {field.name for field in dataclasses.fields(ColumnRule)}
     assert all(rule.keys() <= declared for rule in saved.recipe["columns"]), f"Rule {ATTEND}"
     assert saved.recipe["columns"][0]["decimal"] == "comma"
@@ -187,7 +187,10 @@ def test_a_fresh_fit_is_stored_whole_and_predicts_identically(name, fresh, tmp_p
 def test_no_array_has_an_entry_for_each_row(name, fresh):
     packer = Packer()
     packer.pack(fresh[name])
-    shapes = re.findall(r'"array": \["\w+", (\[.*?\])', json.dumps(packer.objects))
+    others = [
+        each for each in packer.objects if each["type"] != "forest"
+    ]  # whose entries are nodes
+    shapes = re.findall(r'"array": \["\w+", (\[.*?\])', json.dumps(others))
     assert shapes
     assert max(max(json.loads(shape), default=0) for shape in shapes) < 250  # of 600 rows
 

@@ -356,10 +356,8 @@ def test_a_full_disk_names_the_path(path, plain, monkeypatch):
     assert (full.value.errno, full.value.filename) == (errno.ENOSPC, str(path))
 
 
-@pytest.mark.parametrize("name", ["default", "own", "policy"])
-def test_an_xgboost_that_misreads_the_trees_is_caught(name, path, plain, result, monkeypatch):
-    own = clone(OWN["xgboost"]).fit(X, y, treatment=t)
-    mc.save({"default": plain, "own": own, "policy": result.policy()}[name], path)
+def test_an_xgboost_that_misreads_the_users_trees_is_caught(path, monkeypatch):
+    mc.save(clone(OWN["xgboost"]).fit(X, y, treatment=t), path)
     predict = Booster.inplace_predict
     monkeypatch.setattr(Booster, "inplace_predict", lambda *a, **k: predict(*a, **k) + 0.01)
     rewrite(path, lambda manifest, _: manifest["libraries"].update(xgboost="9.0"))
@@ -395,7 +393,7 @@ def test_default_models_are_plain_members_with_the_same_bytes_each_time(path, pl
     mc.save(mc.load(str(path)), str(path))
     assert path.read_bytes() == first
     with ZipFile(path) as file:
-        assert {name.rpartition(".")[2] for name in file.namelist()} == {"json", "bin", "ubj"}
+        assert {name.rpartition(".")[2] for name in file.namelist()} == {"json", "bin"}
         assert b"multicate." not in file.read("manifest.json")
 
 
@@ -428,7 +426,7 @@ def test_a_learner_saved_with_its_policy_is_stored_once(path, result):
     rule, recipe = result.policy(), json.loads(json.dumps(recipe_for(result.model.fit_.columns)))
     write_model(path, Saved(result.model, rule, recipe))
     saved = read_model(path)
-    assert rule_of(saved.policy).model is saved.learner
+    assert rule_of(saved.policy).model.effects is saved.learner.fit_.effects
     assert saved.recipe == recipe
     assert mc.load(path).predict(X).equals(result.model.predict(X))
     assert mc.load_policy(path).assign(X).equals(rule.assign(X))
@@ -538,6 +536,7 @@ CHANGES = {
     "loop in a tree": (partial(with_first_entry, "right", 0), "back into a tree"),
     "negative column": (partial(with_first_entry, "column", -1), "negative position"),
     "absent column": (partial(with_first_entry, "column", 99), "test rows"),
+    "moved threshold": (partial(with_first_entry, "value", 1e6), "other values"),
     "blank threshold": (partial(with_first_entry, "value", np.nan), "not a number"),
     "bad estimators": (lambda _, files: files.update({"estimators.skops": b"?"}), "damaged"),
 }
