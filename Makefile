@@ -76,7 +76,7 @@ bench: setup $(PEERS)/.installed ## Measure multicate and its peers; BENCH holds
 	PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python benchmarks/accuracy.py $(BENCH)
 	$(if $(BENCH),,PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python benchmarks/shared_fit.py)
 	$(if $(BENCH),,$(BIN)/python benchmarks/ablation.py)
-	$(if $(BENCH),,$(BIN)/python benchmarks/speed.py)
+	$(if $(BENCH),,PEER_PYTHON=$(PEERS)/bin/python $(BIN)/python benchmarks/speed.py)
 
 constraints: setup ## Pin the newest versions that pyproject.toml allows
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --all-extras --upgrade \

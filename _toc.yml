@@ -62,6 +62,7 @@ parts:
           - file: nbs/benchmarks/coverage
           - file: nbs/benchmarks/designs
           - file: nbs/benchmarks/decisions
+          - file: nbs/benchmarks/speed
           - file: nbs/benchmarks/scaling
   - caption: Inside the library
     chapters:

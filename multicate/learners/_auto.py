@@ -113,7 +113,7 @@ def stack_candidates(
     if len(study.arms) <= MAX_UNSHRUNK_ARMS:
         level = Constant(np.r_[0, to_levels @ (root[:, 0] * remainder.target)])
     else:
-        level = fit_constant(remainder.take(np.arange(len(root))))
+        level = fit_constant(remainder if root.all() else remainder.take(np.arange(len(root))))
     assert mixed.model is not None
     return weights, OutOfFold(
         mixed.values + level.value, WeightedSum((mixed.model, level), (1.0, 1.0))

@@ -65,7 +65,7 @@ from ..study._study import Study
 
 Fit = TypeVar("Fit")
 MAX_ROWS, SAMPLED_FROM = 25_000, 1.4  # a sample of nearly all the rows would save nothing
-MAX_SCREENED_ROWS = 250_000
+MAX_SCREENED_ROWS = 200_000
 MAX_CURVES = 40
 MAX_NEWTON_STEPS, NEWTON_TOLERANCE = 8, 0.03  # the root mean square change in the log odds
 MAX_ARMS_WITHOUT_PATTERNS = 6
