@@ -292,7 +292,7 @@ rule.allocate(X.head(100)).value_counts()  # these rows cost at most 100
 rule.assign(X.head())
 
 # %% Policy.decide
-rule.decide({"age": 41, "visits": 2}, key="c-1001").arm
+rule.decide({"age": 41, "visits": 2}, key="c-1001")
 
 # %% Policy.explain
 rule.explain(X.head())
