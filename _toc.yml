@@ -81,6 +81,7 @@ parts:
               - file: nbs/study/covariates
               - file: nbs/study/times
               - file: nbs/study/outcome
+              - file: nbs/study/capping
               - file: nbs/study/dose_basis
               - file: nbs/study/received
               - file: nbs/study/known_propensities
@@ -256,7 +257,9 @@ parts:
               - file: nbs/storage/old_pickles
           - file: nbs/source/kinds
             sections:
+              - file: nbs/kinds/ratio
               - file: nbs/kinds/survival
+              - file: nbs/kinds/statuses
               - file: nbs/kinds/incomplete
               - file: nbs/kinds/factors
               - file: nbs/kinds/dose

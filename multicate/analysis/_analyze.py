@@ -34,7 +34,12 @@ from ..runtime._errors import Ints
 from ..runtime._progress import waiting
 from ..study._covariates import as_frame
 from ..study._from_table import SourceTable, read_study
-from ..study._leakage import refuse_ids, warn_of_leakage, warn_of_repeating_ids
+from multicate.study._leakage import (
+    refuse_ids,
+    warn_of_leakage,
+    warn_of_repeating_ids,
+    warn_of_unequal_rows,
+)
 from ..study._ordering import canonical_order, reordered
 from ..study._received import read_received
 from ..study._study import Study
@@ -78,6 +83,8 @@ class CheckedStudy:
             warn_of_leakage(study)
             if plan.spec.design.groups is None:
                 warn_of_repeating_ids(source.rows, plan.spec, study.arm)
+            elif study.pieces is None:
+                warn_of_unequal_rows(study.unit, study.arm, plan.spec.design.groups)
         return replace(self, plan=plan, study=study, source=source)
 
     def score(self, assignment: Assignment | None = None) -> FittedStudy:
@@ -126,9 +133,9 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
     ----------
     frame : pandas or Polars DataFrame, Arrow table or DuckDB relation
         A row for each unit.
-    outcome : column name, Survival or Incomplete
-        Numbers, or yes and no. Declare a censored time as a `Survival`, and an outcome whose
-        rows with gaps are to be kept as `Incomplete`.
+    outcome : column name, Ratio, Survival or Incomplete
+        Numbers, or yes and no. Declare a total per unit of another column as a `Ratio`, a censored
+        time as a `Survival`, and an outcome whose rows with gaps are to be kept as `Incomplete`.
     treatment : column name, Factors or Dose
         Each row's arm. Declare several crossed columns as `Factors`, and an amount as a `Dose`.
     control : label, optional
@@ -175,8 +182,8 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
         Cross-fit so many times, on new folds, and average each row's nuisances. "auto" repeats
         the default flexible models until the seed hardly matters, at most 16 times.
     minimize : bool, optional
-        Whether a lower outcome is better; by default a higher one is. The learner, its policies
-        and the report all take this direction.
+        Whether a lower outcome is better; by default only for a `Survival`'s risk or hazard. The
+        learner, its policies and the report all take this direction.
     frequency : column name, optional
         The number of units that each row stands for, in a table of counts. Time and memory
         follow the rows. `Analysis.effects` and `Analysis.scores` have a row for each unit up to
@@ -198,6 +205,9 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
         The arm that each row took, where that may differ from the one assigned; the control's label
         for a row that took nothing. `Analysis.complier_effects` reads it. All else is the effect
         of the assignment. Censoring and gaps may depend on it.
+    cap : float, optional
+        Cap the outcome, or a ratio's numerator, at this quantile of all the arms' rows, such as
+        0.99. The effects are then on the capped outcome, and `checks` says what changed.
 
     Returns
     -------

@@ -24,6 +24,7 @@ from multicate.analysis._contrasts import (
     among_position,
     arm_pairs,
     curve_table,
+    dose_slopes,
     estimate,
     read_hypothesis,
     read_population,
@@ -352,6 +353,37 @@ class AverageEffects(Result[Known], ABC):
         else:
             groups, table = curve_table(self._evidence, slope, by, alpha, False)
         return with_keys_first(table, *groups, pd.DataFrame(index=range(1)))
+
+    def slope(
+        self,
+        doses: Sequence[float],
+        *,
+        by: Names = None,
+        alpha: float = 0.05,
+        elasticity: bool = False,
+    ) -> pd.DataFrame:
+        """Return the slope of the dose-response curve at each of some doses.
+
+        Between ordered arms the curve is straight, and at one of them this is the mean of the
+        slopes on its two sides.
+
+        Parameters
+        ----------
+        doses : list of numbers
+            One outside those of the study draws a warning, and gets the slope at the nearer end.
+        by : column name or list of them, optional
+            Give the slopes in each subgroup.
+        alpha : float
+            Each interval misses the truth with this probability.
+        elasticity : bool
+            Multiply by the dose and divide by the mean outcome there, which must be positive.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``dose``, with the estimates' columns of `ate`.
+        """
+        return dose_slopes(self._evidence, doses, by, alpha, elasticity)
 
     def overlap(self) -> pd.DataFrame:
         """Return how well each arm's rows can stand in for the whole study.

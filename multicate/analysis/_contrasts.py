@@ -4,12 +4,13 @@
 
 # %% auto #0
 __all__ = ['Names', 'Margin', 'Weights', 'Costs', 'with_keys_first', 'read_hypothesis', 'arm_pairs', 'Population',
-           'read_population', 'among_position', 'row_groups', 'estimate', 'curve_table', 'complier_effects',
-           'all_checks']
+           'read_population', 'among_position', 'row_groups', 'estimate', 'curve_table', 'dose_slopes',
+           'complier_effects', 'all_checks']
 
 # %% ../../nbs/analysis/contrasts.ipynb #0e998592
 from collections.abc import Hashable, Mapping, Sequence
 from enum import Enum
+from functools import partial
 from itertools import combinations
 from numbers import Real
 from typing import Any
@@ -27,12 +28,15 @@ from multicate.inference._contrasts import (
     estimate_in_groups,
 )
 from ..inference._diagnostics import DIAGNOSTICS
+from ..inference._dose_response import slope_contrasts
 from ..inference._hypotheses import Hypothesis, max_t_adjustment
 from ..inference._scales import SCALES, read_scale
 from ..inference._subgroups import subgroups
 from ..nuisances._balance import OVERLAP
 from ..runtime._checks import Check, ignore_checks, listening, record_checks, warn
 from ..runtime._errors import Floats, InputError, Ints, Rows, listing
+from ..study._dose_basis import dose_basis, read_doses
+from ..study._outcome import finite_numbers
 from ..study._study import MIN_UNITS
 
 Names = Hashable | Sequence[Hashable]  # one column, or several
@@ -174,6 +178,39 @@ def curve_table(
         if part.study.units_by_arm.min() < MIN_UNITS:
             table[table.columns.drop("n")] = np.nan
     return keys, pd.concat(tables, ignore_index=True)
+
+
+def dose_slopes(
+    evidence: StudyEvidence, asked: Any, by: Names, alpha: float, elasticity: bool
+) -> pd.DataFrame:
+    """Return the table of `slope`."""
+    arms, curve = evidence.study.arms, evidence.curve
+    labels = read_doses(arms, asked)[0]
+    doses = finite_numbers(pd.Series(labels), "doses", "A slope needs arms that are numbers.")
+    features = partial(dose_basis, arms) if curve is None else curve.features
+
+    def table_of(contrasts: Floats) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+        if curve is not None:
+            return curve_table(evidence, contrasts, by, alpha, False)
+        groups, found = estimate(evidence, contrasts, by)
+        return groups, found.table(alpha)
+
+    slopes, levels = slope_contrasts(arms, doses, features), features(doses)
+    groups, table = table_of(slopes)
+    if elasticity:
+        means = table_of(levels)[1]["estimate"].to_numpy()
+        if (means <= 0).any():
+            raise InputError("An elasticity needs a positive mean outcome. Leave out elasticity.")
+        for rows in np.arange(len(table)).reshape(-1, len(doses)):
+            growth = np.nan_to_num(table["estimate"].to_numpy()[rows] / means[rows])
+            factor = np.nan_to_num(doses / means[rows], nan=1.0)
+            # By the delta method, this contrast has the elasticity's error.
+            error = table_of(factor[:, None] * (slopes - growth[:, None] * levels))[1].iloc[rows]
+            value, half = doses * growth + 0 * error["se"], (error["upper"] - error["lower"]) / 2
+            table.loc[rows, ["estimate", "se", "lower", "upper"]] = np.c_[
+                value, error["se"], value - half, value + half
+            ]
+    return with_keys_first(table, *groups, pd.DataFrame({"dose": labels}))
 
 
 def complier_effects(

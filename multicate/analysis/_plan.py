@@ -91,6 +91,7 @@ def analyze_arguments(
     received: Hashable = None,
     exclude: Sequence[Hashable] | None = None,
     adjustment: str = "auto",
+    cap: float | None = None,
 ) -> tuple[Any, AnalysisPlan]:
     """Return the table and the plan that the arguments of `analyze` make."""
     spec = StudySpec.of(
@@ -103,6 +104,7 @@ def analyze_arguments(
         minimize=minimize,
         received=received,
         exclude=exclude,
+        cap=cap,
         strata=strata,
         groups=groups,
         weights=weights,

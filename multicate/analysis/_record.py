@@ -125,7 +125,7 @@ def _study(record: Fields, rows: pd.DataFrame) -> Study:
     design = {"sample_weight": weights, "groups": groups, "strata": strata}
     pieces = Pieces(*stored) if (stored := record.get("pieces")) else None
     study = make_study(rows[[]], outcome, arm, **design, pieces=pieces, check=False)
-    study, arms = spec.treatment.structured(study, rows), fit_of(record["learner"]).arms
+    study, arms = spec.structured(study, rows), fit_of(record["learner"]).arms
     if study.arms.labels != arms.labels or len(study) != len(record["fold"]):
         raise ValueError("its rows are not those of its learner and its nuisances")
     table = rows[[column.name for column in record["columns"]]]

@@ -53,7 +53,7 @@ def _directions(minimize: Any, names: list[Hashable]) -> list[Any]:
     lower = [minimize] if isinstance(minimize, str) else list(minimize)
     if unknown := [name for name in lower if name not in names]:
         raise InputError(f"minimize names {listing(unknown)}. The outcomes are {listing(names)}.")
-    return [name in lower for name in names]
+    return [name in lower or None for name in names]
 
 
 def _checked_studies(frame: pd.DataFrame, plans: list[AnalysisPlan]) -> list[CheckedStudy]:

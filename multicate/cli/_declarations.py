@@ -69,12 +69,12 @@ def _arguments(kind: Kind, options: Options, table: FileTable) -> dict[str, Any]
     return _values([each for each in kind.options if each.name in parameters], options, table)
 
 # %% ../../nbs/cli/declarations.ipynb #152c4cf4
-def _event_label(values: pd.Series, event: str, of_two: bool) -> Hashable:
+def _event_label(values: pd.Series, event: str, of_two: bool, flag: str = "--event") -> Hashable:
     labels: list[Hashable] = values.cat.categories.tolist()
     if len(found := matches(event, labels)) != 1 or (of_two and len(labels) != 2):
         kind = "an outcome's two values" if of_two else "the status's values"
         raise InputError(
-            f"--event must name one of {kind}, and {values.name!r} has {listing(labels)}."
+            f"{flag} must name one of {kind}, and {values.name!r} has {listing(labels)}."
             + (suggestion(event, labels) if not found else " Name any gaps with --missing.")
         )
     return labels[found[0]]
@@ -95,14 +95,24 @@ def _outcome(
         arguments["event"] = options["event"]
     inherits = earlier is not None and kind is inherited
     outcome: Any = replace(earlier, **arguments) if inherits else kind.load()(name, **arguments)  # type: ignore[type-var]
-    if kind.event_in and isinstance(outcome.event, str):
-        labels = table.read(str(getattr(outcome, kind.event_in)), "category")
-        outcome = replace(outcome, event=_event_label(labels, outcome.event, of_two=False))
+    for role in (
+        ("event", *(o.name for o in kind.options if o.holds == "labels")) if kind.event_in else ()
+    ):
+        given = getattr(outcome, role)
+        texts = list(given) if isinstance(given, tuple) else [given]
+        if texts and all(isinstance(text, str) for text in texts):
+            labels = table.read(str(getattr(outcome, str(kind.event_in))), "category")
+            named = split_list(",".join(texts), list(map(str, labels.cat.categories)))
+            found = [_event_label(labels, text, False, f"--{role}") for text in named]
+            outcome = replace(outcome, **{role: found[0] if len(found) == 1 else found})
     return outcome  # type: ignore[no-any-return]
 
 
 def _outcomes(table: FileTable, options: Options, earlier: EarlierStudy) -> list[OutcomeKind]:
     names = list(dict.fromkeys(table.name(n, "given to --outcome") for n in options["outcome"]))
+    if len(own := [k for k in chosen_kinds(OUTCOMES, options) if not k.every_outcome]) > 1:
+        flags = " and ".join(kind.options[0].flag for kind in own)
+        raise InputError(f"{flags} both describe the first outcome. Give one of them.")
     outcomes = [_outcome(n, n == names[0], options, table, earlier.outcomes.get(n)) for n in names]
     for kind in chosen_kinds(OUTCOMES, options):
         if kind not in map(OUTCOMES.kind_of, outcomes):

@@ -62,7 +62,7 @@ def flag_of(option: Option, on_cluster: bool = True) -> Flag:
         option.help,
         on_cluster and option.on_cluster,
         type=types.get(option.holds),
-        multiple=option.holds in ("columns", "label", "shares"),
+        multiple=option.holds in ("columns", "label", "labels", "shares"),
     )
 
 

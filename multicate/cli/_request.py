@@ -189,13 +189,16 @@ def _covariates(
 
 
 def check_unused_ids(table: FileTable, request: StudyRequest) -> None:
-    """Warn of a repeating id among the columns that the analysis will not be given."""
+    """Look for ids and spells among the columns that the analysis will not be given."""
     spec, frame = request.spec.settled(request.frame), request.frame
     unread = [name for name in request.unused if name in table.header and name not in frame]
+    cells = table.cells.loc[frame.index, [*map(table.header.index, unread)]].set_axis(
+        unread, axis=1
+    )
+    spec.outcome.check_table(pd.concat([frame, cells], axis=1))
     if spec.design.groups is None and unread:
         arm = pd.factorize(spec.treatment.labels(frame), use_na_sentinel=False)[0]
-        cells = table.cells.loc[frame.index, [*map(table.header.index, unread)]]
-        warn_of_repeating_ids(cells.set_axis(unread, axis=1), spec, arm)
+        warn_of_repeating_ids(cells, spec, arm)
 
 
 def _check_columns(frame: pd.DataFrame, spec: StudySpec, by: Sequence[str]) -> None:

@@ -41,6 +41,8 @@ def combined(scores: Scores, sums: Floats, outcome: Composite) -> Scores:
 def _component_scores(fitter: NuisanceFitter, component: Outcome, repeats: int) -> Scores:
     study = replace(fitter.study, outcome=component)
     own = NuisanceFitter(study, fitter.settings, assignment=fitter.assignment)
+    if fitter.outcome_fit is not None:
+        own.outcome_fit = fitter.outcome_fit
     average_repeats(own, 1 if own.is_linear else repeats)
     own.assignment = fitter.assignment
     return score_study(own, all_nuisances(own))

@@ -19,11 +19,11 @@ from multicate.inference._contrasts import (
     tables_of,
 )
 from ._held_out import FittedStudy
-from ..nuisances._hazards import fit_hazard
-from ..nuisances._survival import Censored, SurvivalFit
+from ..nuisances._survival import AverageHazard, Censored, SurvivalFit
 from ..runtime._checks import Check, listening, record_checks
 from ..runtime._errors import Floats, InputError, Ints
 from ..study._outcome import YES_NO, Outcome, finite_numbers
+from ..study._study import Study
 
 USUAL_TIMES, MAX_TIMES = 20, 200
 
@@ -31,23 +31,30 @@ USUAL_TIMES, MAX_TIMES = 20, 200
 def _scores_at(fitted: FittedStudy, outcome: Censored, times: Floats) -> Iterator[Scores]:
     """Yield the scores of being event-free at each time."""
     fit: SurvivalFit = fitted.fitter.outcome_fit
-
-    events = fit.events
-    if outcome.taken is not None:  # a surface may not read what followed the assignment
-        events = fit_hazard(fitted.fitter, fit.last, fit.event, len(fit.ends))
-
-    def surfaces(time: float) -> Floats:
-        return events.survival(int(fit.ends.searchsorted(time, side="right")) - 1)
-
-    horizon, mu = outcome.horizon, fitted.nuisances.mu
-    if outcome.binary:
-        tilt = mu - surfaces(horizon)
+    # A surface may not read what followed the assignment.
+    blind = fit if outcome.taken is None else replace(outcome, taken=None).hazards(fitted.fitter)
+    surfaces, horizon, mu = blind.surfaces, outcome.horizon, fitted.nuisances.mu
+    if fitted.scores.components:
+        tilt = np.zeros(mu.shape)
+    elif outcome.binary:
+        tilt = (1 - mu if outcome.measure == "risk" else mu) - surfaces(horizon)
     else:
         middles = (np.arange(USUAL_TIMES) + 0.5) * horizon / USUAL_TIMES
         tilt = 2 * (mu / horizon - sum(map(surfaces, middles)) / USUAL_TIMES)
     for time, y in zip(times, fit.survival_at(times).T, strict=True):
         event_free = Outcome(y, replace(YES_NO, link="identity"))
         yield fitted.scores_of(event_free, surfaces(time) + tilt * time / horizon)
+
+
+def _risk_table(study: Study, outcome: Censored, rows: Ints, times: Floats) -> Floats:
+    """Count some rows at risk and their events so far, with a line for each arm and time."""
+    own, count = outcome.take(rows), study.count[rows]
+    lines = []
+    for time in times:
+        entered = True if own.entry is None else (own.entry < time) | (own.entry == 0)
+        marks = (own.time >= time) & entered, own.event & (own.time <= time)
+        lines.append([np.bincount(study.arm[rows], count * m, len(study.arms)) for m in marks])
+    return np.transpose(lines, (2, 0, 1)).reshape(-1, 2)
 
 
 def _read_times(times: Sequence[float] | None, horizon: float) -> Floats:
@@ -69,7 +76,9 @@ def survival_curves(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the times, and a row of the curves' table for each subgroup, arm and time."""
     study = fitted.fitter.study
-    if not isinstance(outcome := study.outcome, Censored):
+    outcome = study.outcome
+    outcome = outcome.components[0] if isinstance(outcome, AverageHazard) else outcome
+    if not isinstance(outcome, Censored):
         raise InputError(
             "Survival curves need times to an event. Give analyze the outcome as Survival(...), "
             "or the command --status and --horizon."
@@ -88,4 +97,13 @@ def survival_curves(
     rise = np.maximum.accumulate(values[:, ::-1, 0], axis=1)[:, ::-1] - values[..., 0]
     values = (values + rise[..., None] * [1, 0, 1, 1]).clip(0, 1)
     values[:, times < outcome.time[outcome.event].min().clip(max=1e-300)] = 1, 0, 1, 1
-    return pd.DataFrame({"time": times}), pd.DataFrame(values.reshape(-1, 4), columns=columns)
+    if study.outcome is outcome and outcome.measure == "risk":
+        values = np.array([1, 0, 1, 1]) + values[..., [0, 1, 3, 2]] * [-1, 1, -1, -1]
+    table = pd.DataFrame(values.reshape(-1, 4), columns=columns)
+    every = [np.arange(len(fitted.scores.rows))]
+    counts = [
+        _risk_table(study, outcome, fitted.scores.rows[g], times)
+        for g in list(groups.values()) or every
+    ]
+    table[["at_risk", "events"]] = np.concatenate(counts).round().astype(int)
+    return pd.DataFrame({"time": times}), table

@@ -51,13 +51,14 @@ class Hazard:
 
 # %% ../../nbs/nuisances/hazards.ipynb #d381bf09
 def _person_periods(
-    study: Study, last: Ints, happened: Bools, clock: Floats, ends: Ints, every: bool = False
+    study: Study, first: Ints, last: Ints, happened: Bools, clock: Floats, ends: Ints, every: bool
 ) -> tuple[Study, Ints]:
     """Return the study with a row for each period at risk, or for `every` one, and its origin."""
     starts = np.append(0, clock[ends[:-1]])
     exposed = (np.append(clock, 0)[last, None] - starts) / (clock[ends] - starts)
     event = happened[:, None] & (exposed > 0) & (exposed <= 1)
-    weight = study.weight[:, None] * np.where(event, 1, exposed.clip(0, 1))
+    before_entry = ((np.append(0, clock)[first, None] - starts) / (clock[ends] - starts)).clip(0, 1)
+    weight = study.weight[:, None] * (np.where(event, 1, exposed.clip(0, 1)) - before_entry).clip(0)
     rows, period = np.nonzero(weight + every)
     copies = replace(study, outcome=Outcome(np.zeros(len(study))), known=None).take(rows)
     column = Column("(period)", "number", typical=(len(ends) - 1) / 2)
@@ -81,14 +82,17 @@ def _relative_risks(
     return np.asarray(-np.log1p(-chance.clip(1e-4, 1 - 1e-3)))
 
 # %% ../../nbs/nuisances/hazards.ipynb #d1a447c9
-def _baselines(study: Study, risk: Floats, period: Ints, last: Ints, happened: Bools) -> Floats:
+def _baselines(
+    study: Study, risk: Floats, period: Ints, first: Ints, last: Ints, happened: Bools
+) -> Floats:
     """Return each arm's baseline hazard in each step, given the rows' relative risks."""
     order, arms = np.argsort(-last, kind="stable"), len(study.arms)
     arm, weight, risk, last = study.arm[order], study.weight[order], risk[order], last[order]
-    baseline, events = np.zeros((arms, len(period))), weight * happened[order]
+    baseline, events, first = np.zeros((arms, len(period))), weight * happened[order], first[order]
     for step in np.unique(last[events > 0]):
         later, at_risk = np.searchsorted(-last, [-step - 1, -step], side="right")
         k, w, rho = arm[:at_risk], weight[:at_risk], risk[:at_risk, period[step]]
+        w = w * (first[:at_risk] <= step)
         seen = np.bincount(k[later:], events[later:at_risk], arms)
         size, risks = (np.maximum(np.bincount(k, each, arms), 1e-300) for each in (w, w * rho))
         hazard = np.minimum(seen / size, MAX_HAZARD)
@@ -111,24 +115,32 @@ def _logistic_risks(expanded: Study, periods: int) -> Floats:
 
 
 def fit_hazard(
-    fitter: NuisanceFitter, last: Ints, happened: Bools, steps: int, later: Covariates | None = None
+    fitter: NuisanceFitter,
+    last: Ints,
+    happened: Bools,
+    steps: int,
+    later: Covariates | None = None,
+    first: Ints | None = None,
 ) -> Hazard:
-    """Fit a discrete-time hazard, from each row's last step at risk and its event indicator."""
+    """Fit a discrete-time hazard, from each row's first and last steps at risk, and its event."""
     X = fitter.study.X.select([]) if fitter.settings.adjustment == "none" else fitter.study.X
     X = X if fitter.is_linear else X.joined(fitter.study.design_covariates)
     study = replace(fitter.study, X=X if later is None else X.joined(later))
-    happened = happened & (study.weight > 0)
+    first = np.zeros(len(last), np.intp) if first is None else first
+    happened = happened & (study.weight > 0) & (first <= last)
     clock = np.bincount(last[happened], minlength=steps).cumsum().astype(float)
     risk: Floats = np.ones((len(study), 1, len(study.arms)))
     period = np.zeros(steps, np.intp)
     if (study.X.columns or study.stratum is not None) and clock[-1] >= MIN_EVENTS:
         shares = MODELLED_SHARE * np.arange(1, PERIODS + 1) / PERIODS
         ends = np.unique(clock.searchsorted(shares * clock[-1]))
-        expanded, rows = _person_periods(study, last, happened, clock, ends, fitter.is_linear)
+        expanded, rows = _person_periods(
+            study, first, last, happened, clock, ends, fitter.is_linear
+        )
         if fitter.is_linear:
             risk = _logistic_risks(expanded, len(ends))
         else:
             risk = _relative_risks(fitter, study, expanded, rows, len(ends))
         period = ends[:-1].searchsorted(np.arange(steps))
     own = risk[np.arange(len(study)), :, study.arm]
-    return Hazard(risk, period, _baselines(study, own, period, last, happened))
+    return Hazard(risk, period, _baselines(study, own, period, first, last, happened))

@@ -228,7 +228,7 @@ def _thinned_legend(entries: LegendEntries) -> LegendEntries:
 
 # %% ../../nbs/report/plots.ipynb #92497959
 def plot_survival_curves(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Draw each arm's chance of no event over time, from `Analysis.survival_curves`.
+    """Draw each arm's survival, or incidence, over time, from `Analysis.survival_curves`.
 
     The bands are drawn for up to eight arms. `ax` is where to draw; by default, a new figure.
     """
@@ -241,7 +241,9 @@ def plot_survival_curves(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         entries.append((ax.plot(part["time"], part["estimate"], markevery=5, **style)[0], arm))
     add_legend(ax, _thinned_legend(entries))
     title_axis(ax, "x", "time")
-    title_axis(ax, "y", "with no event, in %", percent=True)
+    by_time = table.groupby("time")["estimate"].mean()
+    rises = by_time.iloc[-1] > by_time.iloc[0]  # as only an incidence can
+    title_axis(ax, "y", f"with {'the' if rises else 'no'} event, in %", percent=True)
     return fit_height(ax)
 
 

@@ -268,6 +268,7 @@ def read_study(
         "sample_weight": spec.design.weights,
     }
     columns = {role: rows[name] for role, name in named.items() if name is not None}
+    spec.outcome.check_table(frame)
     outcome = spec.outcome.read(rows)
     propensity = _on_kept_rows(propensity, frame, kept)
     study = make_study(
@@ -279,7 +280,7 @@ def read_study(
         pieces=pieces,
         **columns,
     )
-    study = spec.treatment.structured(study, rows)
+    study = spec.structured(study, rows)
     if spec.design.weights is not None and spec.design.frequency is None:
         warn_of_counts(rows[spec.design.weights], study)
     return study, SourceTable(rows, spec, counts, frame.index, kept)

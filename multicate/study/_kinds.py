@@ -39,6 +39,14 @@ class OutcomeKind:
         """What is estimated for each arm. Two studies can be compared only if it is the same."""
         return "the mean"
 
+    @property
+    def lower_is_better(self) -> bool:
+        """The direction of a study that gives none."""
+        return False
+
+    def check_table(self, frame: pd.DataFrame) -> None:
+        """Refuse a new study's table, with any of its other columns, if it would be misread."""
+
     def with_received(self, received: Hashable) -> Self:
         """Return the declaration for a study in which a column records the arm that was taken."""
         return self

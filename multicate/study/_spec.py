@@ -15,9 +15,11 @@ import numpy as np
 import pandas as pd
 
 from ..runtime._errors import InputError, as_builtin
+from ._capping import check_cap
 from ._design import Design, declare_design
 from ._kinds import OutcomeKind, TreatmentKind
 from ._registry import OPTIONS, REGISTRIES
+from ._study import Study
 
 
 def column_names(given: object) -> tuple[Hashable, ...] | None:
@@ -53,9 +55,10 @@ class StudySpec:
     control: Hashable = None
     covariates: tuple[Hashable, ...] | None = None
     modifiers: tuple[Hashable, ...] | None = None
-    minimize: bool = False
+    minimize: bool = None  # type: ignore[assignment]  # until the outcome's own is filled in
     received: Hashable = None
     exclude: tuple[Hashable, ...] | None = None
+    cap: float | None = None
 
     def __post_init__(self) -> None:
         if self.received is not None:
@@ -63,7 +66,9 @@ class StudySpec:
         object.__setattr__(self, "control", as_builtin(self.control))
         for name in ("covariates", "modifiers", "exclude"):
             object.__setattr__(self, name, column_names(getattr(self, name)))
-        object.__setattr__(self, "minimize", read_direction(self.minimize))
+        lower = self.outcome.lower_is_better if self.minimize is None else self.minimize
+        object.__setattr__(self, "minimize", read_direction(lower))
+        check_cap(self.cap)
 
     @classmethod
     def of(cls, outcome: Any, treatment: Any, propensity: Any = None, **options: Any) -> Self:
@@ -88,6 +93,7 @@ class StudySpec:
             for role, kind in (("outcome", self.outcome), ("treatment", self.treatment))
         }
         options = self.options()
+        options |= {"minimize": self.minimize} if self.outcome.lower_is_better else {}
         lists = {name: list(options[name]) for name in options.keys() & {"covariates", "modifiers"}}
         propensity = self.design.propensity
         return kinds | options | lists | ({} if propensity is None else {"propensity": propensity})
@@ -118,6 +124,12 @@ class StudySpec:
         """Return the declaration with the treatment's choices made, such as a dose's levels."""
         treatment = self.treatment.settled(frame, self.control, self.design.groups)
         return replace(self, treatment=treatment)
+
+    def structured(self, study: Study, rows: pd.DataFrame) -> Study:
+        """Return the study of some rows, with its arms' structure and any cap on its outcome."""
+        if self.cap is not None:
+            study = replace(study, outcome=study.outcome.capped(self.cap, study.weight))
+        return self.treatment.structured(study, rows)
 
     def not_on_cluster(self) -> Iterator[str]:
         """Yield the name of each kind and option here that a run on a cluster does not offer."""

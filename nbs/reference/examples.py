@@ -166,12 +166,13 @@ card.report("scorecard.html")
 # %% Scorecard.checks
 card.checks()
 
-# %% Dose, Learner.predict_doses, Analysis.dose_response, Analysis.trend
+# %% Dose, Learner.predict_doses, Analysis.dose_response, Analysis.trend, Analysis.slope
 doses = X.assign(mg=rng.uniform(0, 10, 600))
 doses["relief"] = np.sqrt(doses["mg"]) + rng.normal(size=600)
 found = mc.analyze(doses, "relief", mc.Dose("mg"), propensity="randomized", cv=3, exclude=[])
 found.model.predict_doses(X.head(), [2, 5, 8])
 found.dose_response([2, 5, 8])
+found.slope([2, 5, 8])
 found.trend()
 
 # %% Factors, Analysis.factorial
@@ -188,6 +189,11 @@ found = mc.analyze(
 )
 found.ate()
 found.bounds("lee")
+
+# %% Ratio
+usage = customers.assign(sessions=1 + rng.poisson(3, 600))
+per_session = mc.Ratio("spend", per="sessions")
+mc.analyze(usage, per_session, "offer", "none", ["age"], learner, cap=0.99, **models).ate()
 
 # %% Survival, Analysis.survival_curves, report.plot_survival_curves
 leaves, followed = rng.exponential(np.where(offer == "gift", 300, 200)), rng.uniform(0, 900, 600)
@@ -405,12 +411,13 @@ result.interaction("age")
 # %% distributed.Analysis.joint_test
 result.joint_test()
 
-# %% distributed.Analysis.dose_response, distributed.Analysis.trend
+# %% distributed.Analysis.dose_response, distributed.Analysis.trend, distributed.Analysis.slope
 worth = customers.assign(offer=customers["offer"].map({"none": 0, "coupon": 5, "gift": 10}))
 found = mc.distributed.analyze(
     dd.from_pandas(worth, npartitions=2), "spend", "offer", cv=2, exclude=[]
 )
 found.dose_response([2.5, 7.5])
+found.slope([2.5, 7.5])
 found.trend()
 
 # %% distributed.Analysis.heterogeneity

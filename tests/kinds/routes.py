@@ -25,6 +25,7 @@ VALUES = {
     "columns": ["early"],
     "number": 2.0,
 }
+OWN_TESTS = {"competing", "censored", "entry"}  # in test_events.py
 # The columns that a kind is declared on, where the plain ones will not do.
 OUTCOME_COLUMN = {"incomplete": "y_with_gaps"}
 TREATMENT_COLUMNS = {"factors": ["arm", "tone"], "dose": ["amount"]}
@@ -77,6 +78,7 @@ def example_options(kind):
     return {
         o.name: True if o.holds == "switch" else VALUES.get(o.name) or VALUES[o.holds]
         for o in kind.options
+        if o.name not in OWN_TESTS
     }
 
 

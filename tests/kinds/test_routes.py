@@ -6,19 +6,15 @@ scored rows, the value on a later study, and the report. A kind joins by being r
 
 import html
 import re
-import runpy
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from ratio_kind import RATIO
 from routes import Case, covering, flags, study
 
 import multicate as mc
 from multicate.cli import main
-from multicate.study._registry import OUTCOMES
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::multicate.MulticateWarning"),
@@ -149,18 +145,6 @@ def routes(request, tmp_path_factory, short_curves):
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__.removeprefix("check_"))
 def test_the_routes_agree(routes, check):
     check(routes)
-
-
-def test_a_new_kind_takes_every_route_once_it_is_registered(tmp_path, monkeypatch):
-    monkeypatch.setitem(OUTCOMES, "ratio", RATIO)
-    monkeypatch.delitem(sys.modules, "multicate.cli._commands")
-    declared = runpy.run_module("multicate.cli._commands")  # as if the entry had been there
-    for name in ("analyze", "evaluate"):
-        monkeypatch.setitem(main.commands, name, declared[name])
-    routes = Routes(Case("ratio", "arms", "randomized"), tmp_path)
-    for check in CHECKS:
-        check(routes)
-    assert "y per visits" in text_of(routes.out / "report.html")
 
 
 @pytest.mark.parametrize(("case", "cause"), REFUSED.values(), ids=map("-".join, REFUSED))

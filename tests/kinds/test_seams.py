@@ -1,13 +1,14 @@
 """The architecture page's additions work through the whole library, with no other change."""
 
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from ratio_kind import EXAMPLES
 from scipy.special import expit
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from studies import LEARNERS, make, trial
@@ -15,6 +16,9 @@ from studies import LEARNERS, make, trial
 import multicate as mc
 from multicate.analysis._evidence import evidence_of
 from multicate.inference._diagnostics import DIAGNOSTICS
+
+PAGE = Path(__file__).parents[2] / "nbs/reference/architecture.md"
+EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.fixture(scope="module")

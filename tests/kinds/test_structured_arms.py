@@ -296,3 +296,19 @@ def test_the_report_shows_subgroups_and_keeps_their_names_as_text(frame, tmp_pat
     assert "<b>sex" not in page
     with pytest.raises(mc.InputError, match="no column 'age'"):
         found.report(tmp_path / "r.html", by=["age"])
+
+
+@pytest.mark.parametrize("curve", [np.sqrt, lambda d: 3 + np.sin(2 * d)], ids=["gentle", "wavy"])
+def test_the_slope_and_the_elasticity_at_a_dose(curve):
+    rng, at = np.random.default_rng(0), np.array([2.0, 3.5, 5.0])
+    frame = pd.DataFrame({"mg": rng.uniform(1, 6, 3000), "old": rng.integers(2, size=3000)})
+    frame["y"] = (1 + frame["old"]) * curve(frame["mg"]) + rng.normal(0, 0.3, 3000)
+    settings = {"propensity": "randomized", "learner": mc.ConstantLearner(), "repeats": 1}
+    result = mc.analyze(frame, "y", mc.Dose("mg"), None, ["old"], **settings)
+    slope = (curve(at + 1e-5) - curve(at - 1e-5)) / 2e-5
+    found, elastic = result.slope(at), result.slope(at, by="old", elasticity=True)
+    assert (abs(found["estimate"] - 1.5 * slope) < 3.5 * found["se"]).all()
+    assert (
+        abs(elastic["estimate"] - np.tile(at * slope / curve(at), 2)) < 3.5 * elastic["se"]
+    ).all()
+    assert found["se"].max() < 0.4
