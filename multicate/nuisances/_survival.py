@@ -123,7 +123,8 @@ class SurvivalFit:
         step = int(self.ends.searchsorted(time, side="right")) - 1
         if self.rivals is None:
             return self.events.survival(step)
-        incidence, spared = np.zeros((len(self.study), len(self.study.arms))), np.ones(())
+        incidence: Floats = np.zeros((len(self.study), len(self.study.arms)))
+        spared: Floats = 1 + incidence
         for s in np.unique(np.linspace(0, step, INCIDENCE_STEPS).astype(int)).tolist():
             before, spared = spared, self.events.survival(s)
             incidence += (before - spared) * (self.rivals.survival(s - 1) if s else 1)

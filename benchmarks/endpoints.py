@@ -1,0 +1,105 @@
+"""Measure the coverage of ratios, competing risks, delayed entry and average hazards.
+
+Writes results/endpoints.csv.
+"""
+
+import argparse
+import warnings
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from runner import ROOT
+from scipy import special
+
+import multicate as mc
+
+HORIZON = 3
+DESIGNS = {"trial": (500, 400), "confounded": (1200, 80)}  # rows and draws
+EITHER = ["relapse", "death"]
+OUTCOMES = {
+    "ratio": mc.Ratio("clicks", per="sessions"),
+    "competing risk": mc.Survival(
+        "years", "fate", HORIZON, event="relapse", competing="death", measure="risk"
+    ),
+    "delayed entry": mc.Survival(
+        "years", "fate", HORIZON, event=EITHER, entry="joined", measure="risk"
+    ),
+    "average hazard": mc.Survival("years", "fate", HORIZON, event=EITHER, measure="hazard"),
+}
+
+
+def draw(name, design, n, rng):
+    """Return a study in which x raises every rate, and the arm moves the sessions and relapses."""
+    x = rng.normal(size=n).clip(-2, 2)
+    arm = 1 * (rng.random(n) < special.expit(0.7 * x * (design != "trial")))
+    sessions = rng.poisson(visits(x, arm))
+    times = rng.exponential(1 / np.array([*hazards(x, arm), 0.1 * np.exp(0.5 * x)]))
+    frame = pd.DataFrame({"x": x, "arm": arm, "sessions": sessions, "years": times.min(axis=0)})
+    frame["clicks"] = rng.binomial(sessions, special.expit(x - 1 + 0.3 * arm))
+    frame["fate"] = np.array([*EITHER, "left"])[times.argmin(axis=0)]
+    frame["joined"] = rng.uniform(-1, 1.5, n).clip(0)
+    return frame.query("years > joined") if name == "delayed entry" else frame
+
+
+def visits(x, arm):
+    """Return the mean number of sessions."""
+    return 3 * np.exp(0.3 * x * (1 + arm))
+
+
+def hazards(x, arm):
+    """Return the hazards of relapse and of death."""
+    return 0.2 * np.exp(0.5 * x) / (1 + arm), 0.1 * np.exp(0.4 * x)
+
+
+def truth(name, design):
+    """Return the effect, over the covariates of the rows that such a study holds."""
+    x, means = draw(name, design, 10**6, np.random.default_rng(0))["x"], []
+    for arm in (0, 1):
+        total = sum(hazards(x, arm))
+        risk = 1 - np.exp(-total * HORIZON)
+        each = {
+            "ratio": np.average(special.expit(x - 1 + 0.3 * arm), weights=visits(x, arm)),
+            "competing risk": np.mean(risk * hazards(x, arm)[0] / total),
+            "delayed entry": risk.mean(),
+            "average hazard": risk.mean() / np.mean(risk / total),
+        }
+        means.append(each[name])
+    return means[1] - means[0]
+
+
+def estimate(name, design, seed):
+    """Analyse one draw."""
+    warnings.simplefilter("ignore", mc.MulticateWarning)
+    frame = draw(name, design, DESIGNS[design][0], np.random.default_rng([1, seed]))
+    settings = {"propensity": "randomized" if design == "trial" else None, "repeats": 1}
+    settings |= {"learner": mc.ConstantLearner(), "n_jobs": 1}
+    return mc.analyze(frame, OUTCOMES[name], "arm", 0, ["x"], **settings).ate().iloc[0]
+
+
+def main():
+    """Write the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", default=2, type=int)
+    parser.add_argument("--designs", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
+    parser.add_argument("--outcomes", nargs="+", default=list(OUTCOMES), choices=list(OUTCOMES))
+    run, rows = Parallel((options := parser.parse_args()).jobs), []
+    for design, name in product(options.designs, options.outcomes):
+        size, draws = DESIGNS[design]
+        found = pd.DataFrame(run(delayed(estimate)(name, design, seed) for seed in range(draws)))
+        effect = truth(name, design)
+        covered = ((found["lower"] <= effect) & (effect <= found["upper"])).mean()
+        bias = (found["estimate"].mean() - effect) / found["se"].mean()
+        rows.append(
+            (name, design, size, draws, covered, bias, found["estimate"].std() / found["se"].mean())
+        )
+        print(*rows[-1], flush=True)
+    columns = ["outcome", "design", "rows", "draws", "coverage", "bias_in_se", "sd_over_se"]
+    pd.DataFrame(rows, columns=columns).to_csv(
+        ROOT / "results/endpoints.csv", index=False, float_format="%.3g"
+    )
+
+
+if __name__ == "__main__":
+    main()
