@@ -76,6 +76,8 @@ def _numbers(x: Any, read: CellReader, column: Column | None) -> Any:
 def _description(column: Column | None, kind: str) -> str:
     if column is None:
         return "1 for yes and 0 for no" if kind == "yes/no" else "an amount of money"
+    if column.boolean or kind == "yes/no":
+        return "1 for yes and 0 for no; NaN if missing"
     if column.kind == "category":
         return f"text, such as {listing(column.categories, 3)}; empty if missing"
     unit = (
@@ -155,7 +157,10 @@ class OnnxWriter:
         for name, text in self.names.items():
             is_text = name in columns and columns[name].kind == "category"
             kind = TensorProto.STRING if is_text else TensorProto.DOUBLE
-            about = _description(columns.get(name), terms.get(name, ""))  # type: ignore[call-overload]
+            read_as = terms.get(str(name)) or (
+                source.reader.rule(name).kind if source.reader else ""
+            )
+            about = _description(columns.get(name), read_as)
             self.graph.input.append(helper.make_tensor_value_info(text, kind, ["rows"], about))
             self.inputs[name] = Traced(self.trace, text, np.zeros(1, object if is_text else float))
         readers = covariate_readers(source.columns, source.reader)

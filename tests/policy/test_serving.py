@@ -180,7 +180,9 @@ def folder(tmp_path_factory):
 def test_the_command_decide_and_the_export_read_a_row_alike(folder):
     files = folder / "results", folder / "new.csv", "--key", "id", "--out", folder / "out.csv"
     assert command("predict", *files).exit_code == 0
-    assert "region: text" in command("export", files[0], "--out", folder / "rule.onnx").output
+    account = command("export", files[0], "--out", folder / "rule.onnx").output
+    assert "region: text" in account
+    assert "member: 1 for yes" in account
     scored, rule = pd.read_csv(folder / "out.csv"), load_policy(files[0])
     rows = NEW.fillna({"z": -99}).assign(region=NEW["region"].str.upper())
     found = run_onnx(folder / "rule.onnx", rows, lottery=lots(rows["id"]))
