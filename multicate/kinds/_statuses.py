@@ -87,7 +87,7 @@ def refuse_spells(frame: pd.DataFrame, stop: Hashable) -> None:
                 and not (pd.to_numeric(in_days(column[:200])).to_numpy() > times[:200]).any()
             ):
                 start = pd.to_numeric(in_days(column)).reset_index(drop=True)
-                later = start[start > start.min()]
+                later = start[(start > start.min()) & (start < times)]
                 if not (start > times).any() and later.isin(times).sum() >= max(
                     MIN_SPELLS, MIN_CHAINED * len(later)
                 ):
@@ -97,7 +97,7 @@ def refuse_spells(frame: pd.DataFrame, stop: Hashable) -> None:
         with suppress(TypeError):  # a column of lists
             before = order.groupby(pd.factorize(column)[0][order.index]).shift().dropna()
             for name, start in starts.items():
-                chained = (start[before.index] == before).sum()
+                chained = ((start[before.index] == before) & (before < times[before.index])).sum()
                 if unit not in (name, stop) and chained >= max(
                     MIN_SPELLS, MIN_CHAINED * len(before)
                 ):
