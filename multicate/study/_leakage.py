@@ -62,7 +62,8 @@ def warn_of_unequal_rows(unit: Ints, arm: Ints, name: Hashable) -> None:
     rows, arm_of = np.bincount(unit), np.zeros(unit.max() + 1, int)
     arm_of[unit] = arm
     sizes = [rows[(arm_of == k) & (rows > 0)] for k in np.unique(arm)]
-    if (arm_of[unit] != arm).any() or not any(map(np.ptp, sizes)) or min(map(len, sizes)) < 2:
+    too_few = min(len(sizes), *map(len, sizes)) < 2
+    if too_few or (arm_of[unit] != arm).any() or not any(map(np.ptp, sizes)):
         return
     if scipy.stats.kruskal(*sizes).pvalue < UNEQUAL_ROWS_P:
         means = [each.mean() for each in sizes]

@@ -33,6 +33,13 @@ def true_risk(frame, arm, time=3):
     return float(np.mean(own / (own + other) * (1 - np.exp(-(own + other) * time))))
 
 
+def aalen_johansen(rows, time):
+    rows = rows.sort_values("years")
+    share = (rows["years"] <= time) / np.arange(len(rows), 0, -1)
+    before = (1 - share * (rows["fate"] != "left")).cumprod().shift(fill_value=1)
+    return (before * share)[rows["fate"] == "relapse"].sum()
+
+
 def relapse(**options):
     return mc.Survival("years", "fate", 3, **{"event": "relapse", "competing": "death"} | options)
 
@@ -48,9 +55,14 @@ def risk():
 
 
 def test_the_risk_is_the_cumulative_incidence_under_confounding_and_censoring(risk):
-    assert_near(risk.arm_means(), [true_risk(cohort(), arm) for arm in (0, 1)])
-    curves = risk.survival_curves([1, 3])
-    assert_near(curves, [true_risk(cohort(), arm, time) for arm in (0, 1) for time in (1, 3)])
+    frame, curves = cohort(), risk.survival_curves([1, 3])
+    shares = frame["frail"].value_counts(normalize=True)
+    standardised = [
+        frame[frame["arm"] == arm].groupby("frail").apply(aalen_johansen, time) @ shares
+        for arm in (0, 1)
+        for time in (1, 3)
+    ]
+    assert np.allclose(curves["estimate"], standardised, atol=0.002)
     assert np.allclose(curves.query("time == 3")["estimate"], risk.arm_means()["estimate"])
     assert (curves["lower"] < curves["estimate"]).all()
     control = cohort().query("arm == 0")

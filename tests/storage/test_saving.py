@@ -145,7 +145,7 @@ STORED = [
         ' ["treatment", ["arms", {"dict": [["name", "t"]]}]], ["design", ["randomized", {"dict": '
         '[["strata", "s"], ["groups", null], ["weights", null], ["frequency", null]]}]], '
         '["control", 0], ["covariates", ["x"]], ["modifiers", null], ["minimize", true], '
-        '["received", null], ["exclude", null]]}}',
+        '["received", null], ["exclude", null], ["cap", null]]}}',
         StudySpec.of(mc.Incomplete("y"), "t", strata="s", control=0, covariates="x", minimize=True),
     ),
     ('{"index": {"cells": ["a", 1]}}', pd.Index(["a", 1])),
