@@ -36,6 +36,7 @@ parts:
       - file: nbs/inference/compliance
       - file: nbs/nuisances/missing
       - file: nbs/nuisances/censoring
+      - file: nbs/study/grades
       - file: nbs/policy/prices
       - file: nbs/policy/policy_tree
       - file: nbs/policy/value
@@ -170,6 +171,7 @@ parts:
               - file: nbs/learners/scoring
               - file: nbs/learners/interface
               - file: nbs/learners/fitted
+              - file: nbs/learners/row_curves
           - file: nbs/source/inference
             sections:
               - file: nbs/inference/adjustment
@@ -179,6 +181,7 @@ parts:
               - file: nbs/inference/contrasts
               - file: nbs/inference/scales
               - file: nbs/inference/components
+              - file: nbs/inference/distribution
               - file: nbs/inference/hypotheses
               - file: nbs/inference/joint_tests
               - file: nbs/inference/transport
@@ -233,6 +236,7 @@ parts:
               - file: nbs/report/terminal
               - file: nbs/report/files
               - file: nbs/report/plots
+              - file: nbs/report/outcome_plots
               - file: nbs/report/explanation_plot
               - file: nbs/report/axes
               - file: nbs/report/svg
@@ -258,9 +262,11 @@ parts:
           - file: nbs/source/kinds
             sections:
               - file: nbs/kinds/ratio
+              - file: nbs/kinds/ordinal
               - file: nbs/kinds/survival
               - file: nbs/kinds/statuses
               - file: nbs/kinds/incomplete
+              - file: nbs/kinds/visits
               - file: nbs/kinds/factors
               - file: nbs/kinds/dose
           - file: nbs/source/analysis
@@ -300,6 +306,7 @@ parts:
               - file: nbs/distributed/held_out
               - file: nbs/distributed/policy
               - file: nbs/distributed/result
+              - file: nbs/distributed/scorecard
               - file: nbs/distributed/prediction
               - file: nbs/distributed/parquet
           - file: nbs/source/cli

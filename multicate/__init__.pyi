@@ -7,6 +7,8 @@ from .analysis._result import Analysis as Analysis
 from .analysis._scorecard import Scorecard as Scorecard
 from .analysis._several_outcomes import scorecard as scorecard
 from .kinds._incomplete import Incomplete as Incomplete
+from .kinds._ordinal import Ordinal as Ordinal
+from .kinds._visits import Visits as Visits
 from .kinds._ratio import Ratio as Ratio
 from .kinds._survival import Survival as Survival
 from .kinds._dose import Dose as Dose

@@ -22,6 +22,7 @@ from ..inference._checklist import check_cross_fitting, warn_of_class_weights
 from ..inference._components import with_components
 from ..inference._held_out import FittedStudy
 from ..inference._scoring import score_study
+from ..inference._survival_curves import add_row_curves
 from ..learners._candidates import has_own_nuisances
 from ..learners._interface import Learner, fit_study
 from ..learners._modifiers import read_modifiers
@@ -111,6 +112,7 @@ class CheckedStudy:
             shared = None if has_own_nuisances(model) else fitted.nuisances
             held_out = fit_study(model, self.study, shared, self.plan.spec)
             calibrate(model, fitted.scores, held_out)
+            add_row_curves(fitted)
         return Analysis(Evidence.of(fitted, self.source, checks, held_out))
 
 
@@ -133,9 +135,10 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
     ----------
     frame : pandas or Polars DataFrame, Arrow table or DuckDB relation
         A row for each unit.
-    outcome : column name, Ratio, Survival or Incomplete
+    outcome : column name, Ratio, Ordinal, Survival, Incomplete or Visits
         Numbers, or yes and no. Declare a total per unit of another column as a `Ratio`, a censored
         time as a `Survival`, and an outcome whose rows with gaps are to be kept as `Incomplete`.
+        An ordered category is an `Ordinal`. Of `Visits` this takes the last, and `scorecard` all.
     treatment : column name, Factors or Dose
         Each row's arm. Declare several crossed columns as `Factors`, and an amount as a `Dose`.
     control : label, optional

@@ -57,9 +57,6 @@ class AverageEffects(Result[Known], ABC):
         self.model, self.counts = evidence.model, evidence.source.counts
         self.covariates = list(evidence.summary.covariates)
 
-    def _require_own(self, policy: Policy) -> None:
-        """Require a policy of this study, if the evidence holds no rows by which to tell."""
-
     def __repr__(self) -> str:
         tables = (table.to_string(index=False) for table in (self.counts, self.ate()))
         return "\n\n".join([f"Analysis with {type(self.model).__name__}", *tables])
@@ -100,9 +97,9 @@ class AverageEffects(Result[Known], ABC):
             with more than six values are cut at their quartiles.
         among : label, optional
             Give the effects among the rows that received this arm (the ATT).
-        scale : {"difference", "ratio", "lift", "odds_ratio"}
+        scale : {"difference", "ratio", "lift", "odds_ratio", "win_odds"}
             Subtract the arms' means, or divide them. The lift is the ratio less one, and the odds
-            ratio needs a yes/no outcome.
+            ratio needs a yes/no outcome. An `Ordinal` outcome's ratio is its win odds.
         alpha : float
             Intervals miss the truth with this probability.
         simultaneous : bool
@@ -468,6 +465,4 @@ class AverageEffects(Result[Known], ABC):
         Path
             The file that was written.
         """
-        if policy is not None:
-            self._require_own(policy)
         return write_report(path, self, policy, ReportRequest.of(by, contrasts, quantiles, title))

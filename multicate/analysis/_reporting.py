@@ -22,14 +22,12 @@ from multicate.analysis._asked_sections import (
     scorecard_section,
 )
 from ._contrasts import all_checks
-from ._evidence import Evidence, evidence_of
+from ._evidence import Evidence, StudyEvidence, evidence_of, main_outcome
 from ._repeat_call import repeat_call
 from ._report_request import NO_REQUEST, ReportRequest
 from ..inference._checklist import checks_table
 from ..inference._drivers import strongest
 from ..inference._factorial import read_contrasts
-from ..nuisances._nuisances import Fingerprint
-from ..policy._drift import rows_digest
 from ..policy._later import LaterStudy
 from ..policy._policy import Policy, rule_of
 from multicate.report._checks import (
@@ -51,6 +49,7 @@ from multicate.report._maker import (
     MethodTables,
     SectionMaker,
     attempt,
+    in_points,
     unused_options_sentence,
 )
 from ..report._model import Absent, Paragraph, Report, Section
@@ -184,9 +183,10 @@ def _maker(result: Result, request: ReportRequest, outcome: Hashable = None) -> 
     for column in request.by:
         evidence.source.columns(column, "by")
     trim = {} if request.trim is None else {"trim": request.trim}
-    return SectionMaker(
-        result, evidence.study, evidence.summary, {**request.options, **trim}, request.by, outcome
-    )
+    options = {**request.options, **trim}
+    if "scale" in options:
+        options["scale"] = evidence.study.outcome.scale_named(options["scale"])
+    return SectionMaker(result, evidence.study, evidence.summary, options, request.by, outcome)
 
 
 @dataclass
@@ -241,9 +241,15 @@ def _scorecard_additions(card: Result, main: Hashable, request: ReportRequest) -
             for check in own.checks
             if check.message not in known and (check.status == "warning" or check.notable)
         ]
+    opening = [scorecard_section(together, request.options, binary)]
+    kinds = {name: evidence.spec.outcome for name, evidence in evidence_of(card).items()}
+    for name, kind in kinds.items():
+        opening += kind.scorecard_sections(
+            together, kinds, in_points(request.options, name in binary)
+        )
     return _Additions(
         checks,
-        [scorecard_section(together, request.options, binary)],
+        opening,
         [section for own in each.values() for section in own.further],
         alone.assign(p_adjusted=together["p"]),
         each[main].has_curve,
@@ -316,16 +322,10 @@ def _assemble(
     return Report(request.title or title, study_line(summary), sections)
 
 
-def _pursued(outcomes: Mapping[Hashable, Evidence], policy: Policy) -> Hashable:
+def _pursued(outcomes: Mapping[Hashable, StudyEvidence], policy: Policy) -> Hashable:
     """Return the name of the outcome from which a policy was learnt."""
-    rule = rule_of(policy)
     for name, evidence in outcomes.items():
-        study = evidence.scores.study
-        digest = rule.baseline and rule.baseline.digest
-        same = rule.origin == Fingerprint.of(study).rows
-        if rule.arms == study.arms and (
-            same or digest == rows_digest(evidence.fitted.modified.X, evidence.scores)
-        ):
+        if isinstance(policy, Policy) and evidence.taught(policy):
             return name
     raise InputError(
         "The policy was learnt from another study. Make one with this analysis's policy()."
@@ -344,14 +344,14 @@ def build_report(
     """
     main, result, evidence = None, found, evidence_of(found)
     if isinstance(evidence, Mapping):
-        main = next(iter(evidence)) if policy is None else _pursued(evidence, policy)
+        main = main_outcome(evidence) if policy is None else _pursued(evidence, policy)
         result = found[main]
         additions = _scorecard_additions(found, main, request)
         treatment = quoted(evidence_of(result).summary.treatment)
         title = request.title or f"The effect of {treatment} on {joined(map(quoted, found))}"
         request = replace(request, title=title, checks=[*request.checks, *additions.checks])
     else:
-        if policy is not None and isinstance(evidence, Evidence):
+        if policy is not None:
             _pursued({None: evidence}, policy)
         additions = _outcome_additions(result, request)
     command = request.command or repeat_call(evidence, main, policy, request)

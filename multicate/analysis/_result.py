@@ -31,6 +31,7 @@ from ..inference._bounds import bounds
 from ..inference._calibration import level_shift
 from ..inference._comparison import compare
 from ..inference._contrasts import Estimand
+from ..inference._distribution import distribution
 from ..inference._drivers import drivers, effect_curves
 from ..inference._factorial import factorial_contrasts
 from ..inference._heterogeneity import HeldOutPredictions, calibration, qini, sorted_groups
@@ -47,7 +48,7 @@ from ..policy._learning import learn_policy
 from ..policy._next_trial import plan_trial
 from ..policy._policy import Policy, rule_of
 from ..policy._policy_terms import PolicyTerms
-from ..runtime._errors import Bools, Floats, InputError
+from ..runtime._errors import Bools, Floats, InputError, Rows
 from ..runtime._progress import waiting
 from ..study._folds import make_folds
 from ..study._study import Study
@@ -125,6 +126,7 @@ class Analysis(AverageEffects[Evidence]):
         simultaneous: bool = False,
         by: Names = None,
         among: Hashable = None,
+        target: Rows | None = None,
     ) -> pd.DataFrame:
         """Return each arm's adjusted survival curve, for a `Survival` outcome.
 
@@ -138,6 +140,8 @@ class Analysis(AverageEffects[Evidence]):
             Make that the chance that any of them misses, at any time in any arm.
         by, among
             The subgroups, and the arm whose recipients are averaged over, as `ate` takes them.
+        target : table, optional
+            Or the covariates of another population, to which the curves are carried over.
 
         Returns
         -------
@@ -149,9 +153,41 @@ class Analysis(AverageEffects[Evidence]):
         """
         evidence = self._evidence
         (groups, rows), recipients = row_groups(evidence, by), among_position(evidence, among)
-        keys, table = survival_curves(evidence.fitted, times, recipients, rows, alpha, simultaneous)
+        if target is not None and (by is not None or among is not None):
+            raise InputError("target names the rows itself. Leave out by and among.")
+        keys, table = survival_curves(
+            evidence.fitted, times, recipients, rows, alpha, simultaneous, target
+        )
         arms = pd.DataFrame({"arm": evidence.study.arms.labels})
         return with_keys_first(table, *groups, arms, keys)
+
+    def distribution(
+        self,
+        *,
+        by: Names = None,
+        among: Hashable = None,
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+    ) -> pd.DataFrame:
+        """Return the chance of each level of an `Ordinal` outcome, had everyone received each arm.
+
+        Parameters
+        ----------
+        by, among, alpha, simultaneous
+            The subgroups, the arm whose recipients are averaged over, and the intervals, as `ate`
+            takes them.
+
+        Returns
+        -------
+        DataFrame
+            For each ``arm`` and ``level``, from the lowest up, the ``estimate`` with its ``se``,
+            ``lower``, ``upper`` and ``n``.
+        """
+        evidence = self._evidence
+        (groups, rows), recipients = row_groups(evidence, by), among_position(evidence, among)
+        levels, table = distribution(evidence.scores, recipients, rows, alpha, simultaneous)
+        arms = pd.DataFrame({"arm": evidence.study.arms.labels})
+        return with_keys_first(table, *groups, arms, pd.DataFrame({"level": levels}))
 
     @waiting("Estimating")
     def bounds(

@@ -9,11 +9,11 @@ __all__ = ['first_analysis', 'saved_analysis', 'restored_analysis', 'save', 'exp
 import os
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ._evidence import Result, evidence_of
+from ._evidence import Evidence, Result, evidence_of, main_outcome
 from ._record import evidence_from_record, outcome_record
 from ._result import Analysis
 from ._scorecard import Scorecard
@@ -39,8 +39,8 @@ from multicate.storage._saving import (
 
 # %% ../../nbs/analysis/saving.ipynb #46a21f7f
 def first_analysis(found: Analysis | Scorecard) -> Analysis:
-    """Return an analysis, or that of a scorecard's first outcome."""
-    return next(iter(found.values())) if isinstance(found, Scorecard) else found
+    """Return an analysis, or that of a scorecard's main outcome."""
+    return found[main_outcome(evidence_of(found))] if isinstance(found, Scorecard) else found
 
 
 def _analysis_record(found: Analysis | Scorecard) -> Fields:
@@ -48,6 +48,7 @@ def _analysis_record(found: Analysis | Scorecard) -> Fields:
     analyses = found if isinstance(found, Scorecard) else {None: found}
     evidence = {name: evidence_of(result) for name, result in analyses.items()}
     needed = {name for each in evidence.values() for _, name in each.spec.columns}
+    needed |= {name for each in evidence.values() for name in each.spec.outcome.read_columns}
     needed |= {column.name for each in evidence.values() for column in each.study.X.columns}
     tables: dict[bytes, Fields] = {}
     outcomes = {}
@@ -102,7 +103,9 @@ def save(obj: Learner | Policy | Analysis | Scorecard, path: str | os.PathLike[s
     path : str or path
         By convention it ends in ``.multicate``. A file of that name is replaced.
     """
-    if isinstance(obj, Result) and not isinstance(obj, Analysis | Scorecard):
+    if isinstance(obj, Result) and not isinstance(
+        evidence_of(first_analysis(cast(Any, obj))), Evidence
+    ):
         raise InputError("An analysis on a cluster cannot be saved. Save its model or a policy.")
     if not isinstance(obj, Learner | Policy | Analysis | Scorecard):
         raise InputError(

@@ -9,6 +9,7 @@ __all__ = ['require_same_rows', 'Scorecard', 'UnknownOutcomeError']
 import os
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -31,7 +32,7 @@ from ._evidence import Evidence, Result, evidence_of
 from ._report_request import ReportRequest
 from ._reporting import write_report
 from ._result import Analysis
-from ..inference._contrasts import ContrastEstimates, tables_of
+from ..inference._contrasts import tables_of
 from ..inference._populations import Subgroups
 from ..policy._learning import learn_policy
 from ..policy._policy import Policy, rule_of
@@ -67,9 +68,8 @@ def require_same_rows(
             )
 
 
-def _renumbered(found: ContrastEstimates, numbers: Ints) -> ContrastEstimates:
-    parts = found.parts.each(lambda s: Subgroups(s.groups, [numbers[unit] for unit in s.units]))
-    return replace(found, parts=parts)
+def _renumbered(numbers: Ints, split: Subgroups) -> Subgroups:
+    return Subgroups(split.groups, [numbers[unit] for unit in split.units])
 
 
 class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
@@ -124,6 +124,10 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
             named[-1].insert(0, "outcome", [name] * len(table))
         return pd.concat(named, ignore_index=True).fillna({"population": "all rows"})
 
+    def _unit_namers(self) -> Sequence[Callable[[Subgroups], Subgroups]]:
+        """Return, for each outcome, what gives its units the numbers that all outcomes share."""
+        return [partial(_renumbered, each) for each in _shared_units([*self._evidence.values()])]
+
     def __repr__(self) -> str:
         return f"Scorecard\n\n{self.ate().to_string(index=False)}"
 
@@ -149,14 +153,13 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         It takes the same arguments. With ``simultaneous=True``, the intervals hold together over
         all the outcomes and arms, and ``p`` allows for them all.
         """
-        results, found, keys = list(self._evidence.values()), [], []
-        among = read_population(among, population)
-        for result, numbers in zip(results, _shared_units(results), strict=True):
+        found, keys, among = [], [], read_population(among, population)
+        for result, rename in zip(self._evidence.values(), self._unit_namers(), strict=True):
             names, contrasts = arm_pairs(result, versus, pairwise)
             groups, estimates = estimate(
                 result, contrasts, by, among, scale, trim, target, adjusted
             )
-            found.append(_renumbered(estimates, numbers))
+            found.append(replace(estimates, parts=estimates.parts.each(rename)))
             keys.append([*groups, names])
         tables = tables_of(found, alpha, simultaneous, read_hypothesis(margin, alternative, scale))
         tables = [each.with_populations(table) for each, table in zip(found, tables, strict=True)]
@@ -253,7 +256,7 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         rule, evidence = rule_of(policy), self._evidence
         if outcome is None:
             column = rule.baseline and rule.baseline.outcome
-            found = [name for name in self if evidence[name].spec.outcome.name == column]
+            found = [name for name in self if evidence[name].spec.outcome.key == column]
             if len(found) != 1 and len(self) > 1:
                 raise InputError(f"Say which of {listing(self)} the policy is for: give outcome.")
             outcome = next(iter(found or self))
@@ -278,7 +281,8 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
     ) -> Path:
         """Write one HTML page: the scorecard, and then the main outcome's full report.
 
-        The main outcome is the one that `policy` pursues, or else the first. The arguments are
+        The main outcome is the one that `policy` pursues, or else the first, or the last of its
+        visits. The arguments are
         those of `Analysis.report`, and each outcome gets the subgroups and contrasts.
         """
         return write_report(path, self, policy, ReportRequest.of(by, contrasts, quantiles, title))

@@ -79,11 +79,11 @@ def fit(request: StudyRequest, settings: FitSettings) -> Analysis | Scorecard:
     """Analyse a study's outcome, or its several outcomes."""
     if len(request.specs) == 1:
         return run_analysis(request.frame, settings.plan(request.spec))
-    return run_scorecard(request.frame, {s.outcome.name: settings.plan(s) for s in request.specs})
+    return run_scorecard(request.frame, {s.outcome.key: settings.plan(s) for s in request.specs})
 
 
 def _first_policy(found: Analysis | Scorecard, request: StudyRequest) -> Policy | None:
-    outcome = request.spec.outcome.name
+    outcome = request.spec.outcome.key
     if request.terms.arguments():
         return policy_for(found, outcome, request.terms)
     with suppress(InputError):
@@ -96,7 +96,7 @@ def _row_effects(found: Analysis | Scorecard) -> Iterator[pd.DataFrame]:
     for result in found.values() if isinstance(found, Scorecard) else [found]:
         effects = result.effects[~result.effects.index.duplicated()]
         if isinstance(found, Scorecard):
-            effects.insert(0, "outcome", evidence_of(result).spec.outcome.name, True)
+            effects.insert(0, "outcome", evidence_of(result).spec.outcome.key, True)
         yield effects
 
 # %% ../../nbs/cli/analysing.ipynb #83d50882

@@ -11,6 +11,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ._naming import read_amounts, split_list
@@ -63,10 +64,18 @@ def _values(wanted: Sequence[Option], options: Options, table: FileTable) -> dic
     return values
 
 
-def _arguments(kind: Kind, options: Options, table: FileTable) -> dict[str, Any]:
+def _arguments(kind: Kind, options: Options, table: FileTable, own: str = "") -> dict[str, Any]:
     """Return the arguments that the flags give a kind. A switch that only chooses it is none."""
     parameters = inspect.signature(kind.load()).parameters
-    return _values([each for each in kind.options if each.name in parameters], options, table)
+    taken = {each.name: each for each in kind.options if (each.argument or each.name) in parameters}
+    arguments = {}
+    for name, value in _values(list(taken.values()), options, table).items():
+        if (
+            taken[name].holds == "labels" and not kind.event_in
+        ):  # they are those of its `own` column
+            value = split_list(",".join(value), list(table.read(own, "category").cat.categories))
+        arguments[taken[name].argument or name] = value
+    return arguments
 
 # %% ../../nbs/cli/declarations.ipynb #152c4cf4
 def _event_label(values: pd.Series, event: str, of_two: bool, flag: str = "--event") -> Hashable:
@@ -87,9 +96,9 @@ def _outcome(
     chosen = [kind for kind in chosen_kinds(OUTCOMES, options) if first or kind.every_outcome]
     inherited = OUTCOMES.kind_of(earlier)
     kind = min([*chosen, inherited], key=lambda each: (not each.options, each.every_outcome))
-    arguments = _arguments(kind, options, table) if first or kind.every_outcome else {}
+    arguments = _arguments(kind, options, table, name) if first or kind.every_outcome else {}
     for key, value in arguments.items():
-        if isinstance(value, list):  # several outcomes share the list, and may be in it
+        if kind.every_outcome and isinstance(value, list):  # they share it, and may be in it
             arguments[key] = [column for column in value if column != name]
     if first and kind.event_in and options["event"] is not None:
         arguments["event"] = options["event"]
@@ -114,6 +123,11 @@ def _outcomes(table: FileTable, options: Options, earlier: EarlierStudy) -> list
         flags = " and ".join(kind.options[0].flag for kind in own)
         raise InputError(f"{flags} both describe the first outcome. Give one of them.")
     outcomes = [_outcome(n, n == names[0], options, table, earlier.outcomes.get(n)) for n in names]
+    for k, name in enumerate(names):  # a Parquet file may say that a column's labels are ordered
+        if type(outcomes[k]) is OutcomeKind and (k or options["event"] is None):
+            outcomes[k] = outcomes[k].settled(
+                table.cells[[table.header.index(name)]].set_axis([name], axis=1)
+            )
     for kind in chosen_kinds(OUTCOMES, options):
         if kind not in map(OUTCOMES.kind_of, outcomes):
             raise InputError(
@@ -154,6 +168,12 @@ def _read_as(spec: StudySpec, role: str, name: Hashable) -> str:
     if name in spec.treatment.columns:
         return treatment.read_as or "arm"
     role = "received" if name == spec.received else role
+    for option in outcome.options if role == "outcome" else ():
+        if (
+            option.holds in ("column", "columns")
+            and name in np.ravel(getattr(spec.outcome, option.name)).tolist()
+        ):
+            return option.read_as
     registered = (*OPTIONS, *DESIGNS.kind_of(spec.design).options)
     return next((option.read_as for option in registered if option.name == role), "covariate")
 

@@ -183,7 +183,7 @@ def evaluate_policy(model: Path, file: Path, options: Options, warned: list[Chec
     request, table, others = _read_later_study(file, options, specs, rule, recipe, run)
     run.say(study_text(request, describe_columns(request), str(file)))
     found = fit(request, replace(FitSettings.of(options), learner="constant"))
-    outcome = request.spec.outcome.name
+    outcome = request.spec.outcome.key
     outcomes = evidence_of(found) if isinstance(found, Scorecard) else {outcome: evidence_of(found)}
     require_same_rows(outcomes, outcome, others.values())
     fits = {name: outcomes[column].fitted for name, column in others.items()}

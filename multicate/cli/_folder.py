@@ -20,6 +20,7 @@ import pandas as pd
 from dask import delayed
 from distributed import Client
 
+from ..analysis._saving import first_analysis
 from ._analysing import FitSettings, deliver_analysis, note_default_covariates
 from ._console import note
 from ._options import POLICY_FLAGS, Options, not_on_cluster
@@ -30,7 +31,9 @@ from ..distributed._analyze import run_analysis
 from ..distributed._parquet import RowGroups, results_in_order, split_row_groups
 from ..distributed._partitions import DaskParts, concat_tables
 from ..distributed._result import not_offered
+from ..distributed._scorecard import run_scorecard
 from ..policy._policy_terms import ON_CLUSTER
+from ..report._maker import with_first_column
 from ..report._terminal import aligned
 from ..runtime._worker_warnings import capture_warnings, reissue
 from ..storage._predicting import Scored, ScoringOptions, score
@@ -78,7 +81,10 @@ class FolderReader:
         if name in self.labels:
             places = self.labels[name].index.get_indexer(values.astype(object))
             return pd.Series(self.labels[name].array.take(places, allow_fill=True), values.index)
-        measured = spec.outcome.name, spec.design.weights
+        measured = (
+            spec.design.weights,
+            *(n for each in self.request.specs for n in each.outcome.columns),
+        )
         if name in (*(spec.covariates or ()), *self.request.report.by, *measured):
             return read_column(values, rule, ColumnFormat())
         if values.dtype.kind in "iu" and not rule.missing:
@@ -151,14 +157,25 @@ def analyze_folder(client: Client, folder: Path, options: Options, run: Run) -> 
         run.note(text)
     note_default_covariates(request, options)
     run.say(study_text(request, reader.columns, str(folder)))
-    result: Any = run_analysis(frame, settings.plan(request.spec))
+    plans = {spec.outcome.key: settings.plan(spec) for spec in request.specs}
+    several = len(plans) > 1
+    found: Any = (
+        run_scorecard(frame, plans) if several else run_analysis(frame, settings.plan(request.spec))
+    )
+    result = first_analysis(found)
     counts = [
         ["(none)" if arm is None else str(arm), f"{used:,}", f"{lost:,}"]
         for arm, used, lost in result.counts.itertuples(index=False)
     ]
     run.say(aligned([["arm", "rows", "left out"], *counts], "<>>"))
-    effects = results_in_order(client, result.effects.to_delayed())
-    deliver_analysis(result, effects, request, reader.columns, settings, run)
+    effects = (
+        with_first_column(table, "outcome", name) if several else table
+        for name in plans
+        for table in results_in_order(
+            client, (found[name] if several else found).effects.to_delayed()
+        )
+    )
+    deliver_analysis(found, effects, request, reader.columns, settings, run)
 
 # %% ../../nbs/cli/folder.ipynb #86790175
 Task = Callable[[Saved], Scored]

@@ -113,7 +113,7 @@ LEARNERS = {
     "constant": "ConstantLearner",
 }
 _LEARNER = AliasedChoice(LEARNERS, {name: short for short, name in LEARNERS.items()})
-_SCALE = AliasedChoice(["difference", "ratio", "lift", "odds_ratio"])
+_SCALE = AliasedChoice(["difference", "ratio", "lift", "odds_ratio", "win_odds"])
 _ALTERNATIVE = AliasedChoice(["two-sided", "greater", "less", "equivalent"])
 _ALPHA, _TRIM = click.FloatRange(0, 0.5, min_open=True), click.FloatRange(0, 0.5, max_open=True)
 _COUNT, _EXISTING = click.IntRange(1), click.Path(exists=True)
@@ -129,7 +129,7 @@ QUESTION_FLAGS = [
         "--population", "NAME", "Or overlap, for overlap weights.", type=AliasedChoice(["overlap"])
     ),
     Flag("--trim", "CHANCE", "Compare two arms where both have more than this chance.", type=_TRIM),
-    Flag("--scale", "NAME", "difference, ratio, lift or odds_ratio.", type=_SCALE),
+    Flag("--scale", "NAME", "difference, ratio, lift, odds_ratio or win_odds.", type=_SCALE),
     Flag("--alpha", "CHANCE", "The chance that an interval misses.", type=_ALPHA),
     Flag("--margin", "EFFECT", "Test against this effect, and not none.", type=float),
     Flag("--alternative", "NAME", "greater, less or equivalent.", type=_ALTERNATIVE),
@@ -216,7 +216,11 @@ READING_FLAGS = [
 def chosen_kinds(registry: Registry, options: Options) -> list[Kind]:
     """Return the kinds whose first flag was given, but for any that another of them refines."""
     flagged = {name: kind for name, kind in registry.items() if kind.options}
-    chosen = {n: kind for n, kind in flagged.items() if is_given(options.get(kind.options[0].name))}
+    chosen = {
+        name: kind
+        for name, kind in flagged.items()
+        if any(is_given(options.get(each.name)) for each in kind.options[: kind.choosers])
+    }
     refined = {kind.refines for kind in chosen.values()}
     return [kind for name, kind in chosen.items() if name not in refined]
 
@@ -284,7 +288,8 @@ def not_on_cluster(context: click.Context) -> Iterator[str]:
     for flag in context.command.params:
         if isinstance(flag, Flag) and not flag.on_cluster and is_given(options[str(flag.name)]):
             yield flag.opts[0]
-    yield from (f"--{n} more than once" for n in ("outcome", "treatment") if len(options[n]) > 1)
+    if len(options["treatment"]) > 1:
+        yield "--treatment more than once"
     typed = context.get_parameter_source("learner") is not click.core.ParameterSource.DEFAULT
     if typed and options["learner"] != "dr":
         yield f"--learner {options['learner']}"

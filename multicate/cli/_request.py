@@ -33,7 +33,7 @@ from ..study._covariates import Column, learn_covariates
 from ..study._from_table import count_rows, covariate_names, unnamed_covariates
 from ..study._leakage import warn_of_repeating_ids
 from ..study._registry import DESIGNS, OUTCOMES, TREATMENTS
-from ..study._spec import StudySpec
+from ..study._spec import StudySpec, main_position, unit_rows
 from ..tables._cells import MISSING_WORDS, YES_NO
 from ..tables._options import Note, ReadOptions, casefolded, matches
 from ..tables._reading import FileTable, read_chunks, recipe_for
@@ -58,8 +58,8 @@ class StudyRequest:
 
     @property
     def spec(self) -> StudySpec:
-        """The declaration with the first outcome."""
-        return self.specs[0]
+        """The declaration with the main outcome."""
+        return self.specs[main_position(self.specs)]
 
     def check_terms(self) -> None:
         """Check the policy's terms against the rows that will be analysed."""
@@ -225,6 +225,8 @@ def read_study_request(
     specs = [replace(spec, covariates=tuple(covariates)) for spec in specs]
     for spec in specs:
         _check_columns(frame, spec, by)
+    specs = [replace(spec, outcome=each) for spec in specs for each in spec.outcome.several(frame)]
+    frame = unit_rows(frame, specs, [*covariates, *by])
     for name in by:  # subgroups come in alphabetical order, as they do in Python
         if isinstance(frame[name].dtype, pd.CategoricalDtype) and not frame[name].cat.ordered:
             frame[name] = frame[name].cat.reorder_categories(sorted(frame[name].cat.categories))

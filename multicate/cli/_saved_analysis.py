@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from ..analysis._evidence import evidence_of
+from ..analysis._evidence import evidence_of, main_outcome
 from ..analysis._report_request import ReportRequest
 from ..analysis._reporting import policy_report
 from ..analysis._result import Analysis
@@ -55,9 +55,10 @@ class SavedAnalysis:
             )
         found = restored_analysis(saved, file)
         names = (
-            list(found) if isinstance(found, Scorecard) else [evidence_of(found).spec.outcome.name]
+            list(found) if isinstance(found, Scorecard) else [evidence_of(found).spec.outcome.key]
         )
-        chosen = [0] if options["outcome"] is None else matches(options["outcome"], names)
+        main = names.index(main_outcome(evidence_of(found))) if isinstance(found, Scorecard) else 0
+        chosen = [main] if options["outcome"] is None else matches(options["outcome"], names)
         if len(chosen) != 1:
             raise InputError(f"--outcome is {options['outcome']!r}. Give one of {listing(names)}.")
         return cls(file, found, names[chosen[0]], saved.recipe or {})

@@ -14,8 +14,9 @@ from multicate.runtime._cluster_wait import ClusterError
 from multicate.distributed._analyze import analyze
 from multicate.distributed._prediction import predict
 from multicate.distributed._result import Analysis
+from multicate.distributed._scorecard import scorecard
 
-__all__ = ["Analysis", "ClusterError", "analyze", "predict"]
+__all__ = ["Analysis", "ClusterError", "analyze", "predict", "scorecard"]
 
 
 def __dir__() -> list[str]:

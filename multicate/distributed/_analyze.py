@@ -6,9 +6,10 @@
 __all__ = ['EDGES', 'check_offered', 'run_analysis', 'analyze']
 
 # %% ../../nbs/distributed/analyze.ipynb #6c011593
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from numbers import Integral
+from typing import cast
 
 import dask.dataframe as dd
 import numpy as np
@@ -33,9 +34,10 @@ from ._held_out import ClusterFit
 from ._partitions import DaskParts
 from ._prediction import require_dask_frame
 from ._quantiles import column_cells
-from ._result import Analysis, not_offered
+from ._result import Analysis, ClusterEvidence, not_offered
 from ._trees import edges, grid
 from ..inference._averages import Scores
+from ..inference._components import with_remainder
 from ..inference._scoring import with_identification
 from ..learners._fitted import EffectModel, LearnerFit, MeanSurface, fit_of
 from ..learners._interface import Learner, set_fit
@@ -52,6 +54,8 @@ from ..runtime._errors import Floats, InputError
 from ..runtime._progress import waiting, with_progress
 from ..study._folds import fold_count
 from ..study._from_table import SourceTable
+from ..study._outcome import Composite
+from ..study._spec import StudySpec
 from ..study._study import Study
 from ..study._summary import summarise_study
 
@@ -133,10 +137,32 @@ def _identified(scores: Scores, rule: Identification) -> Scores:
     return replace(marked, study=replace(marked.study, X=marked.study.X.select([])))
 
 
+def _and_component(part: tuple[Scores, Scores]) -> Scores:
+    return replace(part[0], components=(*part[0].components, part[1]))
+
+
+def _with_components(
+    scores: DaskParts[Scores], trainer: Trainer, r: list[Model] | None, floor: Floats
+) -> DaskParts[Scores]:
+    """Fit and score any components of the outcome, on the same folds and propensities."""
+    if not isinstance(outcome := trainer.table.blank.outcome, Composite):
+        return scores
+    for k in range(len(outcome.components)):
+        own = replace(trainer, table=trainer.table.of_component(k))
+        mu = [own.surfaces(*start) for start in enumerate(initial_models(own.table, own.folds))]
+        parts = score_partitions(own.table, own.folds, r, mu, floor)
+        scores = scores.beside(parts).each(_and_component)
+    return cast(DaskParts[Scores], with_remainder(scores, outcome)).keep()
+
+
 def _fit(
-    table: DaskStudy, model: Learner, settings: NuisanceSettings, checks: list[Check]
+    table: DaskStudy,
+    model: Learner,
+    settings: NuisanceSettings,
+    checks: list[Check],
+    propensities: dict[int, list[Model]],
 ) -> ClusterFit:
-    """Fit the nuisances and then the learner, in place."""
+    """Fit the nuisances and then the learner, in place; outcomes share their `propensities`."""
     blank, shares = table.blank, table.totals.shares
     control = blank.arms.control(model.control)
     floor, trainer = propensity_floor(settings.min_propensity, shares), _trainer(table, settings)
@@ -149,9 +175,13 @@ def _fit(
             for fold in with_progress(enumerate(starts), label, len(starts), settings.verbose)
         ]
 
-    r = fitted("Propensities", trainer.propensity) if estimated else None
+    r = None
+    if estimated:
+        digest = table.bare.total(lambda study: int(study.index.to_numpy().sum())) % 2**64
+        r = propensities.get(digest) or fitted("Propensities", trainer.propensity)
+        propensities[digest] = r
     mu = fitted("Outcomes", trainer.surfaces)
-    scores = score_partitions(table, folds, r, mu, floor)
+    scores = _with_components(score_partitions(table, folds, r, mu, floor), trainer, r, floor)
     rows = with_covariates(table, scores)
     overlap = _overlap(table, rows, floor)
     if any(check.warns for check in overlap.checks):
@@ -170,14 +200,19 @@ def _fit(
     return ClusterFit(table, scores, overlap, folds, effects, trainer, r, control)
 
 # %% ../../nbs/distributed/analyze.ipynb #7df83066
-def run_analysis(frame: dd.DataFrame, plan: AnalysisPlan) -> Analysis:
-    """Read a Dask frame, and fit what a plan asks for."""
+def run_analysis(
+    frame: dd.DataFrame,
+    plan: AnalysisPlan,
+    every: Sequence[StudySpec] = (),
+    propensities: dict[int, list[Model]] | None = None,
+) -> Analysis:
+    """Read a Dask frame, and fit what a plan asks for, perhaps as one of `every` outcome."""
     require_dask_frame(frame, "multicate.analyze")
     check_offered(plan)
     (plan, model), checks = plan.with_learner(DRLearner), list[Check]()
     with collect_checks(checks):
-        table = read_dask_study(_client(), frame, plan.spec, plan.propensity)
-    fit = _fit(table, model, plan.settings, checks)
+        table = read_dask_study(_client(), frame, plan.spec, plan.propensity, every)
+    fit = _fit(table, model, plan.settings, checks, {} if propensities is None else propensities)
     covariates = tuple(column.name for column in table.blank.X.columns)
     spec = replace(plan.spec, control=model.control_, covariates=covariates)
     set_fit(model, replace(fit_of(model), spec=spec))
@@ -191,7 +226,8 @@ def run_analysis(frame: dd.DataFrame, plan: AnalysisPlan) -> Analysis:
     randomized = isinstance(plan.propensity, str)
     summary = summarise_study(table.blank, source, randomized, units, settings=settings)
     call = Call.of("distributed.analyze", spec, plan.settings)
-    return Analysis(fit, model, source, summary, checks, call)
+    known = model, table.blank, source, summary, fit.overlap, tuple(checks), call
+    return Analysis(ClusterEvidence(*known, fit))
 
 
 @takes_arguments_of(analyze_arguments)
@@ -204,6 +240,7 @@ def analyze(frame: dd.DataFrame, plan: AnalysisPlan) -> Analysis:
     Parameters
     ----------
     frame : Dask DataFrame
+    outcome : column name or Ratio
     learner : DRLearner, optional
         With no settings but its control. No other learner is offered.
     propensity : "randomized", mapping or Dask DataFrame, optional

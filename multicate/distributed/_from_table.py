@@ -6,7 +6,7 @@
 __all__ = ['SAMPLE_ROWS', 'Totals', 'DaskStudy', 'read_dask_study']
 
 # %% ../../nbs/distributed/from_table.ipynb #cf73059b
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -22,7 +22,10 @@ from ._partitions import DaskParts, by_key, concat_tables, shuffle
 from multicate.distributed._schema import (
     KEY,
     KNOWN,
+    OUTCOME,
+    PER,
     UNIT,
+    WEIGHT,
     PartitionSummary,
     Schema,
     arms_from_summary,
@@ -34,8 +37,9 @@ from multicate.distributed._schema import (
 from ..inference._averages import stratum_shares, stratum_sums
 from ..runtime._checks import Check, ignore_checks, record_checks
 from ..runtime._errors import Floats, InputError, Ints
-from ..runtime._partition_sums import MinMax
+from ..runtime._partition_sums import MinMax, unit_sums
 from ..runtime._worker_warnings import Captured, capture_warnings, reissue
+from ..study._capping import cap_limit
 from ..study._covariates import as_frame
 from multicate.study._from_table import (
     covariate_names,
@@ -44,6 +48,7 @@ from multicate.study._from_table import (
 )
 from ..study._known_propensities import ChanceSums, check_chances, warn_of_zero_propensity
 from ..study._leakage import refuse_ids, warn_of_leakage
+from ..study._outcome import Composite, Outcome, RatioOfMeans
 from ..study._sampling import MIN_SAMPLED_PER_ARM
 from ..study._spec import StudySpec
 from multicate.study._study import (
@@ -207,6 +212,40 @@ class DaskStudy:
         """The parts with their covariates."""
         return self.rows.each(lambda rows, schema: schema.study(rows), self.schema)
 
+    def of_component(self, k: int) -> "DaskStudy":
+        """Return the study whose outcome is one of this one's components."""
+        bare, sample = (each.each(_with_component, k) for each in (self.bare, self.sample))
+        schema, blank = replace(self.schema, component=k), _with_component(self.blank, k)
+        return replace(self, bare=bare, sample=sample, schema=schema, blank=blank)
+
+
+def _with_component(study: Study, k: int) -> Study:
+    return replace(study, outcome=cast(Composite, study.outcome).components[k])
+
+
+def _weighted_values(rows: pd.DataFrame) -> tuple[Floats, Floats]:
+    return rows[OUTCOME].to_numpy(), rows[WEIGHT].fillna(0).to_numpy()
+
+
+def _ratio_sums(rows: pd.DataFrame, schema: Schema) -> Floats:
+    """Return each arm's weighted sums of the numerator, the denominator and 1."""
+    study, per = schema.study(rows, covariates=False), used_rows(rows, positive_weight=True)[PER]
+    columns = np.column_stack([study.outcome.values, per, np.ones(len(per))])
+    return unit_sums(study.weight[:, None] * columns, study.arm, len(study.arms))
+
+
+def _with_outcome(schema: Schema, rows: DaskParts[pd.DataFrame]) -> Schema:
+    """Return the schema with any cap, and a ratio's pooled means."""
+    if (share := schema.spec.cap) is not None and schema.binary:
+        Outcome.plain(np.empty(0), binary=True).capped(share, np.empty(0))
+    elif share is not None:
+        schema = replace(schema, cap=cap_limit(rows.each(_weighted_values), share))
+    if len(schema.spec.outcome.columns) == 1:
+        return schema
+    sums = rows.total(_ratio_sums, schema)
+    RatioOfMeans.require_totals(sums[:, 1], schema.arms.labels)
+    return replace(schema, means=sums[:, :2].sum(axis=0) / sums[:, 2].sum())
+
 
 def _first_schema(
     found: PartitionSummary, spec: StudySpec, known: Any
@@ -217,16 +256,30 @@ def _first_schema(
 
 
 def read_dask_study(
-    client: Client, frame: dd.DataFrame, spec: StudySpec, propensity: Any = None
+    client: Client,
+    frame: dd.DataFrame,
+    spec: StudySpec,
+    propensity: Any = None,
+    every: Sequence[StudySpec] = (),
 ) -> DaskStudy:
-    """Check a Dask frame as `analyze` checks a table, with the same errors and warnings."""
-    names = covariate_names(as_frame(make_meta(frame)), spec)
-    given, rows = _rows(client, frame, spec, names, propensity)
+    """Check a Dask frame as `analyze` checks a table, with the same errors and warnings.
+
+    `every` has all of a scorecard's declarations, which must give each row the same key.
+    """
+    names = covariate_names(meta := as_frame(make_meta(frame)), spec, every)
+    if spec.outcome.settled(meta) != spec.outcome:
+        raise InputError(
+            f"{spec.outcome.name!r} is an ordered category, and a run on a cluster does not offer "
+            "Ordinal. Convert it to numbers, or give multicate.analyze a sample of the rows."
+        )
+    hashed = [*(name for each in every or [spec] for _, name in each.columns), *names]
+    given, rows = _rows(client, frame, spec, hashed, propensity)
     known = None if isinstance(propensity, str) else getattr(propensity, "columns", propensity)
     found = rows.each(summarise_partition, spec, names).merged().keep()
     [(schema, counts, sizes)] = found.collect(_first_schema, spec, known)
     report_missing_outcomes(counts)
     rows = rows.only(rows.collect(lambda part: len(used_rows(part, positive_weight=True))))
+    schema = _with_outcome(schema, rows)
     outcomes = rows.each(_without_covariates, replace(schema, known=None)).total(Totals.of)
     weightless, span = sizes.sum() < counts["used"].sum(), outcomes.outcomes
     clustered = spec.design.groups is not None

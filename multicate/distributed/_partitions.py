@@ -9,8 +9,9 @@ __all__ = ['Part', 'Result', 'FAN_IN', 'concat_tables', 'shuffle', 'by_key', 'Da
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial, reduce
+from itertools import compress
 from math import isqrt
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -122,15 +123,20 @@ def _added_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
 # %% ../../nbs/distributed/partitions.ipynb #d8673b3f
 @dataclass(frozen=True, eq=False)
 class DaskParts(Parts[Part]):
-    """Lazy parts, each of which is `make` applied to the futures in one item of `held`."""
+    """Lazy parts, each of which is `make` applied to the futures in one item of `held`.
+
+    If some of the table's partitions were left out, `places` numbers those that remain.
+    """
 
     client: Any
     held: list[tuple[Any, ...]]
     make: Callable[..., Any] = _identity
+    places: Sequence[int] = ()
 
     def of(self, tasks: list[Any]) -> "DaskParts[Any]":
         """Return the parts that some tasks or futures compute, on the same cluster."""
-        return DaskParts(self.client, [(task,) for task in tasks])
+        places = self.places if len(tasks) == len(self.held) else ()
+        return DaskParts(self.client, [(task,) for task in tasks], places=places)
 
     def tasks(self) -> list[Delayed]:
         """Return a delayed task for each part."""
@@ -138,18 +144,33 @@ class DaskParts(Parts[Part]):
 
     def each(self, function: Callable[..., Result], *arguments: object) -> "DaskParts[Result]":
         """Return new, lazy parts: `function(part, *arguments)` of each of these."""
-        return DaskParts(self.client, self.held, partial(_composed, self.make, function, arguments))
+        return DaskParts(
+            self.client, self.held, partial(_composed, self.make, function, arguments), self.places
+        )
 
     def beside(self, other: "DaskParts[Result]") -> "DaskParts[tuple[Part, Result]]":
         """Pair each part with its counterpart."""
         held = [a + b for a, b in zip(self.held, other.held, strict=True)]
         return DaskParts(
-            self.client, held, partial(_paired, self.make, len(self.held[0]), other.make)
+            self.client,
+            held,
+            partial(_paired, self.make, len(self.held[0]), other.make),
+            self.places,
         )
 
     def only(self, chosen: Sequence[object]) -> "DaskParts[Part]":
         """Return the parts whose item of `chosen` is true."""
-        return replace(self, held=[h for h, mark in zip(self.held, chosen, strict=True) if mark])
+        places = list(compress(self.places or range(len(self.held)), chosen))
+        return replace(self, held=list(compress(self.held, chosen)), places=places)
+
+    def together(self, others: Sequence[Parts[Any]]) -> "DaskParts[list[Any]]":
+        """Return each part in a list with its counterparts; one that has no rows there is None."""
+        sets = [
+            dict(zip(each.places or range(len(each.held)), each.tasks(), strict=False))
+            for each in cast(list[DaskParts[Any]], [self, *others])
+        ]
+        places = sorted(set().union(*sets))
+        return self.of([delayed(list)([each.get(place) for each in sets]) for place in places])
 
     def keep(self) -> "DaskParts[Part]":
         """Start making the parts, and leave them on the workers."""

@@ -18,7 +18,6 @@ import pandas as pd
 from ..analysis import _result as in_memory
 from ..analysis._averages import AverageEffects
 from ..analysis._evidence import Populations, StudyEvidence
-from ..analysis._fit_summary import Call
 from ._fitting import predict_by_fold, require_same_rows
 from ._from_table import DaskStudy
 from ._hashing import HashFolds
@@ -31,17 +30,13 @@ from ..inference._averages import Scores
 from ..inference._populations import Subgroups
 from ..inference._subgroups import MAX_SUBGROUPS, named_groups, too_many_groups
 from ..learners._fitted import clip_effects
-from ..learners._interface import Learner
 from ..models._estimators import Model
 from ..nuisances._nuisances import Fingerprint
 from ..policy._policy import Policy, rule_of
 from ..policy._policy_terms import PolicyTerms
-from ..runtime._checks import Check
 from ..runtime._errors import InputError, Ints
 from ..study._covariates import read_covariates
-from ..study._from_table import SourceTable
 from ..study._study import Study
-from ..study._summary import StudySummary
 
 # %% ../../nbs/distributed/result.ipynb #b10048eb
 def _subgroup_columns(
@@ -126,6 +121,20 @@ class ClusterEvidence(StudyEvidence):
         """Refuse another population."""
         raise not_offered("target")
 
+    @cached_property
+    def policy_rows(self) -> PolicyRows:
+        """What every policy of this study needs."""
+        return PolicyRows.of(self.fit, self.model)
+
+    def taught(self, policy: Policy) -> bool:
+        """Say whether a policy was learnt from these rows and this outcome."""
+        if "policy_rows" not in vars(self):
+            return False
+        return (
+            rule_of(policy).origin
+            == Fingerprint.of(self.policy_rows.sample.tested.scores.study).rows
+        )
+
 
 @in_memory.Analysis.register
 class Analysis(AverageEffects[ClusterEvidence]):
@@ -143,20 +152,6 @@ class Analysis(AverageEffects[ClusterEvidence]):
     covariates, counts
         As for `multicate.Analysis`.
     """
-
-    def __init__(
-        self,
-        fit: ClusterFit,
-        model: Learner,
-        source: SourceTable,
-        summary: StudySummary,
-        checks: list[Check],
-        call: Call,
-    ) -> None:
-        study = fit.table.blank
-        super().__init__(
-            ClusterEvidence(model, study, source, summary, fit.overlap, (*checks,), call, fit)
-        )
 
     def __getattr__(self, name: str) -> Any:
         if name == "nuisances":
@@ -194,10 +189,6 @@ class Analysis(AverageEffects[ClusterEvidence]):
             predictions' standard deviation. A small one-sided ``p`` shows that effects differ.
         """
         return self._evidence.fit.calibration(alpha)
-
-    @cached_property
-    def _policy_rows(self) -> PolicyRows:
-        return PolicyRows.of(self._evidence.fit, self.model)
 
     def policy(
         self,
@@ -242,9 +233,4 @@ class Analysis(AverageEffects[ClusterEvidence]):
         )
         for term in terms.not_on_cluster():
             raise not_offered(term)
-        return self._policy_rows.learn(terms)
-
-    def _require_own(self, policy: Any) -> None:
-        own = Fingerprint.of(self._policy_rows.sample.tested.scores.study).rows
-        if not isinstance(policy, Policy) or rule_of(policy).origin != own:
-            raise InputError("The policy is not this analysis's. Give what its policy() returned.")
+        return self._evidence.policy_rows.learn(terms)

@@ -23,13 +23,14 @@ from ..study._outcome import Outcome
 class Scale:
     """A function of a mean whose differences are the logs of ratios, and its derivative.
 
-    A table shows the ratio less `offset`. The means must lie between 0 and `most`.
+    A table shows the ratio less `offset`. The means must lie between `least` and `most`.
     """
 
     link: Callable[[Floats], Floats]
     slope: Callable[[Floats], Floats]
     offset: float = 0.0
     most: float = np.inf
+    least: float = 0.0
 
     def to_link(self, shown: float) -> float:
         """Return the log of the ratio that a table would show as some number."""
@@ -44,11 +45,20 @@ def _logit_slope(p: Floats) -> Floats:
     return 1 / (p * (1 - p))
 
 
+def _log_win_odds(net_chance: Floats) -> Floats:
+    return 2 * np.arctanh(net_chance)
+
+
+def _log_win_odds_slope(net_chance: Floats) -> Floats:
+    return 2 / (1 - net_chance**2)
+
+
 SCALES = {
     "difference": None,
     "ratio": Scale(np.log, np.reciprocal),
     "lift": Scale(np.log, np.reciprocal, offset=1.0),
     "odds_ratio": Scale(lambda p: scipy.special.logit(p), _logit_slope, most=1.0),
+    "win_odds": Scale(_log_win_odds, _log_win_odds_slope, most=1.0, least=-1.0),
 }
 
 
@@ -56,9 +66,7 @@ def read_scale(name: str, outcome: Outcome) -> Scale | None:
     """Return the scale of some name, if it suits the outcome; None is the difference."""
     if name not in list(SCALES):
         raise InputError(f"scale is {name!r}. Use {' or '.join(map(repr, SCALES))}.")
-    if name == "odds_ratio" and not outcome.binary:
-        raise InputError("An odds ratio needs a yes/no outcome. Use scale='ratio'.")
-    return SCALES[name]
+    return SCALES[outcome.scale_named(name)]
 
 
 def linearised(scores: Scores, theta: Floats, scale: Scale) -> Scores:
@@ -98,17 +106,16 @@ def usable_means(
 ) -> Floats:
     """Return the arms' means, checked to lie in the scale's range; 0.5 for arms not `used`."""
     names, value = np.array(labels, dtype=object), means.value
-    room = np.minimum(value, scale.most - value)
+    room = np.minimum(value - scale.least, scale.most - value)
     if (wrong := used & (room <= 0)).any():
-        needs = (
-            "A ratio needs positive means" if scale.most > 1 else "Odds need rates inside (0, 1)"
-        )
+        needs = f"Odds need means inside ({scale.least:g}, 1)"
+        needs = "A ratio needs positive means" if scale.most > 1 else needs
         raise InputError(
             f"{needs}, but that of arm {listing(names[wrong])} is "
             f"{value[wrong][0] + 0:.3g}{where}. Use scale='difference'."
         )
     if (shaky := used & (room < 3 * means.se)).any():
-        limit = "above zero" if (value == room)[shaky].all() else "between 0 and 1"
+        limit = "above zero" if (value == room)[shaky].all() else f"between {scale.least:g} and 1"
         warn(
             "ratio near zero",
             f"The mean of arm {listing(names[shaky])}{where} is not clearly {limit}, so the "

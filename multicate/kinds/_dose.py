@@ -9,6 +9,7 @@ __all__ = ['MIN_LEVELS', 'MAX_LEVELS', 'MIN_ROWS_AT_LEVEL', 'MIN_SHARE_AT_ZERO',
 # %% ../../nbs/kinds/dose.ipynb #bdd8c70d
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any, Self
 
@@ -19,7 +20,7 @@ from ..report._maker import SectionMaker
 from ..report._model import Section
 from ..runtime._errors import Floats, InputError, listing
 from ..runtime._limits import MAX_ARMS
-from ..runtime._text import label_text
+from ..runtime._text import label_text, quoted
 from ..study._dose_basis import SPAN_TOLERANCE
 from ..study._exposure import DoseExposure
 from ..study._kinds import TreatmentKind
@@ -164,6 +165,15 @@ class Dose(TreatmentKind):
             x_title=name,
         )
         yield maker.section(
+            "slope",
+            "Slope at each dose",
+            f"The change in the mean outcome for each further unit of {quoted(self.title)}.",
+            partial(maker.result.slope, [level for level in levels if _is_on_curve(level, maker)]),
+            lambda row: f"{name} = {label_text(row['dose'])}",
+            compares=False,
+            plot=None,
+        )
+        yield maker.section(
             "trend",
             "Trend",
             "The slope of the straight line that best fits that curve.",
@@ -172,6 +182,11 @@ class Dose(TreatmentKind):
             compares=False,
             plot=None,
         )
+
+
+def _is_on_curve(dose: float, maker: SectionMaker) -> bool:
+    """Say whether a level has neighbouring doses, as a zero that stands apart has not."""
+    return any(low <= dose <= high and low < high for low, high in maker.study.arms.spans)
 
 
 def _require_usable(levels: Floats, distinct: Floats, apart: bool) -> None:

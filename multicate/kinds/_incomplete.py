@@ -21,6 +21,7 @@ from ..runtime._errors import Bools, InputError
 from ..study._covariates import learn_covariates
 from ..study._kinds import OutcomeKind
 from ..study._outcome import Outcome, read_outcome
+from ..study._spec import column_names
 
 
 @dataclass(frozen=True)
@@ -35,16 +36,15 @@ class Incomplete(OutcomeKind):
     name : column name
         Numbers, or yes and no, with gaps.
     given : list of column names, optional
-        Columns that were measured after assignment, and may have gaps of their own. They predict
-        the gaps and the missing outcomes, and nothing else. They are not covariates.
+        Columns that were measured after assignment. They predict the gaps and the missing outcomes,
+        and are not covariates. If they have gaps of their own, dropout is modelled in sequence,
+        from the column with the fewest.
     """
 
     given: Sequence[Hashable] = ()
 
     def __post_init__(self) -> None:
-        several = np.iterable(self.given) and not isinstance(self.given, str)
-        names = self.given if several else [] if self.given is None else [self.given]
-        object.__setattr__(self, "given", tuple(dict.fromkeys(names)))
+        object.__setattr__(self, "given", tuple(dict.fromkeys(column_names(self.given) or ())))
         if self.name in self.given:
             raise InputError(f"given names the outcome {self.name!r}. Name other columns.")
 

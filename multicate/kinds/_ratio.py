@@ -64,10 +64,9 @@ class Ratio(OutcomeKind):
         """Return the two columns as the components of a ratio."""
         top = read_outcome(rows[self.name]).values
         bottom = finite_numbers(in_days(rows[self.per]), "per", "Give an amount or a count.")
-        if bottom.min() < 0 or not bottom.any():
+        if bottom.min() < 0:
             found = f"row {as_builtin(rows.index[bottom.argmin()])!r} has {bottom.min():g}"
             raise InputError(
-                f"{self.per!r} must be above 0 in some rows and below it in none, but {found}. "
-                "Give an amount or a count."
+                f"{self.per!r} must never be below 0, but {found}. Give an amount or a count."
             )
         return RatioOfMeans.of(Outcome(top), Outcome(bottom))

@@ -19,6 +19,7 @@ import scipy
 
 from ._explaining import explanation_table, shapley_values
 from ._intervals import Sandwich
+from ._row_curves import RowCurves
 from ._spread import Spread, unbeaten
 from ._tree_shapley import tree_shapley
 from ..models._compiling import CompiledModel, Contrasts, Symbols
@@ -40,6 +41,7 @@ class EffectModel:
     `held_out` has the out-of-fold values of the study's own rows, if the fit produced them.
     `sandwich` is the covariance of a linear model, and `spread` gives any other model's
     intervals. `background` holds the made-up rows against which the model is explained.
+    `curves` turns a time to an event's predicted outcomes into survival curves.
     """
 
     values: Model
@@ -48,6 +50,7 @@ class EffectModel:
     sandwich: Sandwich | None = None
     spread: Spread | None = None
     background: Floats | None = None
+    curves: RowCurves | None = None
 
     @cached_property
     def compiled_values(self) -> CompiledModel:

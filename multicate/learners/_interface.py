@@ -51,6 +51,7 @@ from ..study._folds import CrossValidation, Seed, cv_for_subset
 from ..study._ordering import canonical_order, reordered
 from ..study._spec import StudySpec, read_direction
 from ..study._study import MIN_UNITS, Study, make_study
+from ..tables._numbers import read_times
 
 # %% ../../nbs/learners/interface.ipynb #46ea95e2
 def baseline_model(fitter: NuisanceFitter) -> Model:
@@ -289,6 +290,36 @@ class Learner(BaseEstimator):
         """Return each row's mean outcome under each arm; their differences equal `predict`."""
         fit, covariates, index = self._covariates(X)
         return pd.DataFrame(fit.outcomes(covariates), index=index, columns=self.arms_)
+
+    def predict_survival(self, X: Table, times: Sequence[float] | None = None) -> pd.DataFrame:
+        """Return each row's survival curve under each arm, for a `Survival` outcome of `analyze`.
+
+        A row's hazard is a multiple of its arm's, such that its curve gives `predict_outcomes`.
+
+        Parameters
+        ----------
+        X : table of shape (n_rows, n_covariates)
+        times : list of numbers, optional
+            From 0 to the horizon. By default, 21 that are evenly spaced.
+
+        Returns
+        -------
+        DataFrame
+            For each ``row`` (its index label), ``arm`` and ``time``, the ``estimate`` of the chance
+            of no event so far or, if the measure is "risk", of the event.
+        """
+        fit, covariates, index = self._covariates(X)
+        if (curves := fit.effects.curves) is None:
+            raise InputError(
+                "This learner has no survival curves. Take the model of a new analysis whose "
+                "outcome is Survival(...), and whose learner has predict_outcomes."
+            )
+        asked = read_times(times, curves.times[-1])
+        survival = curves.survival(fit.outcomes(covariates), asked).ravel()
+        keys = pd.MultiIndex.from_product([range(len(index)), fit.arms.labels, asked])
+        table = keys.to_frame(index=False, name=["row", "arm", "time"])
+        labels = index.to_flat_index()[table["row"]]
+        return table.assign(row=labels, estimate=1 - survival if curves.risk else survival)
 
     def _row_intervals(self, X: Covariates) -> RowIntervals:
         """Return some rows' standard errors, or raise the reason why this fit has none."""

@@ -177,13 +177,11 @@ class Assignment:
         overlap = Overlap(LocalParts(used), used.study, used.study.shares, *floors, unseen)
         noisy = self.estimated and self.random_folds and len(used.study) <= MAX_ROWS_REFITTED
         if noisy and _overlap_is_borderline(used, overlap):
-            judged = self._shared_fit(
-                "canonical", partial(self._canonical_propensities, used.study)
-            )
+            judged = self.shared_fit("canonical", partial(self._canonical_propensities, used.study))
             return replace(overlap, judged=LocalParts(judged))
         return overlap
 
-    def _shared_fit(self, key: Hashable, make: Callable[[], Fitted]) -> Fitted:
+    def shared_fit(self, key: Hashable, make: Callable[[], Fitted]) -> Fitted:
         """Return `make()`, computed only once for each key while outcomes share this object."""
         kept = {} if self.kept is None else self.kept
         if key not in kept:
@@ -194,7 +192,7 @@ class Assignment:
         """Return the k-th repeat: the same study's assignment, on other random folds."""
         seed = int(np.random.default_rng([self.seed, k]).integers(2**30))
         settings = replace(self.settings, random_state=seed)
-        other = self._shared_fit(k, partial(Assignment, self.study, settings))
+        other = self.shared_fit(k, partial(Assignment, self.study, settings))
         other.site = self.site
         return other
 

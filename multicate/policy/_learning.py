@@ -99,7 +99,7 @@ def solved_rule(
     effects["predicted"] = predicted_effects(
         values, objective, solved.mixture, fitted.control, scores
     )
-    outcome = spec and spec.outcome.name
+    outcome = spec and spec.outcome.key
     treatment = spec.treatment.name if spec and type(spec.treatment) is TreatmentKind else None
     profile = covariate_profile(study.X, study)
     return Rule(

@@ -11,4 +11,6 @@ from ._explanation_plot import plot_explanation as plot_explanation
 from ._plots import plot_policy as plot_policy
 from ._plots import plot_sorted_groups as plot_sorted_groups
 from ._plots import plot_trade_off as plot_trade_off
-from ._plots import plot_survival_curves as plot_survival_curves
+from ._outcome_plots import plot_survival_curves as plot_survival_curves
+from ._outcome_plots import plot_distribution as plot_distribution
+from ._outcome_plots import plot_visits as plot_visits

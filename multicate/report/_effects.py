@@ -177,7 +177,9 @@ def effects_finding(averages: Averages) -> Finding:
             "Some strata lack some arms, which are compared through the arms that strata share. "
             "That assumes that the effects are the same in every stratum."
         )
-    for mean in means["estimate"][means["arm"] == summary.control].dropna():
+    for mean in means["estimate"][
+        (means["arm"] == summary.control) & (means["upper"] != 0)
+    ].dropna():
         kind, control = "rate" if summary.binary else "mean", arm_name(summary.control)
         details.append(f"For scale, the {kind} under {control} is {averages.units.mean(mean)}.")
     headline = _headline(averages, ate[is_clear])

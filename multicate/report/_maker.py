@@ -45,7 +45,7 @@ def attempt(
 # %% ../../nbs/report/maker.ipynb #a18d3b65
 def null_value(options: Options) -> float:
     """Return the value of no effect, on the scale that some options of `ate` ask for."""
-    return 1.0 if "ratio" in options.get("scale", "") else 0.0
+    return 0.0 if options.get("scale", "difference") in ("difference", "lift") else 1.0
 
 
 def in_points(options: Options, binary: bool) -> bool:
@@ -73,7 +73,8 @@ def scope_sentence(options: Options) -> str:
 def comparison_sentences(options: Options, points: bool) -> str:
     """Name the scale, the comparator, the rows, the level and the test of some effects."""
     scale = options.get("scale", "difference").replace("_", " ")
-    phrases = [f"Each is {'an' if scale[0] == 'o' else 'a'} {scale}"]
+    article = {"odds ratio": "an", "win odds": "the"}.get(scale, "a")
+    phrases = [f"Each is {article} {scale}"]
     if points:
         phrases.append("in percentage points")
     phrases += [*_scope_phrases(options), f"with a {interval_name(options.get('alpha', ALPHA))}."]

@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'INTERVAL', 'LegendEntries', 'MAX_COVARIATES', 'MAX_MARKED_DOSES', 'in_points', 'forest',
-           'null_line', 'mark_limit', 'plot_effects', 'plot_estimates', 'plot_dose_response', 'plot_overlap',
-           'plot_balance', 'plot_sensitivity', 'plot_survival_curves', 'plot_sorted_groups', 'plot_drivers',
-           'plot_effect_curves', 'plot_policy', 'plot_budget_curve', 'plot_trade_off']
+           'null_line', 'mark_limit', 'are_ratios', 'plot_effects', 'plot_estimates', 'plot_dose_response',
+           'plot_overlap', 'plot_balance', 'plot_sensitivity', 'styled_arms', 'thinned_legend', 'plot_sorted_groups',
+           'plot_drivers', 'plot_effect_curves', 'plot_policy', 'plot_budget_curve', 'plot_trade_off']
 
 # %% ../../nbs/report/plots.ipynb #f6ea4a07
 from collections.abc import Hashable, Iterator
@@ -65,7 +65,7 @@ def mark_limit(ax: Axes, at: float) -> None:
     ax.axvline(at, color="0.25", linewidth=0.9, linestyle=":")
 
 
-def _are_ratios(table: pd.DataFrame) -> bool:
+def are_ratios(table: pd.DataFrame) -> bool:
     """Say whether the intervals are symmetric on the scale of logs, and only there."""
     estimate, lower, upper = table[INTERVAL].dropna().to_numpy(float).T
     in_logs = np.allclose(lower * upper, estimate**2, rtol=1e-9, atol=0)
@@ -106,7 +106,7 @@ def plot_effects(
         + ("" if one_comparator else f" against {label_text(row['versus'])}")
         for row in table.to_dict("records")
     ]
-    ratio = _are_ratios(table) if ratio is None else ratio
+    ratio = are_ratios(table) if ratio is None else ratio
     null_line(ax, "x", float(ratio))
     forest(ax, label_rows(ax, labels), table)
     against = f" against {arm_label(table['versus'].iloc[0])}" if one_comparator else ""
@@ -207,7 +207,7 @@ def plot_sensitivity(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return fit_height(ax)
 
 # %% ../../nbs/report/plots.ipynb #bb5523c8
-def _styled_arms(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any], float]]:
+def styled_arms(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any], float]]:
     """Yield each arm's name, rows and line style, and an offset that keeps its points apart."""
     groups = table.groupby("arm", sort=False)
     style: dict[str, Any]
@@ -221,32 +221,12 @@ def _styled_arms(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[
         yield arm_label(arm), part, style | {"markersize": 5}, shift
 
 
-def _thinned_legend(entries: LegendEntries) -> LegendEntries:
+def thinned_legend(entries: LegendEntries) -> LegendEntries:
     """Return a legend's entries, or an even few of them if they are too many."""
     few = np.linspace(0, len(entries) - 1, 5).round().astype(int)
     return entries if len(entries) <= len(COLOURS) else [entries[k] for k in few]
 
 # %% ../../nbs/report/plots.ipynb #92497959
-def plot_survival_curves(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Draw each arm's survival, or incidence, over time, from `Analysis.survival_curves`.
-
-    The bands are drawn for up to eight arms. `ax` is where to draw; by default, a new figure.
-    """
-    ax = prepare_axes(ax, table, ["arm", "time", *INTERVAL], "survival_curves()")
-    entries = []
-    for arm, part, style, _ in _styled_arms(table):
-        if table["arm"].nunique() <= len(COLOURS):
-            band = {"color": style["color"], "alpha": 0.12, "linewidth": 0}
-            ax.fill_between(part["time"], part["lower"], part["upper"], **band)
-        entries.append((ax.plot(part["time"], part["estimate"], markevery=5, **style)[0], arm))
-    add_legend(ax, _thinned_legend(entries))
-    title_axis(ax, "x", "time")
-    by_time = table.groupby("time")["estimate"].mean()
-    rises = by_time.iloc[-1] > by_time.iloc[0]  # as only an incidence can
-    title_axis(ax, "y", f"with {'the' if rises else 'no'} event, in %", percent=True)
-    return fit_height(ax)
-
-
 def plot_sorted_groups(
     table: pd.DataFrame, ax: Axes | None = None, *, percent: bool = False
 ) -> Axes:
@@ -257,7 +237,7 @@ def plot_sorted_groups(
     ax = prepare_axes(ax, table, ["arm", "group", "predicted", *INTERVAL], "sorted_groups()")
     null_line(ax, "y")
     entries = []
-    for arm, part, style, shift in _styled_arms(table):
+    for arm, part, style, shift in styled_arms(table):
         x = part["group"] + shift
         ax.vlines(
             x, part["lower"], part["upper"], color=style["color"], linewidth=1.4, linestyle="-"
@@ -268,7 +248,7 @@ def plot_sorted_groups(
     groups = sorted(set(table["group"]))
     ax.set_xticks(groups[:: len(groups) // 11 + 1])
     ax.set_xlim(groups[0] - 0.5, groups[-1] + 0.5)
-    add_legend(ax, [*_thinned_legend(entries), (predicted, "predicted")])
+    add_legend(ax, [*thinned_legend(entries), (predicted, "predicted")])
     title_axis(ax, "x", "group, by predicted effect")
     title_axis(ax, "y", in_points("effect", percent), percent)
     return fit_height(ax)
@@ -295,7 +275,7 @@ def _curves_by_row(ax: Axes, table: pd.DataFrame, values: list[Hashable]) -> Leg
     min_lines = min(0.5 * table["arm"].nunique(), 2.5)
     y = label_rows(ax, ["(missing)" if value is None else value for value in values], min_lines)
     entries = []
-    for arm, part, style, shift in _styled_arms(table):
+    for arm, part, style, shift in styled_arms(table):
         place = y[[values.index(value) for value in part["value"]]] + 1.5 * min_lines * shift
         style["linestyle"] = ""
         entries.append((ax.plot(part["effect"], place, **style)[0], arm))
@@ -311,7 +291,7 @@ def _curves_along(ax: Axes, table: pd.DataFrame, dated: bool) -> LegendEntries:
     numbers = dates.date2num(list(values)) if dated else values  # type: ignore[no-untyped-call]
     x = pd.Series(numbers, values.index, dtype=float)
     apart, max_ticks = x.max() + 0.3 * (x.max() - x.min()), max(3, letters_across(ax) // 12)
-    for arm, part, style, _ in _styled_arms(table):
+    for arm, part, style, _ in styled_arms(table):
         seen, unseen = part[~gaps[part.index]], part[gaps[part.index]]
         entries.append((ax.plot(x[seen.index], seen["effect"], markevery=4, **style)[0], arm))
         ax.plot([apart] * len(unseen), unseen["effect"], **style)
@@ -356,7 +336,7 @@ def plot_effect_curves(
         entries = _curves_by_row(ax, table, values)
     effect, other = ("y", "x") if along else ("x", "y")
     null_line(ax, effect)
-    add_legend(ax, _thinned_legend(entries))
+    add_legend(ax, thinned_legend(entries))
     title_axis(ax, other, label_text(name))
     title_axis(ax, effect, in_points("predicted effect", percent), percent)
     return fit_height(ax)

@@ -6,7 +6,7 @@
 __all__ = ['Part', 'Result', 'unit_sums', 'add_summaries', 'MinMax', 'Parts', 'LocalParts']
 
 # %% ../../nbs/runtime/partition_sums.ipynb #20bcbc99
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -66,6 +66,9 @@ class Parts(Protocol[Part]):
         The tables are indexed by integer keys; `few` says that all of them fit in one place.
         """
 
+    def together(self, others: "Sequence[Parts[Any]]") -> "Parts[list[Any]]":
+        """Return each part in a list with its counterparts; one that has no rows there is None."""
+
 
 @dataclass(frozen=True, eq=False)
 class LocalParts(Parts[Part]):
@@ -86,3 +89,7 @@ class LocalParts(Parts[Part]):
     ) -> "LocalParts[tuple[Part, pd.DataFrame]]":
         """Pair the part with `function(part)`, which is already summed over all rows."""
         return LocalParts((self.part, function(self.part)))
+
+    def together(self, others: Sequence[Parts[Any]]) -> "LocalParts[list[Any]]":
+        """Return the part in a list with those of the others."""
+        return LocalParts([self.part, *(other.total(lambda part: part) for other in others)])

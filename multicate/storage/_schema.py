@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from ..learners._basis import Basis, Linear
 from ..learners._fitted import EffectModel, LearnerFit, MeanSurface, fit_of
 from ..learners._intervals import Sandwich
+from ..learners._row_curves import RowCurves
 from ..learners._spread import Spread
 from ..models import _features
 from ..models._arm_surfaces import OwnSurfaces
@@ -111,7 +112,10 @@ _FITTED = " ".join(_IN_FIT) + (
     " control=control_ labels=arms_ feature_names=feature_names_in_ feature_count=n_features_in_"
 )
 LEARNERS = {
-    "effects": _record(EffectModel, "values level sandwich spread background", left_out="held_out"),
+    "effects": _record(
+        EffectModel, "values level sandwich spread background curves", left_out="held_out"
+    ),
+    "row_curves": _record(RowCurves, "times hazards measures risk"),
     "fit": _record(LearnerFit, " ".join([*_IN_FIT, "control n_jobs"]), left_out="reader"),
     "sandwich": _record(Sandwich, "basis covariance freedom bound"),
     "spread": _record(

@@ -26,7 +26,7 @@ from ._arms import read_arms
 from ._counts import read_counts, split_counts
 from ._covariates import as_frame, as_series, from_arrow, require_unrepeated
 from ._known_propensities import indexed_columns
-from ._spec import StudySpec
+from ._spec import StudySpec, unit_rows
 from ._study import Study, make_study, require_same_index
 
 # %% ../../nbs/study/from_table.ipynb #0cbb5cce
@@ -250,6 +250,8 @@ def read_study(
     gives each unit in a table of counts a row, however many they are.
     """
     names = covariate_names(frame, spec)
+    spec = replace(spec, outcome=spec.outcome.settled(frame))
+    frame = unit_rows(frame, [spec], names)
     units, pieces = split_counts(frame, spec.design.frequency, whole_units)
     expanded = frame if spec.design.frequency is None else frame.iloc[units]
     spec = replace(spec.settled(expanded), covariates=tuple(names))

@@ -6,7 +6,7 @@
 __all__ = ['OutcomeKind', 'TreatmentKind']
 
 # %% ../../nbs/study/kinds.ipynb #ebb73e00
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from ..runtime._errors import Bools
-from ._outcome import Outcome, read_outcome
+from ._outcome import Outcome, read_outcome, yes_no_as_numbers
+from ._registry import OUTCOMES
 from ._study import Study
 
 
@@ -28,6 +29,21 @@ class OutcomeKind:
     def columns(self) -> tuple[Hashable, ...]:
         """The columns that it reads, its own first. None may be a covariate."""
         return (self.name,)
+
+    @property
+    def read_columns(self) -> tuple[Hashable, ...]:
+        """The columns that `read` needs, once the table has a row for each unit."""
+        return self.columns
+
+    @property
+    def key(self) -> Hashable:
+        """What a scorecard calls the outcome."""
+        return self.name
+
+    @property
+    def is_interim(self) -> bool:
+        """Whether it only leads up to another outcome, and so is not a scorecard's main one."""
+        return False
 
     @property
     def title(self) -> Hashable:
@@ -44,12 +60,37 @@ class OutcomeKind:
         """The direction of a study that gives none."""
         return False
 
+    def settled(self, frame: pd.DataFrame) -> "OutcomeKind":
+        """Return the declaration with what the table tells: ordered labels are an `Ordinal`."""
+        dtype = frame[self.name].dtype
+        if type(self) is not OutcomeKind or not getattr(dtype, "ordered", False):
+            return self
+        labels = pd.Series(dtype.categories)
+        is_yes_no = yes_no_as_numbers(labels).isin([0, 1]).all()
+        return self if is_yes_no else OUTCOMES["ordinal"].load()(self.name, list(labels))
+
+    def several(self, frame: pd.DataFrame) -> Sequence["OutcomeKind"]:
+        """Return the outcomes that it stands for in a scorecard."""
+        return [self]
+
+    def unit_rows(
+        self, frame: pd.DataFrame, outcomes: Sequence["OutcomeKind"], needed: Sequence[Hashable]
+    ) -> pd.DataFrame:
+        """Return a table with a row for each unit, for some outcomes and the `needed` columns."""
+        return frame
+
     def check_table(self, frame: pd.DataFrame) -> None:
         """Refuse a new study's table, with any of its other columns, if it would be misread."""
 
     def with_received(self, received: Hashable) -> Self:
         """Return the declaration for a study in which a column records the arm that was taken."""
         return self
+
+    def scorecard_sections(
+        self, table: pd.DataFrame, outcomes: Mapping[Hashable, "OutcomeKind"], points: bool
+    ) -> Iterable[Any]:
+        """Return this kind's own sections on a scorecard's table of simultaneous effects."""
+        return ()
 
     def usable(self, frame: pd.DataFrame) -> Bools:
         """Mark the rows that can be analysed."""

@@ -33,6 +33,7 @@ class Option:
     required: bool = False
     on_cluster: bool = True
     read_as: ReadAs = "covariate"
+    argument: str = ""  # the name in Python, if it is not the flag's
 
     @property
     def flag(self) -> str:
@@ -56,6 +57,7 @@ class Kind:
     refines: str | None = None  # a kind that may be chosen too, and then gives way to this one
     crossed: bool = False  # a treatment of several columns, chosen by repeating --treatment
     every_outcome: bool = False  # it describes all of a scorecard's outcomes, not only the first
+    choosers: int = 1  # any of so many first options chooses the kind
     event_in: str | None = None  # the option that names the column whose label --event gives
 
     def load(self) -> Any:
@@ -93,6 +95,42 @@ OUTCOMES = Registry(
     ratio=Kind(
         "multicate.kinds._ratio:Ratio",
         (Option("per", "column", "The outcome is a total per unit of this column.", "COL"),),
+        on_cluster=True,
+    ),
+    ordinal=Kind(
+        "multicate.kinds._ordinal:Ordinal",
+        (
+            Option(
+                "ordinal",
+                "labels",
+                "The outcome is a grade: these, lowest first.",
+                "A,B,C",
+                argument="order",
+            ),
+        ),
+        read_as="category",
+        excludes=("event",),
+    ),
+    visits=Kind(
+        "multicate.kinds._visits:Visits",
+        (
+            Option(
+                "visits",
+                "columns",
+                "The outcome's columns at each visit, in order.",
+                "A,B",
+                read_as="measure",
+            ),
+            Option(
+                "unit",
+                "column",
+                "Or a row is one visit, by this patient or unit.",
+                "COL",
+                read_as="id",
+            ),
+            Option("time", "column", "With --unit, the time of that visit.", "COL"),
+        ),
+        choosers=2,
     ),
     survival=Kind(
         "multicate.kinds._survival:Survival",
@@ -178,7 +216,7 @@ OPTIONS = (
         on_cluster=False,
         read_as="measure",
     ),
-    Option("cap", "number", "Cap the outcome at this quantile, as 0.99.", "Q", on_cluster=False),
+    Option("cap", "number", "Cap the outcome at this quantile, as 0.99.", "Q"),
     Option("minimize", "switch", "A lower outcome is better."),
 )
 SQL_DIALECTS = (

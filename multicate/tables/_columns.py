@@ -123,7 +123,9 @@ def _infer_from_text(
         return categories(cells, ~cells.among(MISSING_WORDS), dialect.note), rule
     mark, unit = _convention(cells, "decimal", dialect), known.unit or unit
     rule = replace(rule, decimal=mark, unit=unit, fractions=False, stored_percent=known.unit == "%")
-    measure_remedy = "" if numeric else " An outcome may also be yes or no."
+    measure_remedy = (
+        "" if numeric else " An outcome may also be yes or no, or grades, with --ordinal."
+    )
     remedy = measure_remedy if measure else _AS_TEXT
     return _checked_numbers(written_numbers(cells, rule, known, remedy), rule)
 

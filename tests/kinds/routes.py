@@ -21,13 +21,14 @@ VALUES = {
     "horizon": 9.0,
     "measure": "mean",
     "levels": [0.0, 1.0, 2.0],
+    "ordinal": ["poor", "fair", "good"],
     "column": "visits",
     "columns": ["early"],
     "number": 2.0,
 }
-OWN_TESTS = {"competing", "censored", "entry"}  # in test_events.py
+OWN_TESTS = {"competing", "censored", "entry", "unit", "time"}  # test_events.py, test_visits.py
 # The columns that a kind is declared on, where the plain ones will not do.
-OUTCOME_COLUMN = {"incomplete": "y_with_gaps"}
+OUTCOME_COLUMN = {"incomplete": "y_with_gaps", "visits": "y_with_gaps", "ordinal": "grade"}
 TREATMENT_COLUMNS = {"factors": ["arm", "tone"], "dose": ["amount"]}
 OPTIONS = {
     "strata": {"strata": "site"},
@@ -59,6 +60,7 @@ def study(seed):
     frame["weight"] = rng.uniform(0.5, 1.5, ROWS)
     frame.loc[frame["y"].nlargest(ROWS // 10).index, "y"] += 2  # each arm outlasts the horizon
     frame.loc[::15, "y"] = 10.0
+    frame["grade"] = pd.qcut(frame["y"], 3, VALUES["ordinal"]).astype(str)
     return frame.round(3)
 
 
@@ -85,6 +87,7 @@ def example_options(kind):
 def declared(kind, columns):
     """Return a kind declared on some columns, as a user of Python would give it."""
     cls, options = kind.load(), example_options(kind)
+    options = {o.argument or o.name: options[o.name] for o in kind.options if o.name in options}
     arguments = {k: v for k, v in options.items() if k in inspect.signature(cls).parameters}
     return cls(columns if len(columns) > 1 else columns[0], **arguments)
 

@@ -121,7 +121,7 @@ def test_a_ratio_can_be_guarded_in_a_scorecard():
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda f: f["sessions"] - 1, "below it in none"),
+        (lambda f: f["sessions"] - 1, "below 0"),
         (lambda f: f["sessions"] * f["page"], "0 throughout arm 0"),
     ],
 )
