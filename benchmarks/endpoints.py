@@ -1,4 +1,4 @@
-"""Measure the coverage of ratios, competing risks, delayed entry and average hazards.
+"""Measure the coverage of ratios, grades, visits, competing risks, delayed entry and hazards.
 
 Writes results/endpoints.csv.
 """
@@ -15,11 +15,13 @@ from scipy import special
 
 import multicate as mc
 
-HORIZON = 3
-DESIGNS = {"trial": (500, 400), "confounded": (1200, 80)}  # rows and draws
+HORIZON, CUTS = 3, np.array([-1, 0.3, 1.5])
+DESIGNS = {"trial": (500, 200), "confounded": (1200, 100)}  # rows and draws
 EITHER = ["relapse", "death"]
 OUTCOMES = {
     "ratio": mc.Ratio("clicks", per="sessions"),
+    "grade": mc.Ordinal("grade"),
+    "visits": mc.Visits(["first", "second", "last"]),
     "competing risk": mc.Survival(
         "years", "fate", HORIZON, event="relapse", competing="death", measure="risk"
     ),
@@ -40,6 +42,12 @@ def draw(name, design, n, rng):
     frame["clicks"] = rng.binomial(sessions, special.expit(x - 1 + 0.3 * arm))
     frame["fate"] = np.array([*EITHER, "left"])[times.argmin(axis=0)]
     frame["joined"] = rng.uniform(-1, 1.5, n).clip(0)
+    frame["grade"] = np.digitize(x + 0.5 * arm + rng.normal(size=n), CUTS)
+    score, present = x, np.ones(n, bool)
+    for visit in ("first", "second", "last"):
+        score = 0.8 * score + 0.3 * arm + rng.normal(size=n)
+        frame[visit] = np.where(present, score, np.nan)
+        present &= rng.random(n) < special.expit(1.6 + 0.6 * score)
     return frame.query("years > joined") if name == "delayed entry" else frame
 
 
@@ -56,6 +64,12 @@ def hazards(x, arm):
 def truth(name, design):
     """Return the effect, over the covariates of the rows that such a study holds."""
     x, means = draw(name, design, 10**6, np.random.default_rng(0))["x"], []
+    if name == "visits":
+        return 0.3 * (1 + 0.8 + 0.8**2)
+    if name == "grade":
+        below = [special.ndtr(CUTS[:, None] - x.to_numpy() - 0.5 * k).mean(axis=1) for k in (0, 1)]
+        control, treated = np.diff(below, prepend=0, append=1)
+        return treated @ np.sign(np.subtract.outer(range(4), range(4))) @ control
     for arm in (0, 1):
         total = sum(hazards(x, arm))
         risk = 1 - np.exp(-total * HORIZON)
@@ -72,7 +86,7 @@ def truth(name, design):
 def estimate(name, design, seed):
     """Analyse one draw."""
     warnings.simplefilter("ignore", mc.MulticateWarning)
-    frame = draw(name, design, DESIGNS[design][0], np.random.default_rng([1, seed]))
+    frame = draw(name, design, DESIGNS[design][0], np.random.default_rng([2, seed]))
     settings = {"propensity": "randomized" if design == "trial" else None, "repeats": 1}
     settings |= {"learner": mc.ConstantLearner(), "n_jobs": 1}
     return mc.analyze(frame, OUTCOMES[name], "arm", 0, ["x"], **settings).ate().iloc[0]

@@ -140,6 +140,13 @@ def guarded_policy():
     return card.policy("y", {"call": "b"}, 3, 0.1, depth=2, cautious=True, at_most={"won": 0.05})
 
 
+def survival_learner():
+    """Fit the learner of a time to an event, which holds its rows' curves."""
+    frame = study().assign(seen=lambda frame: frame["a"] < 1.5)
+    design = "arm", "none", ["a", "b"], mc.LinearRLearner(), "randomized"
+    return mc.analyze(frame, mc.Survival("spend", "seen", 2.5), *design, cv=2, repeats=1).model
+
+
 def samples():
     """Return a function that makes each sample. Together they hold every stored record."""
     crossed, trial = SEEDED | {"cv": 2}, {"propensity": "randomized"}
@@ -169,6 +176,7 @@ def samples():
         "t_modifiers": partial(
             fitted, mc.TLearner(intervals=True, modifiers=["a", "region"], **SEEDED), **trial
         ),
+        "survival": survival_learner,
         "policy": partial(policy, mc.LinearRLearner(), "offer", None, value=3, **costs),
         "policy_tree": partial(policy, mc.LinearRLearner(), "arm", "randomized", depth=2, **costs),
         # Only a policy of format 3 or before keeps to its strata, and saving it again must too.
@@ -237,5 +245,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", mc.MulticateWarning)
     write_samples(SAVED / f"v{VERSION}")
     write_analysis(SAVED / "analyses" / f"v{VERSION}.multicate")
-    if not (studies := SAVED / "studies" / f"v{VERSION}").exists():
-        runpy.run_path(str(Path(__file__).with_name("study_samples.py")))["write_studies"](studies)
+    studies = runpy.run_path(str(Path(__file__).with_name("study_samples.py")))
+    studies["write_studies"](SAVED / "studies" / f"v{VERSION}")

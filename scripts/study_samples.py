@@ -29,6 +29,10 @@ DESIGNS = {
         "outcome": mc.Survival("days", "fate", 6, measure="probability", event="dead")
     },
     "incomplete": {"outcome": mc.Incomplete("patchy", ["early"])},
+    "ratio": {"outcome": mc.Ratio("days", "fee"), "cap": 0.95},
+    "ordinal": {"outcome": mc.Ordinal("weight")},
+    "visits": {"outcome": mc.Visits(["early", "patchy"])},
+    "competing": {"outcome": mc.Survival("days", "fee", 6, measure="risk", event=1, competing=2)},
     "factors": {"treatment": mc.Factors(["price", "tone"]), "control": ("full", "plain")},
     "dose": {"treatment": mc.Dose("mg"), "control": None},
     "observational": {"propensity": None, "modifiers": ["x"], "minimize": True, "repeats": 2},
@@ -133,6 +137,8 @@ def answers(found):
             tables["guardrails"] = found.guardrails
     else:
         tables = {"effects": found.predict(rows)}
+        if found.fit_.effects.curves is not None:
+            tables["survival"] = found.predict_survival(rows[:2], [3, 6])
         if found.intervals:
             tables["lower"], tables["upper"] = found.predict_interval(rows)
     return {name: numbers(table) for name, table in tables.items()}
@@ -167,9 +173,11 @@ def write_pickle(path, value):
 
 
 def write_studies(folder):
-    """Write every study's files and answers into a new folder, and a pickle of every learner."""
-    folder.mkdir(parents=True)
+    """Write the studies' files and answers that a folder lacks, and a pickle of every learner."""
+    folder.mkdir(parents=True, exist_ok=True)
     for name in [*DESIGNS, "scorecard", *COMMANDS]:
+        if (folder / f"{name}.json").exists():
+            continue
         parts = run_command(name, folder) if name in COMMANDS else run_python(name, folder)
         expected = {part: answers(value) for part, value in parts.items()}
         (folder / f"{name}.json").write_text(json.dumps(expected) + "\n")
@@ -177,6 +185,8 @@ def write_studies(folder):
         write_pickle(folder / f"{name}.pickle.xz", parts)
         if name in PICKLED_ANALYSES:
             write_pickle(folder / f"{name}.analysis.pickle.xz", whole)
+    if (folder / "models.json").exists():
+        return
     models = {name: make() for name, make in MODELS["samples"]().items()}
     seen = {name: MODELS["observe"](model, MODELS["read_rows"]()) for name, model in models.items()}
     write_pickle(folder / "models.pickle.xz", models)

@@ -39,6 +39,7 @@ def _declared(outcome: Any, frame: Any) -> Sequence[OutcomeKind]:
 
 def named_outcomes(outcomes: Any, frame: Any) -> dict[Hashable, Any]:
     """Name each outcome by its column or, where two share one, by its title."""
+    given: Sequence[Any]
     if isinstance(outcomes, Mapping):
         named = {
             name if len(parts) == 1 else f"{label_text(name)}: {label_text(each.key)}": each
@@ -49,9 +50,9 @@ def named_outcomes(outcomes: Any, frame: Any) -> dict[Hashable, Any]:
     else:
         several = np.iterable(outcomes) and not isinstance(outcomes, str)
         given = list(outcomes) if several else [outcomes]
-        given = [each for v in given for each in _declared(v, frame)]
-        keys = [each.key for each in given]
-        names = [each.title if keys.count(each.key) > 1 else each.key for each in given]
+        given = declared = [each for v in given for each in _declared(v, frame)]
+        keys = [each.key for each in declared]
+        names = [each.title if keys.count(each.key) > 1 else each.key for each in declared]
         named = dict(zip(names, given, strict=True))
     if not 0 < len(named) == len(given) <= MAX_OUTCOMES:
         raise InputError(f"outcomes is {outcomes!r}. List 1 to {MAX_OUTCOMES}, each once.")

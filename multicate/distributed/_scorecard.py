@@ -36,7 +36,7 @@ class Scorecard(in_memory.Scorecard):
     def _unit_namers(self) -> Sequence[Callable[[Subgroups], Subgroups]]:
         return [_by_keys] * len(self)
 
-    def policy(self, outcome: Hashable, *arguments: Any, **terms: Any) -> Policy:  # type: ignore[override]
+    def policy(self, outcome: Hashable, *arguments: Any, **terms: Any) -> Policy:
         """Learn a policy for one outcome, on the terms that its own analysis takes."""
         for name in ("at_most", "at_least", "cost_outcome"):
             if terms.pop(name, None) is not None:

@@ -10,6 +10,7 @@ __all__ = ['UNLIMITED', 'BATCH', 'Step', 'Estimand', 'Comparisons', 'PairScores'
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 from functools import partial, reduce
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -307,7 +308,8 @@ def _sets_covariance(
     units = [unit for split, _, _ in here for unit in split.units]
     numbers = np.split(pd.factorize(np.concatenate(units))[0], np.cumsum([*map(len, units)])[:-1])
     whole = Subgroups([scores for split, _, _ in here for scores in split.groups], numbers)
-    own = joint_covariance(whole, *([x for each in here for x in each[k]] for k in (1, 2)))
+    _, own_counts, own_means = zip(*here, strict=True)
+    own = joint_covariance(whole, list(chain(*own_counts)), list(chain(*own_means)))
     present = np.repeat([bool(split) for split in sets], [len(c) * len(c[0].rows) for c in counts])
     covariance = np.zeros((len(present), len(present)))
     covariance[np.ix_(present, present)] = own

@@ -26,7 +26,7 @@ def _level_scores(scores: Scores) -> Iterator[Scores]:
     """Yield the scores of the indicator of each level that occurs."""
     for below, above in pairwise([None, *scores.components, None]):
         own: Any = below or above
-        arrays = {
+        arrays: dict[str, Any] = {
             name: (getattr(below, name) if below else 1) - (getattr(above, name) if above else 0)
             for name in ("mu", "response", "values", "variance_scores")
         }

@@ -23,13 +23,12 @@ from ._held_out import FittedStudy
 from ._transport import Transport
 from ..learners._fitted import fit_of
 from ..learners._interface import set_fit
-from ..learners._row_curves import USUAL_TIMES, RowCurves
+from ..learners._row_curves import USUAL_TIMES, RowCurves, curve_times
 from ..nuisances._survival import AverageHazard, Censored, SurvivalFit
 from ..runtime._checks import Check, ignore_checks, listening, record_checks
 from ..runtime._errors import Floats, InputError, Ints, Rows
 from ..study._outcome import CHANCE, Outcome
 from ..study._study import Study
-from ..tables._numbers import read_times
 
 
 def _scores_at(fitted: FittedStudy, outcome: Censored, times: Floats) -> Iterator[Scores]:
@@ -70,7 +69,7 @@ def _censored(study: Study) -> Censored | None:
 
 def _row_curves(fitted: FittedStudy, outcome: Censored, predicted: Floats) -> RowCurves:
     """Return the curves that go with some scored rows' predicted outcomes."""
-    times, study = read_times(None, outcome.horizon), fitted.scores.study
+    times, study = curve_times(None, outcome.horizon), fitted.scores.study
     with ignore_checks():
         means = np.column_stack([s.mean(s.values) for s in _scores_at(fitted, outcome, times)])
 
@@ -126,7 +125,7 @@ def survival_curves(
             "Survival curves need times to an event. Give analyze the outcome as Survival(...), "
             "or the command --status and --horizon."
         )
-    times, means = read_times(asked, outcome.horizon), Estimand(np.eye(len(study.arms)), among)
+    times, means = curve_times(asked, outcome.horizon), Estimand(np.eye(len(study.arms)), among)
     checks: list[Check] = []
     with listening(checks.append):
         at_times = _scores_at if target is None else partial(_in_target, target=target)

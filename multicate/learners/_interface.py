@@ -22,6 +22,7 @@ from ._explaining import background_rows
 from ._fitted import EffectModel, LearnerFit, MeanSurface, RowIntervals, fit_of
 from ._intervals import MAX_COEFFICIENTS
 from ._modifiers import weighted_trial
+from ._row_curves import curve_times
 from ._scoring import r_score
 from ._spread import half_sample_spread
 from ..models._estimators import Model, check_estimator, fit_mean
@@ -51,7 +52,6 @@ from ..study._folds import CrossValidation, Seed, cv_for_subset
 from ..study._ordering import canonical_order, reordered
 from ..study._spec import StudySpec, read_direction
 from ..study._study import MIN_UNITS, Study, make_study
-from ..tables._numbers import read_times
 
 # %% ../../nbs/learners/interface.ipynb #46ea95e2
 def baseline_model(fitter: NuisanceFitter) -> Model:
@@ -314,7 +314,7 @@ class Learner(BaseEstimator):
                 "This learner has no survival curves. Take the model of a new analysis whose "
                 "outcome is Survival(...), and whose learner has predict_outcomes."
             )
-        asked = read_times(times, curves.times[-1])
+        asked = curve_times(times, curves.times[-1])
         survival = curves.survival(fit.outcomes(covariates), asked).ravel()
         keys = pd.MultiIndex.from_product([range(len(index)), fit.arms.labels, asked])
         table = keys.to_frame(index=False, name=["row", "arm", "time"])

@@ -54,9 +54,9 @@ class Stage(NamedTuple):
 
     def chances(self, fitter: NuisanceFitter) -> Floats:
         """Return each present row's chance of staying, and 1 for the others."""
-        study, p = fitter.study, np.ones(len(self.stays))
         if self.stays.all():
-            return p
+            return np.ones(len(self.stays))
+        study = fitter.study
         fit = partial(self.mean, fitter, np.where(self.present, self.stays, np.nan), True)
         key = joblib.hash(
             (self.history.values, self.present, self.stays, fitter.settings.adjustment)
@@ -103,7 +103,7 @@ class WithGaps(Outcome):
         gappy = [j for j in order if gaps[:, j].any()]
         recorded = np.column_stack([np.ones(len(gaps), bool), ~gaps[:, gappy], self.seen])
         present = np.logical_or.accumulate(recorded[:, ::-1], axis=1)[:, ::-1]
-        stages = []
+        stages: list[Stage] = []
         for j in range(len(gappy) + 1):
             known = [k for k in range(gaps.shape[1]) if k not in gappy[j:]]
             history = Covariates(self.later[:, known], tuple(self.later_columns[k] for k in known))

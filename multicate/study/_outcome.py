@@ -201,14 +201,14 @@ class RatioOfMeans(Composite):
     def check(self, study: Any) -> None:
         """Require that each arm has a denominator."""
         totals = np.bincount(study.arm, study.weight * self.components[1].values)
-        self.require_totals(totals, study.arms.labels)
+        self.require_totals(np.asarray(totals, float), study.arms.labels)
 
     @staticmethod
     def require_totals(totals: Floats, labels: Sequence[Hashable]) -> None:
         """Require that each arm's total of the denominator is above 0."""
         if not totals.all():
             raise InputError(
-                f"The denominator is 0 throughout arm {labels[totals.argmin()]!r}. "
+                f"The denominator is 0 throughout arm {labels[int(totals.argmin())]!r}. "
                 "Leave that arm out, or analyse the numerator alone."
             )
 

@@ -195,12 +195,28 @@ usage = customers.assign(sessions=1 + rng.poisson(3, 600))
 per_session = mc.Ratio("spend", per="sessions")
 mc.analyze(usage, per_session, "offer", "none", ["age"], learner, cap=0.99, **models).ate()
 
-# %% Survival, Analysis.survival_curves, report.plot_survival_curves
+# %% Ordinal, Analysis.distribution, report.plot_distribution
+grades = ["poor", "fair", "good"]
+rated = customers.assign(rating=pd.qcut(spend, 3, grades).astype(str))
+rating = mc.Ordinal("rating", order=grades)
+found = mc.analyze(rated, rating, "offer", "none", ["age"], learner, **models)
+found.ate(scale="ratio")  # the win odds
+mc.report.plot_distribution(found.distribution())
+
+# %% Visits, report.plot_visits
+later = (spend + effect + rng.normal(size=600)).where(rng.random(600) < 0.8)
+months = customers.assign(march=spend, june=later)
+visits = mc.Visits(["march", "june"])
+card = mc.scorecard(months, visits, "offer", "none", ["age"], learner, **models)
+mc.report.plot_visits(card.ate(simultaneous=True))
+
+# %% Survival, Analysis.survival_curves, Learner.predict_survival, report.plot_survival_curves
 leaves, followed = rng.exponential(np.where(offer == "gift", 300, 200)), rng.uniform(0, 900, 600)
 churn = X.assign(offer=offer, days=np.minimum(leaves, followed), left=leaves <= followed)
 stay = mc.Survival("days", status="left", horizon=180)
 found = mc.analyze(churn, stay, "offer", "none", learner=learner, exclude=[], **models)
 found.ate()  # the days gained, of the first 180
+found.model.predict_survival(X.head(2), [90, 180])
 mc.report.plot_survival_curves(found.survival_curves())
 
 # %% Learner
@@ -448,6 +464,16 @@ try:
     found.ate(by="age")  # the cluster has closed, and the scores with it
 except mc.distributed.ClusterError as error:
     print(error)
+
+# %% distributed.scorecard
+import dask.dataframe as dd
+from distributed import Client
+
+table = dd.from_pandas(customers, npartitions=2)
+outcomes = {"spend": "spend", "per visit": mc.Ratio("spend", per="visits")}
+with Client(processes=False, dashboard_address=None):
+    card = mc.distributed.scorecard(table, outcomes, "offer", "none", [], cv=2, cap=0.99)
+    print(card.ate(simultaneous=True))
 
 # %% distributed.predict
 import dask.dataframe as dd

@@ -595,6 +595,37 @@ def test_reproduce_runs_on_the_workers_and_keeps_its_checkpoints_here(
     assert sum(name.endswith(".json") for name in saved[1]) == 2
 
 
+@pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
+def test_a_scorecard_of_capped_ratios_agrees_with_the_local_one(client, tmp_path, blank_figures):
+    rows = people(1500).drop(columns=["day", "w"])
+    rows["sessions"] = np.random.default_rng(0).poisson(2 + rows["age"] / 40 + (rows["arm"] == "a"))
+    rows["late"] = rows["y"].mask(rows.index < 500)  # so one partition has none of it
+    outcomes, asked = [multicate.Ratio("y", "sessions"), "late"], ("arm", "none", ["age"])
+    options = {"propensity": "randomized", "cap": 0.95, "cv": 2}
+    card = distributed.scorecard(dd.from_pandas(rows, npartitions=3), outcomes, *asked, **options)
+    local = multicate.scorecard(rows, outcomes, *asked, **options, repeats=1)
+    for by in (None, "city"):
+        ours, theirs = (each.ate(by=by, simultaneous=True) for each in (card, local))
+        assert (abs(ours["estimate"] - theirs["estimate"]) < 0.4 * theirs["se"]).all()
+        widths = [each["upper"] - each["lower"] for each in (ours, theirs)]
+        np.testing.assert_allclose(*widths, rtol=0.06)
+    caps = [each.checks().query("check == 'cap'")["message"].tolist() for each in (card, local)]
+    assert caps[0] == caps[1] != []
+    with pytest.raises(InputError, match="cannot be saved"):
+        multicate.save(card, tmp_path / "card")
+    (tmp_path / "in").mkdir()
+    rows.to_parquet(tmp_path / "in/a.parquet", row_group_size=500)
+    roles = "--outcome y --per sessions --outcome late --treatment arm --control none --cap 0.95"
+    rest = (
+        f"--covariates age --randomized --scheduler {client.scheduler.address} --out {tmp_path}/o"
+    )
+    done = CliRunner().invoke(main, f"analyze {tmp_path}/in {roles} {rest}", catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    table, expected = pd.read_csv(tmp_path / "o/ate.csv"), local.ate()
+    assert (abs(table["estimate"] - expected["estimate"]) < 0.4 * expected["se"]).all()
+    assert set(pd.read_csv(tmp_path / "o/effects.csv")["outcome"]) == {"y", "late"}
+
+
 def test_a_local_cluster_listens_on_loopback_and_leaves_no_process(capsys):
     def family():
         children = psutil.Process().children(recursive=True)

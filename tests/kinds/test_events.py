@@ -185,3 +185,25 @@ def test_the_command_and_its_files_agree_with_python(coding, tmp_path):
     assert (mc.load_policy(out).assign(frame) == 1).all()
     later = ["evaluate", str(out), str(file), "--out", str(tmp_path / "value")]
     assert CliRunner().invoke(main, later).exit_code == 0
+
+
+@pytest.mark.parametrize("measure", ["mean", "risk", "hazard"])
+def test_curves_for_single_rows_and_for_a_target(measure, tmp_path):
+    rng, n, times = np.random.default_rng(5), 3000, np.array([0.5, 2.0])
+    frame = pd.DataFrame({"frail": rng.integers(2, size=n), "arm": np.arange(n) % 2})
+    rate = 0.3 * (1 + 2 * frame["frail"]) / (1 + frame["arm"])
+    lived, followed = rng.exponential(1 / rate), rng.uniform(0, 8, n)
+    frame = frame.assign(years=np.minimum(lived, followed), died=lived < followed)
+    outcome = mc.Survival("years", "died", 2, measure=measure)
+    design = "arm", 0, ["frail"], mc.LinearRLearner(), "randomized"
+    result = mc.analyze(frame, outcome, *design, cv=2, repeats=1, n_jobs=1)
+    truth = np.exp(-np.multiply.outer([[0.3, 0.15], [0.9, 0.45]], times))
+    truth = 1 - truth if measure == "risk" else truth
+    mc.save(result.model, tmp_path / "model")
+    rows = mc.load(tmp_path / "model").predict_survival(pd.DataFrame({"frail": [0, 1]}), times)
+    np.testing.assert_allclose(rows["estimate"], truth.ravel(), atol=0.05)
+    target = result.survival_curves(times, target=pd.DataFrame({"frail": np.ones(500, int)}))
+    assert (abs(target["estimate"] - truth[1].ravel()) < 3 * target["se"]).all()
+    if measure == "risk":
+        outcomes = result.model.predict_outcomes(pd.DataFrame({"frail": [0, 1]}))
+        np.testing.assert_allclose(rows["estimate"][1::2], outcomes.to_numpy().ravel(), atol=1e-3)
