@@ -40,6 +40,7 @@ parts:
       - file: nbs/policy/prices
       - file: nbs/policy/policy_tree
       - file: nbs/policy/value
+      - file: nbs/policy/equal_cost
       - file: nbs/paper/experiments
         sections:
           - file: nbs/paper/map
@@ -192,6 +193,7 @@ parts:
               - file: nbs/inference/calibration
               - file: nbs/inference/subgroups
               - file: nbs/inference/held_out
+              - file: nbs/inference/challenger
               - file: nbs/inference/comparison
               - file: nbs/inference/drivers
               - file: nbs/inference/diagnostics

@@ -29,12 +29,29 @@ from multicate.analysis._contrasts import (
 from ._evidence import Evidence
 from ..inference._bounds import bounds
 from ..inference._calibration import level_shift
-from ..inference._comparison import compare
+from multicate.inference._challenger import (
+    THEIRS,
+    Challenger,
+    Effects,
+    held_out_table,
+    holds_effects,
+    is_table,
+)
+from ..inference._comparison import compare, compare_challengers
 from ..inference._contrasts import Estimand
 from ..inference._distribution import distribution
 from ..inference._drivers import drivers, effect_curves
 from ..inference._factorial import factorial_contrasts
-from ..inference._heterogeneity import HeldOutPredictions, calibration, qini, sorted_groups
+from multicate.inference._heterogeneity import (
+    HeldOutPredictions,
+    calibration,
+    qini,
+    qini_scores,
+    rate,
+    rate_scores,
+    slope_scores,
+    sorted_groups,
+)
 from ..inference._quantiles import quantile_contrasts, read_levels
 from ..inference._sensitivity import e_values, sensitivity
 from ..inference._subgroups import projection, regressors
@@ -43,7 +60,8 @@ from ..learners._candidates import has_own_nuisances
 from ..learners._fitted import clip_effects
 from ..learners._interface import Learner, fit_without
 from ..nuisances._nuisances import Nuisances, reordered_nuisances
-from ..policy._evaluation import evaluate_assignment
+from ..policy._equal_cost import evaluate_at_equal_cost
+from ..policy._evaluation import checked_chances, evaluate_assignment
 from ..policy._learning import learn_policy
 from ..policy._next_trial import plan_trial
 from ..policy._policy import Policy, rule_of
@@ -377,7 +395,7 @@ class Analysis(AverageEffects[Evidence]):
         return with_keys_first(found, *groups, keys, pd.DataFrame({"term": z.columns}))
 
     @waiting("Testing on held-out rows")
-    def heterogeneity(self, alpha: float = 0.05) -> pd.DataFrame:
+    def heterogeneity(self, alpha: float = 0.05, *, effects: Effects | None = None) -> pd.DataFrame:
         """Test whether the effects differ between rows, on rows that the learner never saw.
 
         There is a row for each ``arm`` and a last one, ``"all"``, for all together. A small ``p``
@@ -385,9 +403,11 @@ class Analysis(AverageEffects[Evidence]):
         ideally 1, and is blank if the predictions are constant; ``spread`` is their standard
         deviation. ``se``, ``lower`` and ``upper`` are the slope's, but ``p`` is one-sided. ``n``
         counts the tested rows, about three in five. The first call of this, or of any other
-        held-out method, refits the learner.
+        held-out method, refits the learner. `effects` adds another model's predictions, as in
+        `rate`.
         """
-        return calibration(HeldOutPredictions.of(self._evidence.fitted), alpha)
+        fitted, challenger = self._evidence.fitted, self._challenger(effects)
+        return held_out_table(fitted, challenger, calibration, slope_scores, alpha)
 
     @waiting("Testing on held-out rows")
     def sorted_groups(self, n_groups: int = 4, alpha: float = 0.05) -> pd.DataFrame:
@@ -399,14 +419,58 @@ class Analysis(AverageEffects[Evidence]):
         return sorted_groups(HeldOutPredictions.of(self._evidence.fitted), n_groups, alpha)
 
     @waiting("Testing on held-out rows")
-    def qini(self, alpha: float = 0.05) -> pd.DataFrame:
+    def qini(self, alpha: float = 0.05, *, effects: Effects | None = None) -> pd.DataFrame:
         """Return each arm's Qini curve, on held-out rows.
 
         ``gain`` is the rise in the mean outcome when the ``share`` of rows with the highest
         predicted effect get the ``arm``, and the rest the control. ``estimate``, with its ``se``,
-        ``lower`` and ``upper``, is how much of that a random share would not gain.
+        ``lower`` and ``upper``, is how much of that a random share would not gain. `effects` adds
+        another model's predictions, as in `rate`.
         """
-        return qini(HeldOutPredictions.of(self._evidence.fitted), alpha)
+        fitted, challenger = self._evidence.fitted, self._challenger(effects)
+        return held_out_table(fitted, challenger, qini, qini_scores, alpha)
+
+    @waiting("Testing on held-out rows")
+    def rate(
+        self, alpha: float = 0.05, *, effects: Effects | None = None, target: str = "autoc"
+    ) -> pd.DataFrame:
+        """Return the area under each arm's targeting curve (RATE), on held-out rows.
+
+        It is 0 for a ranking that is no better than chance, and higher is better. Only the order of
+        the predictions counts. If a lower outcome is better, the largest falls come first.
+
+        Parameters
+        ----------
+        alpha : float
+            Intervals miss the truth with this probability.
+        effects : DataFrame, dict or array, optional
+            Another model's predicted effects against the control, with a column for each arm to be
+            judged, or every arm's predicted outcome. A dict may name columns of the table that was
+            analysed. Pandas rows are matched by their index. The model must not have been fitted to
+            these rows' outcomes.
+        target : {"autoc", "qini"}
+            The area under the targeting operator characteristic, which leans on the top of the
+            ranking, or under the Qini curve.
+
+        Returns
+        -------
+        DataFrame
+            For each ``arm``, the ``estimate`` with its ``se``, ``lower``, ``upper``, ``p`` and
+            ``n``. With `effects`, ``model`` is ``"multicate"`` or ``"challenger"``. The latter's
+            rows have the ``difference`` of its estimate from the former's, with ``difference_se``,
+            ``difference_lower`` and ``difference_upper``.
+        """
+        sign = -1 if self._evidence.summary.minimize else 1
+        table_of = partial(rate, target=target, sign=sign)
+        scores_of = partial(rate_scores, target=target, sign=sign)
+        fitted, challenger = self._evidence.fitted, self._challenger(effects)
+        return held_out_table(fitted, challenger, table_of, scores_of, alpha)
+
+    def _challenger(self, effects: Effects | None) -> Challenger | None:
+        evidence = self._evidence
+        return (
+            None if effects is None else Challenger.read(effects, evidence.fitted, evidence.source)
+        )
 
     @waiting("Testing on held-out rows")
     def drivers(self) -> pd.DataFrame:
@@ -484,7 +548,7 @@ class Analysis(AverageEffects[Evidence]):
 
     @waiting("Comparing learners")
     def compare(self, learners: Any, baseline: Hashable = "constant") -> pd.DataFrame:
-        """Rank learners by their held-out losses, on shared folds and nuisances.
+        """Rank learners, or other models' predictions, by their held-out losses.
 
         Each learner, and the nuisances, are fitted again without each fold.
 
@@ -492,7 +556,10 @@ class Analysis(AverageEffects[Evidence]):
         ----------
         learners : dict, list or one learner
             A dict gives their names. They are copied, and take the analysis's control and seed
-            where they have none. `ConstantLearner` always joins them, as ``"constant"``.
+            where they have none. `ConstantLearner` always joins them, as ``"constant"``. A dict
+            may also hold other models' predictions for every arm, as `rate` takes them. The
+            analysis's own learner then joins too, as ``"multicate"``, and all are judged on the
+            rows that `heterogeneity` tests.
         baseline : name
             The learner over which the gains are measured.
 
@@ -503,7 +570,17 @@ class Analysis(AverageEffects[Evidence]):
             lies below the loss of `baseline`, and ``r_se`` is the gain's paired standard error.
             ``dr_loss``, ``dr_gain`` and ``dr_se`` are the same for the DR-loss, whose gain
             estimates the fall in the effects' mean squared error, averaged over all pairs of arms.
+            With predictions, ``difference`` is that gain over ``"multicate"``, with its
+            ``difference_se`` and a 95% interval, ``difference_lower`` to ``difference_upper``.
         """
+        named = {THEIRS: learners} if isinstance(learners, pd.DataFrame | np.ndarray) else learners
+        if isinstance(named, Mapping) and any(map(is_table, named.values())):
+            fitted, source = self._evidence.fitted, self._evidence.source
+            models = {
+                name: Challenger.read(each, fitted, source) if is_table(each) else each
+                for name, each in named.items()
+            }
+            return compare_challengers(fitted, models, baseline)
         return compare(self._evidence.fitted, learners, baseline)
 
     @waiting("Learning a policy")
@@ -564,21 +641,28 @@ class Analysis(AverageEffects[Evidence]):
         costs: Costs | None = None,
         value: float | str | None = None,
         minimize: bool | None = None,
+        *,
+        budget: float | None = None,
     ) -> pd.DataFrame:
-        """Value a policy from another study, or your own assignment, on all of this study's rows.
+        """Value another study's policy, an assignment or a model's predictions, on this study.
 
         Parameters
         ----------
-        arms : Policy, column of length n_rows, or label
+        arms : Policy, column of length n_rows, label, or table of effects
             Chosen without seeing these rows' outcomes. A Series is matched by its index, and a
             label is one arm for all. A policy brings its own costs, value and direction, and draws
             a warning if the covariates or the effects have drifted; `drift` has the details.
+            Given another model's effects, as `rate` takes them, each row gets the arm that they
+            favour, within the budget.
         costs : mapping from arm to money or to a column's name, optional
-            What each arm costs for one row. Costs need a `value`.
+            What each arm costs for one row. Costs need a `value`, a `budget` or both.
         value : float or column name, optional
             The money that one unit of outcome is worth, or costs under `minimize`.
         minimize : bool, optional
             Whether a lower outcome is better. By default, what `analyze` was told.
+        budget : float, optional
+            The most mean spend per row. If an assignment costs more, rows drawn at random get the
+            cheapest arm instead.
 
         Returns
         -------
@@ -586,21 +670,34 @@ class Analysis(AverageEffects[Evidence]):
             The mean gain over each alternative: ``kind``, ``versus``, ``estimate``, ``se``,
             ``lower`` and ``upper``. Kind ``"arm"`` is one arm for everyone, and ``"observed"`` is
             what was done. ``"best"`` is the single arm that does best here or, for a policy with
-            limits, the best lottery within them.
+            limits, the best lottery within them. With effects or a budget there is also the mean
+            ``spend``, and a last row, ``"learner"``: the gain on held-out rows over this analysis's
+            learner, which has the same budget and spends ``learner_spend``.
         """
+        fitted, source = self._evidence.fitted, self._evidence.source
         if not isinstance(arms, Policy):
-            own = self._evidence.source.on_used_rows(arms)
-            return evaluate_assignment(
-                self._evidence.fitted, own, costs, value, minimize, self._evidence.source
+            predicts = holds_effects(arms, fitted.scores.study.arms)
+            if budget is None and not predicts:
+                own = source.on_used_rows(arms)
+                return evaluate_assignment(fitted, own, costs, value, minimize, source)
+            lower = source.spec.minimize if minimize is None else minimize
+            terms = PolicyTerms(costs, value, budget, minimize=lower)
+            rival = (
+                Challenger.read(arms, fitted, source)
+                if predicts
+                else checked_chances(fitted, source.on_used_rows(arms))
             )
+            return evaluate_at_equal_cost(fitted, source, rival, terms)
         if (
             costs is not None
+            or budget is not None
             or value is not None
             or minimize not in (None, rule_of(arms).terms.minimize)
         ):
             raise InputError(
-                "A policy is valued on its own costs, value and direction. Leave those out or, to "
-                "value its choices on other terms, give policy.assign(frame) in its place."
+                "A policy is valued on its own costs, value and direction, and its own budget. "
+                "Leave those out or, to value its choices on other terms, give "
+                "policy.assign(frame) in its place."
             )
         return self._evidence.later_study(arms).evaluation()
 

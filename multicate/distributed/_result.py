@@ -27,6 +27,7 @@ from ._policy import PolicyRows
 from ._quantiles import ColumnBins, column_bins
 from ._schema import UNIT, Schema, used_rows
 from ..inference._averages import Scores
+from ..inference._challenger import Effects
 from ..inference._populations import Subgroups
 from ..inference._subgroups import MAX_SUBGROUPS, named_groups, too_many_groups
 from ..learners._fitted import clip_effects
@@ -171,7 +172,7 @@ class Analysis(AverageEffects[ClusterEvidence]):
         meta = arms.contrasts(np.empty((0, len(arms))), control, self._evidence.source.rows.index)
         return dd.from_delayed(parts.tasks(), meta, verify_meta=False)
 
-    def heterogeneity(self, alpha: float = 0.05) -> pd.DataFrame:
+    def heterogeneity(self, alpha: float = 0.05, *, effects: Effects | None = None) -> pd.DataFrame:
         """Test whether the effects differ between rows, on rows that the learner never saw.
 
         The first call of this, or of `policy`, fits the learner again three times.
@@ -180,6 +181,8 @@ class Analysis(AverageEffects[ClusterEvidence]):
         ----------
         alpha : float
             The chance that an interval misses.
+        effects
+            Not offered.
 
         Returns
         -------
@@ -188,6 +191,8 @@ class Analysis(AverageEffects[ClusterEvidence]):
             effects on predicted ones, with its ``se``, ``lower`` and ``upper``, and ``spread`` the
             predictions' standard deviation. A small one-sided ``p`` shows that effects differ.
         """
+        if effects is not None:
+            raise not_offered("another model's effects")
         return self._evidence.fit.calibration(alpha)
 
     def policy(

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MAX_DISAGREEMENT', 'ORIGIN', 'COLUMNS', 'MAX_UNIDENTIFIED', 'Assigned', 'blank_unidentified', 'gains_over',
-           'gain_over', 'evaluation_table', 'warn_of_support', 'evaluate_assignment']
+           'gain_over', 'evaluation_table', 'warn_of_support', 'checked_chances', 'evaluate_assignment']
 
 # %% ../../nbs/policy/evaluation.ipynb #ff12d45d
 from collections.abc import Hashable, Mapping, Sequence
@@ -218,6 +218,17 @@ def _warn_if_learnt_here(arm: Ints, fitted: FittedStudy, origin: object) -> None
         )
 
 
+def checked_chances(fitted: FittedStudy, arms: Any) -> Floats:
+    """Return a 1 for the arm that the user gives to each scored row, with any warnings."""
+    study, arm = (
+        fitted.scores.study,
+        _read_assignment(arms, fitted.fitter.study, fitted.scores.rows),
+    )
+    warn_of_support(supported(fitted.fitter.assignment), arm, study)
+    _warn_if_learnt_here(arm, fitted, getattr(arms, "attrs", {}).get(ORIGIN))
+    return np.asarray(np.eye(len(study.arms))[arm])
+
+
 def evaluate_assignment(
     fitted: FittedStudy,
     arms: Any,
@@ -235,8 +246,5 @@ def evaluate_assignment(
     objective = study_terms(
         scores, source, *read_terms(study.arms, PolicyTerms(costs, value, minimize=minimize))
     )
-    arm = _read_assignment(arms, fitted.fitter.study, scores.rows)
-    warn_of_support(supported(fitted.fitter.assignment), arm, study)
-    _warn_if_learnt_here(arm, fitted, getattr(arms, "attrs", {}).get(ORIGIN))
-    assigned = Assigned(scores, np.eye(len(study.arms))[arm])
+    assigned = Assigned(scores, checked_chances(fitted, arms))
     return evaluation_table(LocalParts(assigned), objective, study.arms)

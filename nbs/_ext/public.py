@@ -35,6 +35,7 @@ NOT_OFFERED = {
     "multicate.distributed.Analysis.arm_means": ["target"],
     "multicate.distributed.Analysis.ate": ["target"],
     "multicate.distributed.Analysis.contrast": ["target"],
+    "multicate.distributed.Analysis.heterogeneity": ["effects"],
     "multicate.distributed.Analysis.report": ["quantiles"],
     "multicate.distributed.Analysis.policy": ["depth", "eligible", "cautious", "min_leaf"],
 }

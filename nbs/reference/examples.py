@@ -123,6 +123,11 @@ result.projection(on=["age"])
 # %% Analysis.qini
 result.qini()
 
+# %% Analysis.rate
+result.rate()
+incumbent = pd.DataFrame({"coupon": X["visits"] / 2, "gift": X["age"] / 15})
+result.rate(effects=incumbent)  # another model's predictions, beside the learner's
+
 # %% Analysis.report
 result.report("report.html", title="Spring offers")
 
