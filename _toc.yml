@@ -259,6 +259,7 @@ parts:
               - file: nbs/storage/onnx
               - file: nbs/storage/tracing
               - file: nbs/storage/pickling
+              - file: nbs/storage/results
               - file: nbs/storage/pickles
               - file: nbs/storage/old_pickles
           - file: nbs/source/kinds
@@ -289,6 +290,9 @@ parts:
               - file: nbs/analysis/record
               - file: nbs/analysis/pickling
               - file: nbs/analysis/saving
+          - file: nbs/source/longitudinal
+            sections:
+              - file: nbs/longitudinal/result
           - file: nbs/source/paper
             sections:
               - file: nbs/paper/protocol
@@ -327,6 +331,7 @@ parts:
               - file: nbs/cli/demo
               - file: nbs/cli/saved_analysis
               - file: nbs/cli/evaluating
+              - file: nbs/cli/longitudinal
               - file: nbs/cli/predict
               - file: nbs/cli/exporting
               - file: nbs/cli/cluster

@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['Result', 'NO_COVARIATES', 'NOT_ON_CLUSTER', 'OBEYED', 'report_averages', 'build_report', 'policy_report',
-           'evaluation_report', 'write_report', 'notebook_html']
+           'evaluation_report', 'write_built_report', 'write_report', 'notebook_html']
 
 # %% ../../nbs/analysis/reporting.ipynb #f4e188b8
 import os
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -383,9 +383,7 @@ def evaluation_report(result: Result, later: LaterStudy, request: ReportRequest)
     return report.exporting_only(opening)
 
 # %% ../../nbs/analysis/reporting.ipynb #f9f67ff1
-def write_report(
-    path: str | os.PathLike[str], found: Result, policy: Policy | None, request: ReportRequest
-) -> Path:
+def write_built_report(path: str | os.PathLike[str], build: Callable[[], Report]) -> Path:
     """Build a report, once the path is known to be usable, and write its page."""
     from multicate.report._html import page
     from multicate.runtime._staging import staged
@@ -394,8 +392,15 @@ def write_report(
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'report.html'}.")
     with staged([path]) as (draft,):
-        draft.write_text(page(build_report(found, policy, request)), encoding="utf-8")
+        draft.write_text(page(build()), encoding="utf-8")
     return path
+
+
+def write_report(
+    path: str | os.PathLike[str], found: Result, policy: Policy | None, request: ReportRequest
+) -> Path:
+    """Write the report of an analysis or a scorecard."""
+    return write_built_report(path, lambda: build_report(found, policy, request))
 
 
 def notebook_html(result: Result) -> str:

@@ -25,6 +25,12 @@ from ..runtime._progress import waiting
 from ..storage._analysis_parts import Fields
 from ..storage._archive import damaged
 from ..storage._packing import is_fitted
+from multicate.storage._results import (
+    StoredResult,
+    holds_result,
+    restored_result,
+    saved_result,
+)
 from ..storage._rows import restore_index, restore_table, store_index, store_table
 from multicate.storage._saving import (
     Recipe,
@@ -89,7 +95,9 @@ def restored_analysis(saved: Saved, path: Path) -> Analysis | Scorecard:
 
 
 @waiting("Saving")
-def save(obj: Learner | Policy | Analysis | Scorecard, path: str | os.PathLike[str]) -> None:
+def save(
+    obj: Learner | Policy | Analysis | Scorecard | StoredResult, path: str | os.PathLike[str]
+) -> None:
     """Write a fitted learner, a policy or an analysis to one file, which `load` opens.
 
     The file appears whole or not at all, and opens in any later release. A model that could not be
@@ -103,6 +111,10 @@ def save(obj: Learner | Policy | Analysis | Scorecard, path: str | os.PathLike[s
     path : str or path
         By convention it ends in ``.multicate``. A file of that name is replaced.
     """
+    if isinstance(obj, StoredResult):
+        parts = saved_result(obj).parts
+        write_model(as_path(path), saved_result(obj, recipe_in(parts[0]) if parts else None))
+        return
     if isinstance(obj, Result) and not isinstance(
         evidence_of(first_analysis(cast(Any, obj))), Evidence
     ):
@@ -169,6 +181,8 @@ def load(path: str | os.PathLike[str], trusted: Trusted = None) -> Any:
         learner, and `load_policy` the policy. Both then read a table's values as the command does.
     """
     saved = read_with_recipe(file := as_path(path), trusted)
+    if holds_result(saved):
+        return restored_result(saved, file)
     if saved.analysis is not None:
         return restored_analysis(saved, file)
     return saved.policy if saved.learner is None else saved.learner

@@ -29,6 +29,7 @@ from ..report._terminal import aligned, wrapped
 from ..runtime._checks import Check
 from ..runtime._errors import InputError, listing
 from ..storage._declarations import recorded_events, study_rules
+from ..storage._results import holds_result
 from ..storage._saving import Recipe, Saved, attach_recipe, columns_of
 from ..tables._options import matches
 from ..tables._reading import recipe_for
@@ -52,6 +53,11 @@ class SavedAnalysis:
             raise InputError(
                 f"{path} holds no saved analysis of its results. Run multicate analyze with "
                 f"--keep-analysis, or give the path of an {ANALYSIS_FILE} itself."
+            )
+        if holds_result(saved):
+            raise InputError(
+                f"{path} holds the result of multicate {saved.analysis['result']}, and this "
+                "command needs that of multicate analyze."
             )
         found = restored_analysis(saved, file)
         names = (

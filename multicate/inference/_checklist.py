@@ -69,7 +69,7 @@ def _reasons_not_run(summary: StudySummary) -> dict[str, str]:
     }
 
 
-def checks_table(checks: Iterable[Check], summary: StudySummary) -> pd.DataFrame:
+def checks_table(checks: Iterable[Check], summary: StudySummary | None = None) -> pd.DataFrame:
     """Return the table of `Analysis.checks`: the warnings first, and last those not run."""
     distinct = {(check.subject, check.message): check for check in checks}.values()
     failed = {STANDS_FOR.get(c.name, c.name) for c in distinct if c.status == "warning"}
@@ -78,7 +78,7 @@ def checks_table(checks: Iterable[Check], summary: StudySummary) -> pd.DataFrame
         c for c in distinct if c.status != "passed" or c.subject is not None or c.name not in failed
     ]
     ran = failed | {check.name for check in listed}
-    reasons = _reasons_not_run(summary)
+    reasons = {} if summary is None else _reasons_not_run(summary)
     listed += [Check(name, "not run", reasons[name]) for name in reasons if name not in ran]
     listed.sort(key=lambda check: ("warning", "passed", "not run").index(check.status))
     rows = [(c.name, c.status, c.subject, c.value, c.threshold, c.message) for c in listed]

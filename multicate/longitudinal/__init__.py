@@ -1,0 +1,1 @@
+"""Treatments in time: programmes that start on different dates, and offers in stages."""
