@@ -67,5 +67,5 @@ class LongitudinalResult(StoredResult, ABC):
 
 def report_of(result: LongitudinalResult, request: ReportRequest = NO_REQUEST) -> Report:
     """Return a result's report, with its own checks and those of the request."""
-    checks = list(dict.fromkeys([*request.checks, *result._checks()]))  # noqa: SLF001
-    return result._report(request, checks)  # noqa: SLF001
+    checks = list(dict.fromkeys([*request.checks, *result._checks()]))
+    return result._report(request, checks)

@@ -6,7 +6,7 @@
 __all__ = ['RESULTS', 'StoredResult', 'record_of', 'saved_result', 'holds_result', 'restored_result']
 
 # %% ../../nbs/storage/results.ipynb #7f13abc9
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, ClassVar
@@ -20,22 +20,30 @@ RESULTS: dict[str, str] = {}  # each kind's name in a file, and its class
 
 
 class StoredResult:
-    """A result that is constructed from a record of values that the saved format can hold."""
+    """A result that is constructed from a record of values that the saved format can hold.
+
+    `pending` fits the rest of the record, when something first needs it.
+    """
 
     kind: ClassVar[str]  # its key in `RESULTS`
 
-    def __init__(self, record: Mapping[str, Any]) -> None:
-        self._record = dict(record)
+    def __init__(
+        self, record: Mapping[str, Any], pending: Callable[[], Fields] | None = None
+    ) -> None:
+        self._record, self._pending = dict(record), pending
 
     def __getstate__(self) -> Fields:
-        return record_state(self._record)
+        return record_state(record_of(self))
 
     def __setstate__(self, state: Fields) -> None:
         type(self).__init__(self, fields_in(state))
 
 
 def record_of(result: StoredResult) -> Fields:
-    """Return the values from which a result was constructed."""
+    """Return a result's whole record, fitting any part of it that is pending."""
+    if result._pending is not None:
+        result._record |= result._pending()
+        result._pending = None
     return result._record
 
 
