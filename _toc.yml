@@ -197,6 +197,7 @@ parts:
               - file: nbs/inference/comparison
               - file: nbs/inference/drivers
               - file: nbs/inference/diagnostics
+              - file: nbs/inference/baseline
               - file: nbs/inference/checklist
           - file: nbs/source/policy
             sections:
@@ -231,6 +232,7 @@ parts:
               - file: nbs/report/heterogeneity
               - file: nbs/report/policy
               - file: nbs/report/checks
+              - file: nbs/report/participants
               - file: nbs/report/estimates
               - file: nbs/report/maker
               - file: nbs/report/later
@@ -239,6 +241,7 @@ parts:
               - file: nbs/report/files
               - file: nbs/report/plots
               - file: nbs/report/outcome_plots
+              - file: nbs/report/forest
               - file: nbs/report/explanation_plot
               - file: nbs/report/axes
               - file: nbs/report/svg
@@ -277,6 +280,7 @@ parts:
               - file: nbs/analysis/plan
               - file: nbs/analysis/analyze
               - file: nbs/analysis/contrasts
+              - file: nbs/analysis/subgroups
               - file: nbs/analysis/averages
               - file: nbs/analysis/evidence
               - file: nbs/analysis/result

@@ -33,6 +33,7 @@ from multicate.analysis._contrasts import (
 from ._evidence import Result, StudyEvidence
 from ._report_request import ReportRequest
 from ._reporting import notebook_html, write_report
+from ._subgroups import ALL_ROWS, subgroup_effects
 from ..inference._checklist import checks_table
 from ..inference._contrasts import tables_of
 from ..inference._dose_response import trend_contrast, usual_doses
@@ -281,6 +282,46 @@ class AverageEffects(Result[Known], ABC):
             first, second = (", ".join(map(label_text, row)) for row in groups[0].to_numpy())
             table["difference"] = f"{second} {'over' if link else 'less'} {first}"
         return table
+
+    @waiting("Estimating")
+    def subgroups(
+        self,
+        by: Names,
+        versus: Hashable = None,
+        *,
+        among: Hashable = None,
+        scale: str = "difference",
+        alpha: float = 0.05,
+        trim: float | None = None,
+        population: str | None = None,
+        overall: bool = False,
+    ) -> pd.DataFrame:
+        """Return the effects in each column's subgroups, as `report.plot_forest` draws them.
+
+        Parameters
+        ----------
+        by : column name or list of them
+            Each is split by itself, whereas `ate` crosses them.
+        versus, among, scale, alpha, trim, population
+            Which effects are estimated, as `ate` takes them.
+        overall : bool
+            Begin with the effects in ``"all rows"``, whose ``by`` is None.
+
+        Returns
+        -------
+        DataFrame
+            ``by`` and ``subgroup``, and then the table of `ate`. ``n_arm`` and ``n_versus`` count
+            the two arms' rows. A yes/no or `Survival` outcome adds their recorded ``events_arm``
+            and ``events_versus``. ``p_interaction`` tests whether the arm's effect differs between
+            that column's subgroups, and ``p_interaction_all`` whether any arm's does. ``scale``
+            names the scale.
+        """
+        if by is None or not (columns := list(self._evidence.source.columns(by, "by"))):
+            raise InputError("Name the columns that define the subgroups.")
+        asked = versus, read_population(among, population), scale, alpha, trim
+        columns = [None, *columns] if overall else columns
+        tables = [subgroup_effects(self._evidence, column, *asked) for column in columns]
+        return pd.concat(tables, ignore_index=True).fillna({"population": ALL_ROWS})
 
     def dose_response(
         self,

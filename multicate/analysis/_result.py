@@ -27,6 +27,7 @@ from multicate.analysis._contrasts import (
     with_keys_first,
 )
 from ._evidence import Evidence
+from ..inference._baseline import baseline_table
 from ..inference._bounds import bounds
 from ..inference._calibration import level_shift
 from multicate.inference._challenger import (
@@ -52,6 +53,7 @@ from multicate.inference._heterogeneity import (
     slope_scores,
     sorted_groups,
 )
+from ..inference._populations import arm_tallies
 from ..inference._quantiles import quantile_contrasts, read_levels
 from ..inference._sensitivity import e_values, sensitivity
 from ..inference._subgroups import projection, regressors
@@ -66,8 +68,11 @@ from ..policy._learning import learn_policy
 from ..policy._next_trial import plan_trial
 from ..policy._policy import Policy, rule_of
 from ..policy._policy_terms import PolicyTerms
+from ..report._participants import baseline_cells
+from ..runtime._checks import ignore_checks
 from ..runtime._errors import Bools, Floats, InputError, Rows
 from ..runtime._progress import waiting
+from ..study._covariates import learn_covariates
 from ..study._folds import make_folds
 from ..study._study import Study
 
@@ -134,6 +139,37 @@ class Analysis(AverageEffects[Evidence]):
         scores = self._evidence.fitted.scores
         table = pd.DataFrame(scores.values, scores.study.index, self.model.arms_)
         return self._evidence.source.as_given(table, self._evidence.study, scores.rows)
+
+    def baseline_table(self, columns: Names = None, *, formatted: bool = False) -> pd.DataFrame:
+        """Describe the analysed rows of each arm before the treatment: a paper's Table 1.
+
+        Sampling weights apply to all but the counts. Rare categories are pooled as ``"(other)"``,
+        and fewer than five numbers get no summary. Dates are in years, and times of day in hours.
+
+        Parameters
+        ----------
+        columns : column name or list of them, optional
+            Any that predate the treatment; by default the covariates.
+        formatted : bool
+            Return the table as a journal prints it: text, with a column for each arm.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``covariate``, ``level`` and ``arm``, and for the arm ``"all"``. A number
+            has the level None, the count ``n`` of its values, and their ``mean``, ``sd``, ``q1``,
+            ``median`` and ``q3``. For a category, a number with up to six values, or the level
+            ``"(missing)"``, ``n`` counts the rows at that level, and ``mean`` is their share of the
+            arm. ``smd`` is the standardised mean difference from the control.
+        """
+        evidence, scores = self._evidence, self._evidence.scores
+        given = evidence.source.columns(self.covariates if columns is None else columns, "columns")
+        with ignore_checks():  # their warnings are about fitting
+            X = scores.study.X if columns is None else learn_covariates(given.iloc[scores.rows])
+        table = baseline_table(scores.study, X, given, evidence.fitted.control)
+        if not formatted:
+            return table
+        return baseline_cells(table, arm_tallies(scores)["n"], evidence.summary)
 
     @waiting("Estimating")
     def survival_curves(

@@ -28,7 +28,7 @@ from multicate.analysis._contrasts import (
     read_population,
     with_keys_first,
 )
-from ._evidence import Evidence, Result, evidence_of
+from ._evidence import Evidence, Result, evidence_of, main_outcome
 from ._report_request import ReportRequest
 from ._reporting import write_report
 from ._result import Analysis
@@ -164,6 +164,16 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         tables = tables_of(found, alpha, simultaneous, read_hypothesis(margin, alternative, scale))
         tables = [each.with_populations(table) for each, table in zip(found, tables, strict=True)]
         return self._stacked(with_keys_first(t, *k) for t, k in zip(tables, keys, strict=True))
+
+    def subgroups(self, by: Names, versus: Hashable = None, **options: Any) -> pd.DataFrame:
+        """Return `Analysis.subgroups`, which has these arguments, after a column ``outcome``."""
+        results = self._analyses.values()
+        return self._stacked(result.subgroups(by, versus, **options) for result in results)
+
+    def baseline_table(self, columns: Names = None, *, formatted: bool = False) -> pd.DataFrame:
+        """Return `Analysis.baseline_table` for the rows that have the main outcome."""
+        main = self._analyses[main_outcome(self._evidence)]
+        return main.baseline_table(columns, formatted=formatted)
 
     @waiting("Learning a policy")
     def policy(

@@ -24,6 +24,7 @@ from multicate.inference._populations import (
     ArmCounts,
     Subgroups,
     among_recipients,
+    arm_tallies,
     check_rare_events,
     comparable,
     joint_covariance,
@@ -258,6 +259,15 @@ class ContrastEstimates:
     def covariance(self) -> Floats:
         """Return the estimates' covariance, whose diagonal is the square of `se`."""
         return covariance_of([self])
+
+    def tallies(self) -> list[dict[str, Ints]]:
+        """Return, for each estimate, the `arm_tallies` of the rows behind it."""
+        found = {}
+        for group in self.groups:
+            kept = self.parts.each(_after_steps, group.selection)
+            for p, tally in enumerate(kept.total(Subgroups.each, arm_tallies)):
+                found |= dict.fromkeys(group.rows + p * len(self.value) // len(group.counts), tally)
+        return [found[place] for place in range(len(self.value))]
 
     def pairs(self) -> list[PairScores | None]:
         """Return the rows in memory behind each difference of two arms; None if it is blank."""

@@ -178,6 +178,12 @@ class Censored(Outcome):
         """Mark the rows whose follow-up ended in an event of any cause, by the horizon."""
         return self.event if self.competing is None else self.event | self.competing
 
+    def tallies(self) -> dict[str, Bools]:
+        """Mark the rows with the event, with a competing one, and censored before the horizon."""
+        competing = {} if self.competing is None else {"competing": self.competing}
+        censored = ~self.ended & (self.time < self.horizon)
+        return {"events": self.event, **competing, "censored": censored}
+
     def events(self, ones: Floats, rows: Ints) -> Floats:
         """Count the rows that had the event, which but for a risk is a response of 0."""
         return ones if self.measure == "risk" else np.asarray(rows - ones)
@@ -333,6 +339,10 @@ class AverageHazard(RatioOfMeans):
     def check(self, study: Study) -> None:
         """Check the follow-up, as for a risk."""
         self.components[0].check(study)
+
+    def tallies(self) -> dict[str, Bools]:
+        """Count the events, as for a risk."""
+        return self.components[0].tallies()
 
     def fit(self, fitter: NuisanceFitter) -> Any:
         """Fit the hazards of the event and of censoring."""

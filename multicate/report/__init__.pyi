@@ -14,3 +14,4 @@ from ._plots import plot_trade_off as plot_trade_off
 from ._outcome_plots import plot_survival_curves as plot_survival_curves
 from ._outcome_plots import plot_distribution as plot_distribution
 from ._outcome_plots import plot_visits as plot_visits
+from ._forest import plot_forest as plot_forest

@@ -22,13 +22,13 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from . import _explanation_plot, _outcome_plots, _plots
+from . import _explanation_plot, _forest, _outcome_plots, _plots
 from . import _model as model
 from ._axes import LINE_HEIGHT, OWN_FIGURE, fit_height, title_axis
 
 WIDE, NARROW = 7.3, 3.5  # inches
 MAX_HEIGHT = 7.0
-PLOTTERS = (_plots, _outcome_plots, _explanation_plot)
+PLOTTERS = (_plots, _forest, _outcome_plots, _explanation_plot)
 
 # %% ../../nbs/report/svg.ipynb #7b88f34d
 @contextmanager
@@ -77,10 +77,12 @@ def _parts(plot: model.Plot, width: float) -> Iterator[Markup]:
     ax = _drawn(plot, width)
     bottom, top = ax.get_ylim()
     count = int(np.ceil(LINE_HEIGHT * (bottom - top) / MAX_HEIGHT)) if bottom > top else 1
-    y, edges = ax.get_yticks(), [bottom, top]
-    if count > 1:
-        starts = np.linspace(0, len(y), count + 1).round().astype(int)[1:-1]
-        edges = [bottom, *((y[k - 1] + y[k]) / 2 for k in starts[::-1]), top]
+    y, breaks, cuts = ax.get_yticks(), ax.get_yticks(minor=True), []
+    breaks = breaks if len(breaks) else (y[1:] + y[:-1]) / 2
+    if count > 1 and len(breaks):
+        even = np.linspace(top, bottom, count + 1)[1:-1, None]
+        cuts = [*np.unique(breaks[abs(breaks - even).argmin(axis=1)])[::-1]]
+    edges = [bottom, *cuts, top]
     for k, limits in enumerate(reversed(list(pairwise(edges)))):
         ax.set_ylim(limits)
         yield _svg(fit_height(ax), f"{plot.description} {width} {k}", plot.description)

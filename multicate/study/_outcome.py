@@ -74,6 +74,11 @@ class Outcome:
         """Count the events among some rows, from the sum of their binary responses."""
         return ones
 
+    def tallies(self) -> dict[str, Bools]:
+        """Mark the rows that a paper counts: any with recorded events, and any ``missing``."""
+        events = {"events": self.values == 1} if self.binary else {}
+        return events | {"missing": np.isnan(self.values)}
+
     def take(self, rows: Ints | Bools | slice) -> Self:
         """Return some of the rows."""
         arrays = {name: held for name, held in vars(self).items() if isinstance(held, np.ndarray)}

@@ -67,6 +67,12 @@ result.covariance()
 # %% Analysis.interaction
 result.interaction("age")
 
+# %% Analysis.subgroups
+result.subgroups(["age", "visits"])  # each by itself
+
+# %% Analysis.baseline_table
+result.baseline_table(formatted=True)
+
 # %% Analysis.joint_test
 result.joint_test()  # are all the arms alike?
 
@@ -164,6 +170,12 @@ later.evaluate(earlier.policy("spend", at_most={"returned": 0.2}))
 
 # %% Scorecard.ate
 card.ate(simultaneous=True)
+
+# %% Scorecard.subgroups
+card.subgroups("age")
+
+# %% Scorecard.baseline_table
+card.baseline_table()
 
 # %% Scorecard.report
 card.report("scorecard.html")
@@ -356,6 +368,10 @@ mc.report.plot_effect_curves(result.effect_curves(on="age"))
 ax = mc.report.plot_effects(result.ate())
 ax.figure.savefig("effects.png")
 
+# %% report.plot_forest
+ax = mc.report.plot_forest(result.subgroups(["age", "visits"], scale="ratio", overall=True))
+ax.figure.savefig("forest.pdf")
+
 # %% report.plot_explanation
 mc.report.plot_explanation(result.model.explain(X.head(1)))
 
@@ -428,6 +444,9 @@ result.covariance()
 
 # %% distributed.Analysis.interaction
 result.interaction("age")
+
+# %% distributed.Analysis.subgroups
+result.subgroups("age")
 
 # %% distributed.Analysis.joint_test
 result.joint_test()
