@@ -230,6 +230,7 @@ parts:
               - file: nbs/report/overview
               - file: nbs/report/effects
               - file: nbs/report/heterogeneity
+              - file: nbs/report/challenger
               - file: nbs/report/policy
               - file: nbs/report/checks
               - file: nbs/report/participants

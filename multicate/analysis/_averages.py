@@ -34,6 +34,7 @@ from ._evidence import Result, StudyEvidence
 from ._report_request import ReportRequest
 from ._reporting import notebook_html, write_report
 from ._subgroups import ALL_ROWS, subgroup_effects
+from ..inference._challenger import Effects
 from ..inference._checklist import checks_table
 from ..inference._contrasts import tables_of
 from ..inference._dose_response import trend_contrast, usual_doses
@@ -479,6 +480,7 @@ class AverageEffects(Result[Known], ABC):
         by: Names = None,
         contrasts: Weights | None = None,
         quantiles: Sequence[float] | None = None,
+        challenger: Effects | None = None,
     ) -> Path:
         """Write the findings, plots and settings as one HTML page that needs no other file.
 
@@ -500,10 +502,13 @@ class AverageEffects(Result[Known], ABC):
             Weighted comparisons to show, as `contrast` takes them.
         quantiles : list of numbers, optional
             Quantiles whose effects to show, as `quantile_effects` takes them.
+        challenger : DataFrame, dict or array, optional
+            Another model's predictions to judge beside the learner's, as `rate` takes them.
 
         Returns
         -------
         Path
             The file that was written.
         """
-        return write_report(path, self, policy, ReportRequest.of(by, contrasts, quantiles, title))
+        request = ReportRequest.of(by, contrasts, quantiles, title)
+        return write_report(path, self, policy, replace(request, challenger=challenger))

@@ -52,5 +52,7 @@ def repeat_call(
         given = ({"minimize": False} if own.spec.minimize else {}) | terms.arguments()
         asked.append(f"result.policy({', '.join([*pursued, *_keywords(given)])})")
     asked += _keywords(request.arguments())
+    if request.challenger is not None:  # by a name, since the page may hold no rows
+        asked.append("challenger=effects")
     lines = "".join(f"    {name}={value},\n" for name, value in call.arguments.items())
     return f"result = {call.function}(\n    frame,\n{lines})\n{reported}.report({', '.join(asked)})"

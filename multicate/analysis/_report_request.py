@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from ..inference._challenger import Effects
 from ..runtime._checks import Check
 
 
@@ -38,6 +39,7 @@ class ReportRequest:
     population: Sequence[str] = ()
     event: Hashable = None
     skipped: Mapping[str, str] = field(default_factory=dict)
+    challenger: Effects | None = None
 
     @classmethod
     def of(cls, by: Any, contrasts: Any, quantiles: Any, title: str | None = None) -> Self:

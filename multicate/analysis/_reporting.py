@@ -16,6 +16,7 @@ from typing import Any
 import pandas as pd
 
 from multicate.analysis._asked_sections import (
+    asked_challenger_section,
     asked_effects_section,
     asked_sections,
     complier_section,
@@ -354,6 +355,10 @@ def build_report(
         if policy is not None:
             _pursued({None: evidence}, policy)
         additions = _outcome_additions(result, request)
+    if request.challenger is not None:
+        with listening(additions.checks.append):
+            terms = None if policy is None else rule_of(policy).terms
+            additions.further.append(asked_challenger_section(result, request, terms))
     command = request.command or repeat_call(evidence, main, policy, request)
     return _assemble(result, policy, replace(request, command=command), additions, policy_is_new)
 

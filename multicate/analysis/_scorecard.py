@@ -32,6 +32,7 @@ from ._evidence import Evidence, Result, evidence_of, main_outcome
 from ._report_request import ReportRequest
 from ._reporting import write_report
 from ._result import Analysis
+from ..inference._challenger import Effects
 from ..inference._contrasts import tables_of
 from ..inference._populations import Subgroups
 from ..policy._learning import learn_policy
@@ -288,6 +289,7 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         by: Names = None,
         contrasts: Weights | None = None,
         quantiles: Sequence[float] | None = None,
+        challenger: Effects | None = None,
     ) -> Path:
         """Write one HTML page: the scorecard, and then the main outcome's full report.
 
@@ -295,7 +297,8 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         visits. The arguments are
         those of `Analysis.report`, and each outcome gets the subgroups and contrasts.
         """
-        return write_report(path, self, policy, ReportRequest.of(by, contrasts, quantiles, title))
+        request = ReportRequest.of(by, contrasts, quantiles, title)
+        return write_report(path, self, policy, replace(request, challenger=challenger))
 
     def checks(self) -> pd.DataFrame:
         """List every outcome's checks, as `Analysis.checks` does, after a column ``outcome``."""

@@ -122,6 +122,13 @@ QUESTION_FLAGS = [
     Flag("--by", "A,B", "Subgroups, each with its test of interaction.", multiple=True),
     Flag("--contrast", "'A,B vs C'", "Compare pooled arms. Repeatable.", multiple=True),
     Flag("--quantiles", "0.5,0.9", "Effects on these quantiles.", on_cluster=False),
+    Flag(
+        "--challenger",
+        "ARM=COL,...",
+        "Judge another model's predicted effects.",
+        on_cluster=False,
+        multiple=True,
+    ),
     Flag("--versus", "ARM", "Compare with this arm, and not the control."),
     Flag("--among", "ARM", "Effects among the rows that received this arm."),
     Flag("--target", "FILE", "Or among these other rows.", on_cluster=False, type=_EXISTING),

@@ -63,6 +63,8 @@ def _value_summary(values: pd.Series, rule: ColumnRule | None, units: Ints) -> s
 def describe_columns(request: StudyRequest) -> list[dict[str, str]]:
     """Return the name, role, kind and content of each column that is used."""
     roles: dict[Hashable, str] = dict.fromkeys(request.report.by, "subgroups")
+    if isinstance(challenger := request.report.challenger, dict):
+        roles.update(dict.fromkeys(challenger.values(), "challenger"))
     roles.update(dict.fromkeys(request.spec.covariates or (), "covariate"))
     roles.update(request.terms.columns.items())
     units = read_counts(request.frame, request.spec.design.frequency)

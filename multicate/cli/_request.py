@@ -18,10 +18,18 @@ import pandas as pd
 from ..analysis._contrasts import read_hypothesis
 from ..analysis._report_request import ReportRequest
 from ._declarations import EarlierStudy, column_names, declare_studies, typed_frame
-from ._naming import ArmFinder, read_amount, read_amounts, read_contrast, split_list
+from multicate.cli._naming import (
+    ArmFinder,
+    read_amount,
+    read_amounts,
+    read_contrast,
+    read_entries,
+    split_list,
+)
 from ._options import Options, is_given
 from ._policy_terms import check_terms, read_policy_terms
 from ._selection import read_shares, select_rows
+from ..inference._challenger import arm_positions, predicted_numbers
 from ..inference._factorial import read_contrasts
 from ..inference._quantiles import read_levels
 from ..policy._policy_terms import PolicyTerms
@@ -164,11 +172,36 @@ def _reason_unused(table: FileTable, name: str) -> str:
     return "different in every row, like an id" if unique else ""
 
 
+def _challenger_columns(table: FileTable, options: Options) -> list[str]:
+    """Return the columns of --challenger, which are needed before its arms can be found."""
+    texts = [part.rpartition("=")[2] for part in ",".join(options.get("challenger", ())).split(",")]
+    return [table.header[k] for text in texts for k in matches(text.strip(), table.header)]
+
+
+def _challenger(
+    request: StudyRequest, table: FileTable, options: Options, find: ArmFinder
+) -> dict[Hashable, str] | None:
+    """Return each arm's column of predictions, having checked it on the rows to be analysed."""
+    named = read_entries(options["challenger"], "--challenger", find, "ARM=COLUMN", table.header)
+    if not named:
+        return None
+    frame, spec = request.frame, request.spec.settled(request.frame)
+    labels = spec.treatment.labels(frame)
+    used = spec.outcome.usable(frame) & labels.notna().to_numpy()
+    arms = read_arms(labels[used])[0]
+    for k, name in arm_positions(named, arms, arms.control(spec.control)).items():
+        if name in spec.later_columns:
+            raise InputError(f"--challenger names {name!r}, which does not predate the treatment.")
+        predicted_numbers(frame[name][used], arms.labels[k])
+    return named
+
+
 def _covariates(
     table: FileTable, options: Options, specs: Sequence[StudySpec]
 ) -> tuple[list[str], dict[str, str]]:
     """Return the covariates, and the reason for leaving out each other column."""
     taken = {str(name) for spec in specs for _, name in spec.columns}
+    taken.update(_challenger_columns(table, options))
     free = [name for name in table.header if name and name not in taken]
     if specs[0].covariates is not None or options["no_covariates"]:
         names = list(map(str, specs[0].covariates or ()))
@@ -221,12 +254,13 @@ def read_study_request(
         events[str(first.name)] = options["event"]
     covariates, unused = _covariates(table, options, specs)
     by = column_names(table, options.get("by", ()), "--by")
-    frame = typed_frame(table, specs, [*covariates, *by], events)
+    needed = [*covariates, *by, *_challenger_columns(table, options)]
+    frame = typed_frame(table, specs, needed, events)
     specs = [replace(spec, covariates=tuple(covariates)) for spec in specs]
     for spec in specs:
         _check_columns(frame, spec, by)
     specs = [replace(spec, outcome=each) for spec in specs for each in spec.outcome.several(frame)]
-    frame = unit_rows(frame, specs, [*covariates, *by])
+    frame = unit_rows(frame, specs, needed)
     for name in by:  # subgroups come in alphabetical order, as they do in Python
         if isinstance(frame[name].dtype, pd.CategoricalDtype) and not frame[name].cat.ordered:
             frame[name] = frame[name].cat.reorder_categories(sorted(frame[name].cat.categories))
@@ -312,6 +346,7 @@ def read_request(table: FileTable, options: Options, note: Note) -> StudyRequest
         request.report,
         contrasts=contrasts,
         quantiles=levels,
+        challenger=_challenger(request, table, options, find),
         options={name: value for name, value in given.items() if value is not None},
         trim=options["trim"],
         sql=sql_arguments(options, table.header),
