@@ -26,7 +26,9 @@ sphinx:
   local_extensions:
     citations: nbs/_ext
     directives: nbs/_ext
+    downloads: nbs/_ext
     garbage: nbs/_ext
+    outputs: nbs/_ext
     phones: nbs/_ext
     public: nbs/_ext
     terms: nbs/_ext

@@ -3,6 +3,7 @@ root: nbs/index
 parts:
   - caption: Use it
     chapters:
+      - file: nbs/guide/which_call
       - file: nbs/guide/first_analysis
       - file: nbs/guide/budget
       - file: nbs/guide/clinical
@@ -58,12 +59,15 @@ parts:
       - file: nbs/guide/input_files
       - file: nbs/reference/glossary
       - file: nbs/reference/bibliography
+      - file: nbs/reference/changes
+      - file: nbs/reference/about
       - file: nbs/benchmarks/accuracy
         sections:
           - file: nbs/benchmarks/single_rows
           - file: nbs/benchmarks/coverage
           - file: nbs/benchmarks/designs
           - file: nbs/benchmarks/decisions
+          - file: nbs/benchmarks/hillstrom
           - file: nbs/benchmarks/speed
           - file: nbs/benchmarks/scaling
   - caption: Inside the library

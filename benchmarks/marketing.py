@@ -1,4 +1,4 @@
-"""Run the commands of the marketing guide, and write results/marketing.json.
+"""Run the commands of the page on Hillstrom's e-mails, and write results/marketing.json.
 
 python benchmarks/marketing.py PATH/hillstrom.csv
 """
@@ -14,22 +14,19 @@ from pathlib import Path
 import pandas as pd
 
 ROOT = Path(__file__).resolve().parent.parent
-FILES = (
-    "spring/scorecard.csv rule/evaluation.csv rule/guardrails.csv rule/trade_off.csv "
-    "later/evaluation.csv"
-)
+FILES = "spring/scorecard.csv rule/evaluation.csv rule/guardrails.csv later/evaluation.csv"
 BOUGHT = {(1, 0): "menswear only", (0, 1): "womenswear only", (1, 1): "both"}
 
 
 def commands():
-    """Return the guide's shell commands, in order."""
-    cells = json.loads((ROOT / "nbs/guide/marketing.ipynb").read_text())["cells"]
+    """Return the page's shell commands, in order."""
+    cells = json.loads((ROOT / "nbs/benchmarks/hillstrom.ipynb").read_text())["cells"]
     text = "\n".join("".join(cell["source"]) for cell in cells)
     return "".join(re.findall(r"```sh\n(.*?)```", text, re.DOTALL))
 
 
 def figures(hillstrom):
-    """Run them on a copy of Hillstrom's file, and return the small tables that the guide shows."""
+    """Run them on a copy of Hillstrom's file, and return the small tables that the page shows."""
     with tempfile.TemporaryDirectory() as name:
         (folder := Path(name)).joinpath("hillstrom.csv").write_bytes(Path(hillstrom).read_bytes())
         command = f'multicate() {{ {shlex.quote(sys.executable)} -m multicate "$@"; }}'

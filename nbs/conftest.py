@@ -1,9 +1,14 @@
-"""Start the chapters' kernels quickly, and hand their outputs to the book's cache."""
+"""Start the chapters' kernels quickly, and hand their outputs to the book's cache.
+
+A guide runs in an empty folder, as its download will, so it cannot lean on the repository's files.
+"""
 
 import copy
 import sys
+import tempfile
 from collections import defaultdict
 from contextlib import closing
+from pathlib import Path
 
 import nbval.kernel
 import pytest
@@ -16,6 +21,8 @@ from jupyter_client.provisioning import local_provisioner
 
 collect_ignore = ["_ext"]
 OUTPUTS = defaultdict(list)
+GUIDES = Path(__file__).parent / "guide"
+FIT_A_PHONE = "__import__('matplotlib').rc('figure', figsize=(4.8, 3), dpi=110)"
 
 
 def pytest_configure():
@@ -34,8 +41,15 @@ def pytest_runtestloop(session):
         except RuntimeError:
             return start(*arguments, **options)
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(nbval.kernel, "start_new_kernel", start_or_retry)
+    def start_chapter(*arguments, cwd, **options):
+        if not GUIDES.samefile(cwd):
+            return start_or_retry(*arguments, cwd=cwd, **options)
+        manager, client = start_or_retry(*arguments, cwd=tempfile.mkdtemp(dir=scratch), **options)
+        client.execute_interactive(FIT_A_PHONE, silent=True)
+        return manager, client
+
+    with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryDirectory() as scratch:
+        patch.setattr(nbval.kernel, "start_new_kernel", start_chapter)
         patch.setattr(nbval.kernel, "pformat", id)  # it lays out every image for an unread log
         if not forks_kernels(session):
             return (yield)

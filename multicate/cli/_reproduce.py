@@ -64,7 +64,8 @@ def _errors(tasks: list["ExperimentTask"], data: Path | None, out: Path, cores: 
 
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn()
     errors = []
-    with progress.Progress("Tasks", *columns, console=Console(stderr=True)) as bar:
+    console = Console(stderr=True, force_jupyter=False)  # a command draws no notebook's widgets
+    with progress.Progress("Tasks", *columns, console=console) as bar:
         bar_id = bar.add_task("", total=len(tasks))
         for finished, rows in run(tasks, data, out / ".checkpoints" / code_digest(), cores):
             errors += rows

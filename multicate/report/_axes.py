@@ -120,7 +120,8 @@ def prepare_axes(ax: Axes | None, table: object, columns: Sequence[str], source:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=(7.0, 3.4), dpi=110, layout="constrained")[1]
+        width = rcParams["figure.figsize"][0]
+        ax = plt.subplots(figsize=(width, 3.4), dpi=110, layout="constrained")[1]
         ax.set_label(OWN_FIGURE)
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)

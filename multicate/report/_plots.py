@@ -64,9 +64,9 @@ def null_line(ax: Axes, which: str, at: float = 0.0) -> None:
     (ax.axvline if which == "x" else ax.axhline)(at, color="0.25", linewidth=0.9, linestyle="-")
 
 
-def mark_limit(ax: Axes, at: float) -> None:
+def mark_limit(ax: Axes, at: float) -> Line2D:
     """Draw a dotted line at a limit on the x axis."""
-    ax.axvline(at, color="0.25", linewidth=0.9, linestyle=":")
+    return ax.axvline(at, color="0.25", linewidth=0.9, linestyle=":")
 
 
 def are_ratios(table: pd.DataFrame) -> bool:
@@ -433,13 +433,12 @@ def plot_trade_off(
     if len(names := table["outcome"].unique()) > 1:
         raise InputError(f"The table has the outcomes {listing(names)}. Give the rows of one.")
     null_line(ax, "y")
-    ax.vlines(table["change"], table["lower"], table["upper"], color=BLUE, alpha=0.35)
-    ax.hlines(
-        table["estimate"], table["change_lower"], table["change_upper"], color=BLUE, alpha=0.35
-    )
-    ax.plot(table["change"], table["estimate"], "o-", color=BLUE, markersize=4)
-    if limit is not None:
-        mark_limit(ax, limit)
+    bars: dict[str, Any] = {"color": BLUE, "alpha": 0.35, "linestyle": "-"}
+    intervals = ax.vlines(table["change"], table["lower"], table["upper"], **bars)
+    ax.hlines(table["estimate"], table["change_lower"], table["change_upper"], **bars)
+    (rules,) = ax.plot(table["change"], table["estimate"], "o-", color=BLUE, markersize=4)
+    entries = [(rules, "the rule at each limit"), (intervals, "95% intervals")]
+    add_legend(ax, entries if limit is None else [*entries, (mark_limit(ax, limit), "your limit")])
     title_axis(ax, "x", f"change in {label_text(names[0])}")
     title_axis(ax, "y", in_points("gain over the control", percent), percent)
     return fit_height(ax)

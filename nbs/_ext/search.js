@@ -26,7 +26,7 @@ if (typeof Search !== "undefined") {
     }
   };
 
-  // For a term of the glossary: the page that explains it, and then its entry.
+  // For a term of the glossary, or a table of the paper: the page that explains it, and then its entry.
   const explanations = (query) => {
     const { docnames, titles, filenames } = Search._index;
     const result = (page, anchor, detail) => {
@@ -35,9 +35,9 @@ if (typeof Search !== "undefined") {
     };
     return BOOK_TERMS.entries
       .filter(({ names }) => names.some((name) => spelling(name) === spelling(query)))
-      .flatMap(({ names, anchor, page }) => [
+      .flatMap(({ names, home, anchor, page }) => [
         ...(page ? [result(page, "", "")] : []),
-        result(BOOK_TERMS.glossary, `#${anchor}`, ` > ${names[0]}`),
+        result(home, `#${anchor}`, ` > ${names[0]}`),
       ]);
   };
 

@@ -29,6 +29,9 @@ async function inspectPage(html, address) {
   const broken = all('mjx-merror, mjx-mtext[style*="red"]');
   raw.push(...broken.map((error) => error.closest(".math")?.dataset.source ?? brief(error)));
 
+  // A signed zero, text that pandas cut short, or a path on the machine that built the book.
+  const untidy = /^-0\.0*$|^.{40,}\.\.\.$|(^|\s)\/(tmp|home|var|private|work|Users)\/|site-packages|\.py:\d+: /;
+
   const root = document.documentElement;
   const scrolls = (element) => element.scrollWidth > element.clientWidth + 1;
   const isClipped = (element) =>
@@ -42,6 +45,9 @@ async function inspectPage(html, address) {
     formulas: all("mjx-container").length,
     undescribed: all("article img").filter(undescribed).map((image) => image.alt),
     raw,
+    shrunken: all(".cell_output img").filter((image) => image.getBoundingClientRect().width < 0.65 * image.naturalWidth).map((image) => image.alt),
+    scrollingFigures: all(".cell_output:has(img)").filter(scrolls).map((output) => output.querySelector("img").alt),
+    untidy: all(".cell_output :is(td, pre)").map((node) => node.textContent).filter((text) => untidy.test(text)),
     sideways: slides ? ["the page", ...all("*").filter(juts).slice(0, 3).map(brief)] : [],
     scrollingTables: all("table.table, table.dataframe").filter((table) => [table, table.parentElement].some(scrolls)).map(brief),
     scrollingFormulas: all("div.math mjx-container").filter(scrolls).map((math) => math.closest(".math").dataset.source),

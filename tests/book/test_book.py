@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
+import multicate
+
 ROOT = Path(__file__).parents[2]
 BOOK = ROOT / "_build/html"
 PAGES = re.findall(r"(?:file|root): nbs/(\S+)", (ROOT / "_toc.yml").read_text())
@@ -65,6 +67,40 @@ def test_no_page_slides_sideways(found):
     assert not (pages := faults(found, "sideways")), pages
 
 
+def test_no_output_has_a_signed_zero_cut_text_or_the_builders_paths(found):
+    assert not (pages := faults(found, "untidy")), pages
+
+
+def test_no_figure_is_shrunk_past_reading(found):
+    assert not (pages := faults(found, "shrunken")), pages
+
+
+@pytest.mark.parametrize("page", ["first_analysis", "clinical", "marketing", "budget"])
+def test_a_guides_figures_fit(found, page):
+    assert found[f"guide/{page}"]["figures"]
+    assert found[f"guide/{page}"]["scrollingFigures"] == []
+
+
+def links_of(page):
+    article = re.search(r"<article.*</article>", path_of(page).read_text(), re.DOTALL)[0]
+    return {(path_of(page).parent / to).resolve() for to in re.findall(r'href="([^"#]+)', article)}
+
+
+@pytest.mark.parametrize("guide", sorted(path.stem for path in ROOT.glob("nbs/guide/*.ipynb")))
+def test_a_guide_links_to_its_download(guide):
+    download = (BOOK / f"downloads/{guide}.ipynb").resolve()
+    assert download in links_of(f"guide/{guide}")
+    assert json.loads(download.read_text())["cells"]
+
+
+def test_the_front_page_leads_to_the_version_licence_citation_changes_and_source():
+    about, source = path_of("reference/about"), BOOK / "downloads/multicate.zip"
+    wanted = {path.resolve(strict=True) for path in (about, path_of("reference/changes"), source)}
+    assert wanted <= links_of("index")
+    assert f"Version {multicate.__version__}" in path_of("index").read_text()
+    assert "Permission is hereby granted" in about.read_text()
+
+
 @pytest.mark.parametrize("page", ["reference/api", "guide/command_line"])
 def test_the_tables_of_names_and_options_fit(found, page):
     assert found[page]["scrollingTables"] == []
@@ -83,6 +119,9 @@ def test_the_tables_of_the_teaching_chapters_fit(found):
         ("raw", r'<span class="math">\(\nosuchcommand\)</span>'),
         ("raw", r'<div class="math">\[\frac{1}\]</div>'),
         ("scrollingTables", f'<table class="dataframe"><tr>{"<td>wide</td>" * 40}</tr></table>'),
+        ("untidy", '<div class="cell_output"><pre>/tmp/kernel/1.py:3: Warning</pre></div>'),
+        ("untidy", '<div class="cell_output"><table><tr><td>-0.0</td></tr></table></div>'),
+        ("shrunken", '<div class="cell_output"><img src="_static/report.png" width="99"></div>'),
         ("sideways", '<p style="width: 500px">Wide</p>'),
     ],
 )

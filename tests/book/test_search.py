@@ -36,6 +36,15 @@ TERMS = {
     "MNAR": "nuisances/missing",
     "conformal prediction": "learners/spread",
     "sample size": "policy/next_trial",
+    "ANCOVA": "inference/adjustment",
+    "CUPED": "inference/adjustment",
+    "variance reduction": "inference/adjustment",
+    "Cox": "nuisances/censoring",
+    "hazard ratio": "nuisances/censoring",
+    "log-rank": "nuisances/censoring",
+    "competing risks": "nuisances/censoring",
+    "p-value": "inference/hypotheses",
+    "Table 7": "paper/linear",
 }
 # The results are listed one at a time, and the summary is written after the last.
 RESULTS = """

@@ -1,4 +1,4 @@
-"""The marketing guide's commands run on Hillstrom's file, and give the figures that it shows."""
+"""The commands of the page on Hillstrom's e-mails give the figures that it shows."""
 
 import json
 import runpy
