@@ -100,7 +100,7 @@ $(PEERS)/.installed: benchmarks/requirements.txt | $(BIN)/uv
 $(LOWEST)/.installed: pyproject.toml | $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
-		--editable ".[dask,data,onnx]"
+		--editable ".[dask,data,onnx,word]"
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python \
 		duckdb grimp hypothesis onnxruntime openpyxl polars pytest pytest-xdist sphinx
 	@touch $@
@@ -110,5 +110,5 @@ $(VENV)/.user: pyproject.toml constraints.txt | $(BIN)/uv
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/uv
-	$(INSTALL) --editable ".[dask,data,dev,onnx]"
+	$(INSTALL) --editable ".[dask,data,dev,onnx,word]"
 	@touch $@

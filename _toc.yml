@@ -242,6 +242,7 @@ parts:
               - file: nbs/report/maker
               - file: nbs/report/later
               - file: nbs/report/html
+              - file: nbs/report/word
               - file: nbs/report/terminal
               - file: nbs/report/files
               - file: nbs/report/plots

@@ -50,7 +50,7 @@ jobs:
           check-latest: true
       - if: runner.os == 'macOS'
         run: brew install libomp # XGBoost's wheel does not include it
-      - run: python -m pip install --constraint constraints.txt --editable ".[dask,data,dev]"
+      - run: python -m pip install --constraint constraints.txt --editable ".[dask,data,dev,onnx,word]"
       - run: python -m pytest -q -n auto tests
 
   publish:

@@ -315,7 +315,7 @@ class AverageEffects(Result[Known], ABC):
             the two arms' rows. A yes/no or `Survival` outcome adds their recorded ``events_arm``
             and ``events_versus``. ``p_interaction`` tests whether the arm's effect differs between
             that column's subgroups, and ``p_interaction_all`` whether any arm's does. ``scale``
-            names the scale.
+            and ``alpha`` repeat those arguments, for the plot.
         """
         if by is None or not (columns := list(self._evidence.source.columns(by, "by"))):
             raise InputError("Name the columns that define the subgroups.")
@@ -489,7 +489,8 @@ class AverageEffects(Result[Known], ABC):
         Parameters
         ----------
         path : path
-            The file to write. An earlier one is replaced only once the new one is whole.
+            The file to write. One that ends in ``.docx`` is a Word document, which needs the
+            ``word`` extra. An earlier file is replaced only once the new one is whole.
         policy : Policy, optional
             From this analysis's `policy`. By default one is learnt that takes every arm as
             free, and a higher outcome as better unless `analyze` was told to minimize.

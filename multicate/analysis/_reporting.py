@@ -389,15 +389,19 @@ def evaluation_report(result: Result, later: LaterStudy, request: ReportRequest)
 
 # %% ../../nbs/analysis/reporting.ipynb #f9f67ff1
 def write_built_report(path: str | os.PathLike[str], build: Callable[[], Report]) -> Path:
-    """Build a report, once the path is known to be usable, and write its page."""
+    """Build a report, once the path is known to be usable, and write it as a page or for Word."""
+    from multicate.report._files import word_writer
     from multicate.report._html import page
     from multicate.runtime._staging import staged
 
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'report.html'}.")
+    if path.suffix.lower() in (".doc", ".odt", ".pdf", ".rtf"):
+        raise InputError(f"A report is not written as {path.suffix}. Name a .html or .docx file.")
+    word = word_writer() if path.suffix.lower() == ".docx" else None
     with staged([path]) as (draft,):
-        draft.write_text(page(build()), encoding="utf-8")
+        draft.write_bytes(word(build()) if word else page(build()).encode())
     return path
 
 

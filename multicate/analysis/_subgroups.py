@@ -49,7 +49,7 @@ def subgroup_effects(
         p = interaction_tests(found, contrasts, evidence.units, None, alpha)["p"].to_numpy()
     table = found.table(alpha).join(_counts(found, contrasts))
     table["p_interaction"], table["p_interaction_all"] = np.resize(p[:-1], len(table)), p[-1]
-    table["scale"] = evidence.study.outcome.scale_named(scale)
+    table["scale"], table["alpha"] = evidence.study.outcome.scale_named(scale), alpha
     labels = groups[0].iloc[:, 0].tolist() if groups else [ALL_ROWS]
     names = pd.DataFrame({"by": [column] * len(labels), "subgroup": labels}, dtype=object)
     return with_keys_first(found.with_populations(table), names, keys)

@@ -14,7 +14,7 @@ import click
 from . import _options as flags
 from ._cluster import CLUSTER_FLAGS, cluster
 from ._console import AliasedChoice, Refusal, handle_errors, say, share
-from ._options import JSON_FLAG, TITLE_FLAG, TRUST_FLAG, Flag, out_flag
+from ._options import JSON_FLAG, TITLE_FLAG, TRUST_FLAG, WORD_FLAG, Flag, out_flag
 from ..study._registry import OPTIONS
 
 _ANALYSIS = click.Argument(["analysis"], type=flags.SAVED)
@@ -35,7 +35,7 @@ _MINIMIZE = next(flags.flag_of(option) for option in OPTIONS if option.name == "
         *flags.SQL_FLAGS,
         *flags.MODEL_FLAGS,
         *flags.FOLD_FLAGS,
-        *(TITLE_FLAG, out_flag("multicate-results"), JSON_FLAG),
+        *(TITLE_FLAG, WORD_FLAG, out_flag("multicate-results"), JSON_FLAG),
         *CLUSTER_FLAGS,
         *flags.READING_FLAGS,
     ],
@@ -119,7 +119,7 @@ def export(model: Path, out: Path, **options: Any) -> None:
         *(_ANALYSIS, _OUTCOME, _MINIMIZE),
         *flags.POLICY_FLAGS,
         *flags.SQL_FLAGS,
-        *(TITLE_FLAG, out_flag("multicate-policy"), JSON_FLAG, TRUST_FLAG),
+        *(TITLE_FLAG, WORD_FLAG, out_flag("multicate-policy"), JSON_FLAG, TRUST_FLAG),
     ]
 )
 def policy(analysis: Path, **options: Any) -> None:
@@ -164,7 +164,7 @@ def plan(analysis: Path, **options: Any) -> None:
         *(_MODEL, _FILE),
         *flags.study_flags(required=False, without=("modifiers", "minimize", "received")),
         *flags.FOLD_FLAGS,
-        *(TITLE_FLAG, out_flag("multicate-evaluation"), JSON_FLAG, TRUST_FLAG),
+        *(TITLE_FLAG, WORD_FLAG, out_flag("multicate-evaluation"), JSON_FLAG, TRUST_FLAG),
         *flags.READING_FLAGS,
     ],
 )
@@ -181,7 +181,7 @@ def evaluate(model: Path, file: Path, **options: Any) -> None:
         evaluate_policy(model, file, options, warned)
 
 
-@click.command(params=[out_flag("multicate-demo")])
+@click.command(params=[WORD_FLAG, out_flag("multicate-demo")])
 @click.argument("study", type=AliasedChoice(["star", "shop"]), default="star")
 def demo(study: str, **options: Any) -> None:
     """Analyse a study that needs no file.

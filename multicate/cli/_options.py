@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['Options', 'LEARNERS', 'QUESTION_FLAGS', 'POLICY_FLAGS', 'SQL_FLAGS', 'FOLD_FLAGS', 'MODEL_FLAGS', 'TITLE_FLAG',
-           'JSON_FLAG', 'TRUST_FLAG', 'MODEL_FILE', 'ANALYSIS_FILE', 'SAVED', 'SOURCE', 'READING_FLAGS', 'Flag',
-           'is_given', 'flag_of', 'study_flags', 'out_flag', 'chosen_kinds', 'refuse_both', 'check_study_options',
-           'check_policy_options', 'not_on_cluster']
+           'WORD_FLAG', 'JSON_FLAG', 'TRUST_FLAG', 'MODEL_FILE', 'ANALYSIS_FILE', 'SAVED', 'SOURCE', 'READING_FLAGS',
+           'Flag', 'is_given', 'flag_of', 'study_flags', 'out_flag', 'chosen_kinds', 'refuse_both',
+           'check_study_options', 'check_policy_options', 'not_on_cluster']
 
 # %% ../../nbs/cli/options.ipynb #386eaff5
 import codecs
@@ -176,6 +176,7 @@ MODEL_FLAGS = [
     Flag("--keep-analysis", "", "Save the analysis and its rows, to ask again.", on_cluster=False),
 ]
 TITLE_FLAG = Flag("--title", "TEXT", "The report's heading.")
+WORD_FLAG = Flag("--word", "", "Also write the report for Word, as report.docx.")
 JSON_FLAG = Flag("--json as_json", "", "Print one JSON object.")
 TRUST_FLAG = Flag("--trust", "TYPE", "A type in your own base models to load.", multiple=True)
 MODEL_FILE, ANALYSIS_FILE = "model.multicate", "analysis.multicate"

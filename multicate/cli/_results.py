@@ -20,20 +20,19 @@ import pandas as pd
 from ..analysis._report_request import ReportRequest
 from ._console import note, say
 from ._options import Options
-from ..report._files import PAGE_FILE, json_text
-from ..report._html import page
+from ..report._files import PAGE_FILE, WORD_FILE, folder_contents, json_text, word_writer
 from ..report._model import Report
 from ..report._terminal import terminal_text
 from ..runtime._checks import Check
 from ..runtime._errors import InputError, listing
 from ..runtime._progress import waiting
 from ..runtime._staging import check_outputs, staged
-from ..runtime._text import shell_command
+from ..runtime._text import counted, shell_command
 from ..storage._saving import Saved, write_model
 from ..tables._writing import write_text
 
 MANIFEST = ".multicate-run.json"
-Content: TypeAlias = Saved | str | pd.DataFrame | Iterator[pd.DataFrame]
+Content: TypeAlias = Saved | str | bytes | pd.DataFrame | Iterator[pd.DataFrame]
 
 # %% ../../nbs/cli/results.ipynb #82c42edf
 def _digest(file: Path) -> str:
@@ -77,6 +76,8 @@ def _typed_command() -> str:
 def _write(draft: Path, content: Content) -> None:
     if isinstance(content, Saved):
         write_model(draft, content)
+    elif isinstance(content, bytes):
+        draft.write_bytes(content)
     elif isinstance(content, str):
         draft.write_text(content.removesuffix("\n") + "\n", encoding="utf-8")
     else:
@@ -93,6 +94,7 @@ class Run:
     warned: list[Check]
     as_json: bool = False
     title: str | None = None
+    word: bool = False
     notes: list[str] = field(default_factory=list)
 
     @classmethod
@@ -115,9 +117,12 @@ class Run:
                 f"{out} holds another command's results, with {protects}, and these would replace "
                 "them. A folder holds one run: choose another with --out."
             )
+        if word := options.get("word", False):
+            word_writer()  # so that a missing extra is told of before the fit
+            files = [*files, WORD_FILE]
         check_outputs([out / name for name in (*files, PAGE_FILE)], inputs)
         as_json, title = options.get("as_json", False), options.get("title")
-        return cls(_typed_command(), out, inputs, warned, as_json, title)
+        return cls(_typed_command(), out, inputs, warned, as_json, title, word)
 
     def note(self, text: str) -> None:
         """Print a note on how the file is read, and keep it for the report."""
@@ -140,7 +145,8 @@ class Run:
         `data` are further keys of the JSON.
         """
         with waiting("Writing the results"):
-            contents = {**report.files, **files, PAGE_FILE: page(report)}
+            contents: dict[str, Content] = {**report.files, **files}
+            contents |= folder_contents(report, self.word)
             paths = [self.out / name for name in contents]
             obsolete, staying = _leftovers(self.out, [*paths, *self.inputs])
             with staged([*paths, self.out / MANIFEST], self.inputs, obsolete) as (*drafts, listed):
@@ -152,5 +158,8 @@ class Run:
         if self.as_json:
             say(json_text({**report.data, **data, "files": list(map(str, paths))}))
         else:
-            wrote = f"Wrote {', '.join(list(contents)[:-1])} and the report. Open {paths[-1]}"
+            *named, _ = (path.name for path in paths if path.suffix != ".svg")
+            if figures := len(paths) - len(named) - 1:
+                named.append(counted(figures, "SVG figure"))
+            wrote = f"Wrote {', '.join(named)} and the report. Open {paths[-1]}"
             say(f"{terminal_text(report)}\n\n{wrote}")

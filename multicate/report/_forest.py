@@ -27,7 +27,7 @@ from multicate.report._axes import (
     title_axis,
     wrap_label,
 )
-from ._numbers import NumberFormat, p_words
+from ._numbers import NumberFormat, interval_name, p_words
 from ._plots import INTERVAL, are_ratios, forest, in_points
 from ..runtime._errors import Floats, InputError, listing
 from ..runtime._text import arm_label, label_text
@@ -103,20 +103,23 @@ def _write_rows(ax: Axes, table: pd.DataFrame, cells: pd.DataFrame) -> pd.DataFr
     across = int(0.85 * letters)  # bold letters are wider than most
     longest = max(labels.map(text_width).max() for _, labels in groups)
     label_room = int(np.clip(longest + 1, 10, 0.25 * letters)) if in_columns else across
-    count_room = max([9, *counts.map(len).max()]) * 1.15 + 1.5
+    names = {s: arm_label(table[s].iloc[0]) if table[s].nunique() == 1 else s for s in counts}
+    words = (min(text_width(word), 13) for name in names.values() for word in name.split())
+    count_room = max([8, *words, *(1.15 * counts.map(len).max())]) + 2.5
     sheet = _Sheet(ax, label_room + 3 + count_room * counts.shape[1] if in_columns else 0)
     starts = {side: label_room + 3 + k * count_room for k, side in enumerate(counts)}
 
     what, y = "events/n" if "events_arm" in table else "n", 0.0
-    names = {s: arm_label(table[s].iloc[0]) if table[s].nunique() == 1 else s for s in starts}
+    level = interval_name(table["alpha"].iloc[0]) if "alpha" in table else "interval"
     if in_columns:
         heads = {side: f"{wrap_label(names[side], int(count_room) - 2)}\n{what}" for side in starts}
         y = max([1, *(head.count("\n") + 1 for head in heads.values())])
         for side, head in heads.items():
             sheet.write(head, y - (head.count("\n") + 1) / 2, starts[side], color="0.35")
-        sheet.write("estimate (interval)", y - 0.5, None, color="0.35")
-    elif starts:
-        y = sheet.paragraph(wrap_label(f"{what}: {' vs '.join(names.values())}", across), y)
+        sheet.write(f"estimate ({level})", y - 0.5, None, color="0.35")
+    else:
+        key = f"In brackets: {what}, {' vs '.join(names.values())}. " if starts else ""
+        y = sheet.paragraph(wrap_label(f"{key}Estimate ({level}).", across, 6), y, color="0.35")
 
     places, breaks = {}, []
     for headings, labels in groups:
@@ -181,7 +184,7 @@ def plot_forest(
     ax = prepare_axes(
         ax, table, ["by", "subgroup", "arm", "versus", "se", *INTERVAL], "subgroups()"
     )
-    for name in ("outcome", "scale"):
+    for name in ("outcome", "scale", "alpha"):
         if name in table and len(found := table[name].unique()) > 1:
             raise InputError(f"The table has the {name}s {listing(found)}. Give the rows of one.")
     table = table.reset_index(drop=True)

@@ -1,6 +1,7 @@
 """A folder holds one run, which replaces the last all together and spares the user's files."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -44,8 +45,11 @@ def folder(first_run, tmp_path, monkeypatch):
 def test_a_second_run_leaves_nothing_of_the_first():
     assert {"analysis.multicate", "policy.sql", "quantile_effects.csv"} <= contents().keys()
     assert "do not go with" not in run(SECOND)
-    shown = [name for name in sorted(contents()) if name[0] != "."]
-    assert shown == ["ate.csv", "effects.csv", "model.multicate", "report.html"]
+    shown = {name for name in contents() if name[0] != "."}
+    linked = set(re.findall('<a href="([^#"]+)"', Path("F/report.html").read_text("utf-8")))
+    assert shown == {"effects.csv", "model.multicate", "report.html"} | linked
+    assert {"ate.csv", "figure-effects.svg"} <= linked
+    assert not any("quantile" in name or "sql" in name for name in linked)
     assert "--keep-analysis" in run("policy F", 2)
 
 

@@ -13,7 +13,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from multicate import Incomplete, LinearRLearner, Survival, scorecard
 from multicate.analysis._report_request import ReportRequest
 from multicate.analysis._reporting import build_report
-from multicate.report._files import json_text, write_files
+from multicate.report._files import folder_contents, json_text
 from multicate.report._model import Table
 from multicate.report._terminal import terminal_text
 from multicate.study._kinds import OutcomeKind
@@ -80,14 +80,14 @@ class WithMeans(OutcomeKind):
         yield maker.section("means", "Each <arm>", "Its mean.", method, compares=False)
 
 
-def test_a_new_kinds_section_reaches_every_form(rows, tmp_path):
+def test_a_new_kinds_section_reaches_every_form(rows):
     result = quick(rows, WithMeans("y"), covariates=["x"])
     request = ReportRequest(options={"alpha": 0.2}, skipped=AVERAGES_ONLY)
     report, lower = build_report(result, None, request), result.arm_means(alpha=0.2)["lower"]
-    page = write_files(report, tmp_path)[-1].read_text("utf-8")
-    assert "<h2>Each &lt;arm&gt;</h2>" in page
+    contents = folder_contents(report)
+    assert "<h2>Each &lt;arm&gt;</h2>" in contents["report.html"]
     assert "Each <arm>\n  Its mean." in terminal_text(report)
-    assert np.allclose(pd.read_csv(tmp_path / "means.csv")["lower"], lower)
+    assert np.allclose(contents["means.csv"]["lower"], lower)
     assert [row["lower"] for row in json.loads(json_text(report.data))["means"]] == list(lower)
 
 
