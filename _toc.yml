@@ -38,6 +38,7 @@ parts:
       - file: nbs/nuisances/missing
       - file: nbs/nuisances/censoring
       - file: nbs/study/grades
+      - file: nbs/inference/sequences
       - file: nbs/policy/prices
       - file: nbs/policy/policy_tree
       - file: nbs/policy/value
@@ -81,6 +82,8 @@ parts:
               - file: nbs/study/registry
               - file: nbs/study/kinds
               - file: nbs/study/design
+              - file: nbs/study/timeline
+              - file: nbs/study/adaptation
               - file: nbs/study/exposure
               - file: nbs/study/study
               - file: nbs/study/arms
@@ -91,6 +94,7 @@ parts:
               - file: nbs/study/dose_basis
               - file: nbs/study/received
               - file: nbs/study/known_propensities
+              - file: nbs/study/logged_chances
               - file: nbs/study/from_table
               - file: nbs/study/counts
               - file: nbs/study/leakage
@@ -157,6 +161,7 @@ parts:
               - file: nbs/nuisances/own_surfaces
               - file: nbs/nuisances/linear
               - file: nbs/nuisances/repeats
+              - file: nbs/nuisances/earlier_rows
               - file: nbs/nuisances/hazards
               - file: nbs/nuisances/survival
               - file: nbs/nuisances/sites
@@ -295,6 +300,7 @@ parts:
               - file: nbs/analysis/report_request
               - file: nbs/analysis/reporting
               - file: nbs/analysis/asked_sections
+              - file: nbs/analysis/monitoring
               - file: nbs/analysis/repeat_call
               - file: nbs/analysis/fit_summary
               - file: nbs/analysis/record

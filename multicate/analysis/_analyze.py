@@ -149,10 +149,10 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
     learner : Learner, optional
         Estimates how the effects vary; by default `AutoLearner`. It has no bearing on the averages,
         and is shifted so that its effects average to them.
-    propensity : "randomized", mapping or table, optional
+    propensity : "randomized", mapping, table or column name, optional
         The propensity scores, if the design gives them: "randomized" for the same chances in every
-        row, a mapping from arm to chance, or a table with a column for each arm. By default they
-        are estimated.
+        row, a mapping from arm to chance, a table with a column for each arm, or the column that
+        logs each row's chance of the arm that it got. By default they are estimated.
     strata : column name, optional
         Blocks within which the arms were randomised.
     groups : column name, optional
@@ -211,6 +211,11 @@ def analyze(frame: Any, plan: AnalysisPlan) -> Analysis:
     cap : float, optional
         Cap the outcome, or a ratio's numerator, at this quantile of all the arms' rows, such as
         0.99. The effects are then on the capped outcome, and `checks` says what changed.
+    assigned_at : column name, optional
+        When each row was assigned, as finely as the chances changed. They may then depend on
+        earlier outcomes, as a bandit's do. A row's outcome model sees only earlier rows, held-out
+        tests follow the order, and `Analysis.monitor` works. Where the chances moved, an effect is
+        an average over time, weighted toward the periods in which its arms were common.
 
     Returns
     -------

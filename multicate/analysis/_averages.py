@@ -83,6 +83,7 @@ class AverageEffects(Result[Known], ABC):
         alternative: str = "two-sided",
         population: str | None = None,
         adjusted: bool = True,
+        sequential: bool | int = False,
     ) -> pd.DataFrame:
         """Return the average treatment effects (ATE).
 
@@ -123,6 +124,10 @@ class AverageEffects(Result[Known], ABC):
             one population.
         adjusted : bool
             If False, the plain difference of means, for the same rows and design.
+        sequential : bool or int
+            Give confidence sequences: intervals, and ``p``, that hold however often you look as
+            rows come in. They are tightest, for their size, at 5,000 rows, or at a number of rows
+            that you give here. Choose it before the first look.
 
         Returns
         -------
@@ -134,7 +139,7 @@ class AverageEffects(Result[Known], ABC):
         keys, contrasts = arm_pairs(self._evidence, versus, pairwise)
         among = read_population(among, population)
         groups, found = estimate(
-            self._evidence, contrasts, by, among, scale, trim, target, adjusted
+            self._evidence, contrasts, by, among, scale, trim, target, adjusted, sequential
         )
         [table] = tables_of(
             [found], alpha, simultaneous, read_hypothesis(margin, alternative, scale)
@@ -156,6 +161,7 @@ class AverageEffects(Result[Known], ABC):
         alternative: str = "two-sided",
         population: str | None = None,
         adjusted: bool = True,
+        sequential: bool | int = False,
     ) -> pd.DataFrame:
         """Return any weighted comparisons of the arms' means.
 
@@ -167,7 +173,7 @@ class AverageEffects(Result[Known], ABC):
             A ratio divides the average of the arms with positive weights by that of the others.
         by, among, scale, alpha, simultaneous, trim, target, margin, alternative
             The subgroups, the population, the scale and the test, as `ate` takes them.
-        population, adjusted
+        population, adjusted, sequential
             Likewise.
 
         Returns
@@ -177,7 +183,9 @@ class AverageEffects(Result[Known], ABC):
         """
         keys, weights = read_contrasts(contrasts, self._evidence.study.arms)
         among = read_population(among, population)
-        groups, found = estimate(self._evidence, weights, by, among, scale, trim, target, adjusted)
+        groups, found = estimate(
+            self._evidence, weights, by, among, scale, trim, target, adjusted, sequential
+        )
         [table] = tables_of(
             [found], alpha, simultaneous, read_hypothesis(margin, alternative, scale)
         )

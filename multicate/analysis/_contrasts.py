@@ -9,6 +9,7 @@ __all__ = ['Names', 'Margin', 'Weights', 'Costs', 'with_keys_first', 'read_hypot
 
 # %% ../../nbs/analysis/contrasts.ipynb #0e998592
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from enum import Enum
 from functools import partial
 from itertools import combinations
@@ -31,6 +32,7 @@ from ..inference._diagnostics import DIAGNOSTICS
 from ..inference._dose_response import slope_contrasts
 from ..inference._hypotheses import Hypothesis, max_t_adjustment
 from ..inference._scales import SCALES, read_scale
+from ..inference._sequences import read_sequential
 from ..inference._subgroups import subgroups
 from ..nuisances._balance import OVERLAP
 from ..runtime._checks import Check, ignore_checks, listening, record_checks, warn
@@ -135,6 +137,7 @@ def estimate(
     trim: float | None = None,
     target: Rows | None = None,
     adjusted: bool = True,
+    sequential: bool | int = False,
 ) -> tuple[list[pd.DataFrame], ContrastEstimates]:
     """Return any subgroups' labels, and the estimates."""
     if trim is not None:
@@ -154,6 +157,7 @@ def estimate(
     else:
         raise InputError("target names the rows itself. Leave out by, among, population and trim.")
     found = estimate_contrasts(parts, estimand, study, names)
+    found = replace(found, tuned_for=read_sequential(sequential))
     return [] if groups is None else [groups], found
 
 # %% ../../nbs/analysis/contrasts.ipynb #12c77d81

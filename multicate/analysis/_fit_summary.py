@@ -35,6 +35,7 @@ def summarise_fit(fitted: FittedStudy, source: SourceTable) -> StudySummary:
         models["Propensity model"] = given.propensity_model
     folds = int(fitted.nuisances.folds.max()) + 1
     repeated = f", repeated {fitted.repeats} times" if fitted.repeats > 1 else ""
+    repeated += ", within the rows that came earlier" if study.timeline else ""
     sites = {"Sites": "fixed effects"} if fitted.nuisances.site is not None else {}
     shaping = [str(column.name) for column in fit_of(fitted.model).columns]
     linear = "logistic standardisation" if study.outcome.link == "logit" else "ANCOVA"

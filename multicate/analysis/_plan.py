@@ -92,6 +92,7 @@ def analyze_arguments(
     exclude: Sequence[Hashable] | None = None,
     adjustment: str = "auto",
     cap: float | None = None,
+    assigned_at: Hashable = None,
 ) -> tuple[Any, AnalysisPlan]:
     """Return the table and the plan that the arguments of `analyze` make."""
     spec = StudySpec.of(
@@ -109,6 +110,7 @@ def analyze_arguments(
         groups=groups,
         weights=weights,
         frequency=frequency,
+        assigned_at=assigned_at,
     )
     settings = NuisanceSettings(
         outcome_model=outcome_model,

@@ -38,6 +38,7 @@ from multicate.storage._analysis_parts import (
     score_fields,
     scores_from_fields,
 )
+from ..study._adaptation import with_adaptation
 from ..study._counts import Pieces
 from multicate.study._covariates import (
     check_categories,
@@ -124,6 +125,9 @@ def _study(record: Fields, rows: pd.DataFrame) -> Study:
     outcome, arm = spec.outcome.read(rows), spec.treatment.labels(rows)
     design = {"sample_weight": weights, "groups": groups, "strata": strata}
     pieces = Pieces(*stored) if (stored := record.get("pieces")) else None
+    design["assigned_at"] = (
+        None if spec.design.assigned_at is None else rows[spec.design.assigned_at]
+    )
     study = make_study(rows[[]], outcome, arm, **design, pieces=pieces, check=False)
     study, arms = spec.structured(study, rows), fit_of(record["learner"]).arms
     if study.arms.labels != arms.labels or len(study) != len(record["fold"]):
@@ -131,7 +135,8 @@ def _study(record: Fields, rows: pd.DataFrame) -> Study:
     table = rows[[column.name for column in record["columns"]]]
     X = with_unpooled(table, read_covariates(table, record["columns"]))
     study = reordered(study, np.arange(len(study)))  # which numbers its clusters as they were
-    return replace(study, X=X, arms=arms, known=record["known"], design=spec.design)
+    study = replace(study, X=X, arms=arms, known=record["known"], design=spec.design)
+    return replace(with_adaptation(study), known=record["known"])
 
 
 def _fitter(record: Fields, study: Study, nuisances: Nuisances) -> NuisanceFitter:

@@ -27,6 +27,7 @@ from multicate.analysis._contrasts import (
     with_keys_first,
 )
 from ._evidence import Evidence
+from ._monitoring import monitor
 from ..inference._baseline import baseline_table
 from ..inference._bounds import bounds
 from ..inference._calibration import level_shift
@@ -56,6 +57,7 @@ from multicate.inference._heterogeneity import (
 from ..inference._populations import arm_tallies
 from ..inference._quantiles import quantile_contrasts, read_levels
 from ..inference._sensitivity import e_values, sensitivity
+from ..inference._sequences import read_sequential
 from ..inference._subgroups import projection, regressors
 from ..inference._survival_curves import survival_curves
 from ..learners._candidates import has_own_nuisances
@@ -214,6 +216,35 @@ class Analysis(AverageEffects[Evidence]):
         )
         arms = pd.DataFrame({"arm": evidence.study.arms.labels})
         return with_keys_first(table, *groups, arms, keys)
+
+    @waiting("Estimating")
+    def monitor(
+        self,
+        versus: Hashable = None,
+        *,
+        scale: str = "difference",
+        alpha: float = 0.05,
+        simultaneous: bool = False,
+        sequential: bool | int = True,
+    ) -> pd.DataFrame:
+        """Return the effects as they stood at each time, with intervals that hold at all of them.
+
+        It needs ``assigned_at``. There is a look at the end of each period or, past 100 periods, at
+        the end of each day or of each hundredth of the rows.
+
+        Parameters
+        ----------
+        versus, scale, alpha, sequential
+            As for `ate`, whose table with ``sequential=True`` is the last look.
+        simultaneous : bool
+            Make the intervals hold over all the arms too.
+
+        Returns
+        -------
+        DataFrame
+            The table of `ate`, after a column ``time``. A look with too few rows is blank.
+        """
+        return monitor(self._evidence, versus, scale, alpha, simultaneous, sequential)
 
     def distribution(
         self,
@@ -766,6 +797,7 @@ class Analysis(AverageEffects[Evidence]):
         power: float = 0.8,
         alpha: float = 0.05,
         arms: Sequence[Hashable] | None = None,
+        sequential: bool | int = False,
     ) -> pd.DataFrame:
         """Size the next trial, from this study's adjusted variances and its clustering.
 
@@ -782,6 +814,9 @@ class Analysis(AverageEffects[Evidence]):
             The chance of any false finding among the arms, as in ``ate(simultaneous=True)``.
         arms : list of labels, optional
             The arms to keep; by default all. The control always is.
+        sequential : bool or int
+            Size a trial that will be watched with `monitor`, given the same value. The power is
+            that of its last look, so most such trials stop sooner.
 
         Returns
         -------
@@ -791,4 +826,14 @@ class Analysis(AverageEffects[Evidence]):
             show. A clustered study adds the ``clusters`` that have rows in the arm.
         """
         fitted, sign = self._evidence.fitted, -1 if self._evidence.summary.minimize else 1
-        return plan_trial(fitted.scores, fitted.control, sign, effect, n, power, alpha, arms)
+        return plan_trial(
+            fitted.scores,
+            fitted.control,
+            sign,
+            effect,
+            n,
+            power,
+            alpha,
+            arms,
+            read_sequential(sequential),
+        )

@@ -148,6 +148,7 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         alternative: str = "two-sided",
         population: str | None = None,
         adjusted: bool = True,
+        sequential: bool | int = False,
     ) -> pd.DataFrame:
         """Return each outcome's average effects: `Analysis.ate`, after a column ``outcome``.
 
@@ -158,7 +159,7 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         for result, rename in zip(self._evidence.values(), self._unit_namers(), strict=True):
             names, contrasts = arm_pairs(result, versus, pairwise)
             groups, estimates = estimate(
-                result, contrasts, by, among, scale, trim, target, adjusted
+                result, contrasts, by, among, scale, trim, target, adjusted, sequential
             )
             found.append(replace(estimates, parts=estimates.parts.each(rename)))
             keys.append([*groups, names])

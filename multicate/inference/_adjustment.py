@@ -7,6 +7,7 @@ __all__ = ['ADJUSTMENTS', 'MAX_SMALL_TRIAL', 'ROWS_PER_TERM', 'choose_adjustment
 
 # %% ../../nbs/inference/adjustment.ipynb #b2ef3bfd
 from dataclasses import replace
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,20 @@ def choose_adjustment(study: Study, settings: NuisanceSettings, ready_made: bool
             f"A linear adjustment needs {count_terms(study)} coefficients, and there are {rows} "
             "rows. Name fewer covariates."
         )
+    if study.timeline is not None and (ready_made or not isinstance(settings.cv, str | Integral)):
+        raise InputError(
+            "With assigned_at, each row's nuisances come from earlier rows. Leave out nuisances, "
+            "and give cv a number of folds."
+        )
+    if study.is_adaptive and not study.design.has_fixed_chances and asked in ("linear", "none"):
+        raise InputError(
+            f"adjustment={asked!r} fits all the rows at once, which chances that adapt do not "
+            "allow. Leave it out."
+        )
     if asked != "auto":
         return asked
+    if study.is_adaptive:
+        return "flexible"
     trial = study.known is not None and (study.stratum is not None or study.known.all())
     if own_model or not trial or not (isinstance(settings.cv, str) and settings.cv == "auto"):
         return "flexible"

@@ -31,9 +31,11 @@ from multicate.inference._populations import (
     population_estimates,
     population_means,
     recipient_sums,
+    stabilised,
     weighted_sums,
 )
 from ._scales import Scale, linearised, on_scale, pooling, usable_means
+from ._sequences import sequence_level, sequence_p
 from ._skew import Moments, SkewedTerms, VarianceFunction, check_skew
 from ..nuisances._balance import OVERLAP
 from ..runtime._checks import warn
@@ -159,7 +161,8 @@ def _by_kept_rows(
     pooled = estimand.pooled * np.arange(1, len(involved) + 1)
     composite = study.outcome if isinstance(study.outcome, Composite) else None
     references = composite.references(estimand.contrasts) if composite else involved[:, :0]
-    keys = np.column_stack([pooled, involved, references])
+    compared = (estimand.contrasts != 0) & (study.is_adaptive and not are_means)
+    keys = np.column_stack([pooled, involved, compared, references])
     which = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     for rows in (np.flatnonzero(which == p) for p in range(which.max() + 1)):
         pattern = involved[rows[0]]
@@ -170,6 +173,11 @@ def _by_kept_rows(
             steps, counts = selected(pattern, chain := True)
         narrowed = sum(c.rows.sum() for c in counts) < sum(c.rows.sum() for c in whole)
         population = _population_name(own, study, pattern if narrowed else None, chain)
+        if compared[rows[0]].any() and not compared[rows[0]].all():
+            reweigh = partial(stabilised, arms=compared[rows[0]])
+            steps = [*steps, partial(Subgroups.changed, change=reweigh, arguments=[])]
+            totals = parts.each(_after_steps, steps).total(Subgroups.each, ArmCounts.of)
+            counts = [c._replace(weight=t.weight) for c, t in zip(counts, totals, strict=True)]
         if composite:
             among = [estimand.among] * len(counts)
             sums = parts.each(_after_steps, steps).total(Subgroups.each, component_sums, among)
@@ -233,6 +241,7 @@ class ContrastEstimates:
     skewed: SkewedTerms
     parts: Parts[Subgroups]
     groups: list[Comparisons]
+    tuned_for: int | None = None  # the rows at which confidence sequences, if these are, are best
 
     def contrasts_of_means(self) -> tuple[Floats, Parts[Subgroups], list[ArmCounts], list[Floats]]:
         """Return the contrasts of all populations' means, and those populations and means."""
@@ -291,14 +300,18 @@ class ContrastEstimates:
         if len(rows := np.unique(self.skewed.row)):
             z = self.skewed.statistic(self.value - null, self.se)
             p[rows] = 2 * scipy.stats.t.sf(z, self.df)[rows]
+        p = p if self.tuned_for is None else sequence_p(p, self.n, self.tuned_for)
         return np.where(np.isnan(self.value), np.nan, p)
 
     def intervals(self, alpha: float) -> pd.DataFrame:
         """Return the columns estimate, se, lower and upper, as a table shows them."""
         table, rows = t_table(self.value, self.se, self.df, alpha), np.unique(self.skewed.row)
+        level = alpha if self.tuned_for is None else sequence_level(alpha, self.n, self.tuned_for)
+        critical = scipy.stats.t.isf(level / 2, self.df)
         for name, side in (("lower", -1), ("upper", 1)):
+            table[name] = self.value + side * critical * self.se
             if len(rows):
-                reach = self.skewed.distance(self.se, scipy.stats.t.isf(alpha / 2, self.df), side)
+                reach = self.skewed.distance(self.se, critical, side)
                 table.loc[rows, name] = (self.value + side * reach)[rows]
             table[name] = table[name].clip(*self.limits.T)
         return on_scale(table.drop(columns="p"), self.groups[0].estimand.scale)
@@ -352,7 +365,11 @@ def tables_of(
     """Return a table for each set of estimates; if `simultaneous`, all hold together."""
     tables = [each.intervals(alpha) for each in found]
     p = np.concatenate([hypothesis.p_values(each.value, each.p_against) for each in found])
-    if simultaneous and (known := ~np.isnan(p)).any():
+    known = ~np.isnan(p)
+    if simultaneous and known.any() and found[0].tuned_for is not None:  # by Bonferroni
+        p = np.minimum(known.sum() * p, 1)
+        tables = [each.intervals(alpha / known.sum()) for each in found]
+    elif simultaneous and known.any():
         contrasts, of_means = _joint_contrasts(found)
         p[known], level = hypothesis.adjusted(p[known], contrasts[known], of_means, alpha)
         tables = [each.intervals(level) for each in found]

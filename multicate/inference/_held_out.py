@@ -141,7 +141,7 @@ class FittedStudy:
     def steps(self) -> list[SequentialFit]:
         """The sequential fits. Their rows are positions among the scored rows."""
         study, fitter = self.scores.study, self.fitter
-        fold = study.deal_folds(SEQUENTIAL_FOLDS, fitter.seed)
+        fold = study.sequential_folds(SEQUENTIAL_FOLDS, fitter.seed)
         fit = partial(sequential_fit, self.model, fitter, self.scores, fold)
         try:
             with ignore_checks():  # the whole study gave them

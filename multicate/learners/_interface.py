@@ -21,7 +21,7 @@ from sklearn.utils.metaestimators import available_if
 from ._explaining import background_rows
 from ._fitted import EffectModel, LearnerFit, MeanSurface, RowIntervals, fit_of
 from ._intervals import MAX_COEFFICIENTS
-from ._modifiers import weighted_trial
+from ._modifiers import needs_reweighting, weighted_trial
 from ._row_curves import curve_times
 from ._scoring import r_score
 from ._spread import half_sample_spread
@@ -222,7 +222,7 @@ class Learner(BaseEstimator):
         if not isinstance(self.intervals, bool | np.bool_):
             raise InputError(f"intervals is {self.intervals!r}. Give True or False.")
         with limit_cores(self.n_jobs):
-            if self.modifiers is not None:
+            if self.modifiers is not None or needs_reweighting(study, self._uses_surfaces):
                 fitter = weighted_trial(fitter, self.modifiers, self._uses_surfaces)
             effects = self._learn(fitter, control)
             if self.intervals and effects.spread is None:

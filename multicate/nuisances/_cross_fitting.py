@@ -15,6 +15,7 @@ import numpy as np
 from ..models._estimators import Model, check_estimator, fit_outcome
 from ..models._stacking import OutOfFold, out_of_fold
 from ._assignment import Assignment, clip_propensities
+from ._earlier_rows import from_earlier_rows
 from ._linear import linear_terms, regress
 from multicate.nuisances._nuisances import (
     Fingerprint,
@@ -39,7 +40,7 @@ from ..runtime._errors import Floats, Ints, Rows
 from ..runtime._progress import waiting
 from ..study._covariates import Covariates, Table, Values
 from ..study._design import Propensity
-from ..study._folds import CrossValidation, Folds, Seed
+from ..study._folds import CrossValidation, Folds, Seed, cv_for_subset
 from ..study._ordering import canonical_order, reordered
 from ..study._outcome import Outcome
 from ..study._study import Study, make_study
@@ -151,6 +152,8 @@ class NuisanceFitter:
         if self.is_linear:
             terms = linear_terms(self.study, self.settings.adjustment == "linear", strata=True)
             return OutOfFold(regress(self.training, terms, ridge=1.0).left_out, None)
+        if self.study.timeline is not None:
+            return from_earlier_rows(self.training, self._surfaces_of)
         if self.stacks_surfaces:
             study = with_encoding(self.training, self.settings.treatment_encoding)
             mu = stack_surfaces(study, self.folds, self.seed, self.workers)
@@ -159,6 +162,15 @@ class NuisanceFitter:
             mu = out_of_fold(models, self.study, self.folds.fold, self.workers)
         site = self.assignment.site
         return mu if site is None else with_fixed_effects(mu, self.training, site, self.folds.fold)
+
+    def _surfaces_of(self, part: Study) -> OutOfFold:
+        """Cross-fit the surfaces of some of the training rows, by themselves."""
+        cv = cv_for_subset(self.settings.cv, part)
+        fitter = NuisanceFitter(
+            part, replace(self.settings, cv=cv, random_state=self.seed, verbose=0)
+        )
+        fitter.training, fitter.assignment.site = part, None
+        return fitter.mu
 
     @cached_property
     def m(self) -> Floats:

@@ -52,7 +52,7 @@ def _most_repeats(fitter: NuisanceFitter, repeats: object) -> int:
     settings, random = fitter.settings, fitter.assignment.random_folds
     if isinstance(repeats, str) and repeats == "auto":
         default = settings.outcome_model is None and settings.propensity_model is None
-        wanted = random and default and fitter.study.X.columns
+        wanted = random and default and fitter.study.X.columns and not fitter.study.timeline
         rows = min(MAX_AUTO_ROWS, MAX_AUTO_CELLS // len(fitter.study.arms))
         affordable = int(np.clip(rows // len(fitter.study), 1, MAX_AUTO_REPEATS))
         return affordable if wanted else 1

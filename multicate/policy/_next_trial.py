@@ -6,7 +6,7 @@
 __all__ = ['ROUNDS', 'VarianceTerms', 'best_shares', 'dunnett_level', 'sizes_for', 'detectable_with', 'plan_trial']
 
 # %% ../../nbs/policy/next_trial.ipynb #94143344
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import optimize, stats
 
 from ..inference._averages import Scores
+from ..inference._sequences import sequence_level
 from ..nuisances._surfaces import at_received_arm
 from ..runtime._errors import Floats, InputError, Ints, listing
 from ..study._study import MIN_UNITS
@@ -27,6 +28,7 @@ class VarianceTerms:
     """A study's variance components, with the control first, and its mean cluster size.
 
     `rates` is None unless the outcome is a yes or no. `by_cluster` says that clusters get one arm.
+    `tuned_for` is that of the confidence sequences, if the trial is to be monitored.
     """
 
     residual: Floats
@@ -35,6 +37,7 @@ class VarianceTerms:
     rates: Floats | None
     cluster_size: float
     by_cluster: bool
+    tuned_for: int | None = None
 
     @classmethod
     def of(cls, scores: Scores, arms: Ints) -> "VarianceTerms":
@@ -59,7 +62,7 @@ class VarianceTerms:
         return cls(residual[arms], between, design_effect, rates, study.size / units, bool(whole))
 
     def residual_variances(self, effect: float | Floats) -> Floats:
-        """Return the arms' residual variances if each but the control bernoulli some effect."""
+        """Return the arms' residual variances if each but the control has some effect."""
         if self.rates is None:
             return self.residual
         bernoulli = self.rates * (1 - self.rates)
@@ -107,7 +110,11 @@ def _standard_errors_needed(
     # two arms' own units if each cluster has one arm, and otherwise all the clusters
     apart = noise.by_cluster or noise.cluster_size == 1
     df = max(units[0] + units[1:].min() - 2 if apart else units.sum() - 1, 2)
-    return float(stats.t.isf(dunnett_level(shared, alpha) / 2, df) + stats.t.ppf(power, df))
+    if noise.tuned_for is None:
+        level = dunnett_level(shared, alpha)
+    else:
+        level = float(sequence_level(alpha / len(shared), sizes.sum(), noise.tuned_for))
+    return float(stats.t.isf(level / 2, df) + stats.t.ppf(power, df))
 
 # %% ../../nbs/policy/next_trial.ipynb #52dbb448
 def _least_sizes(noise: VarianceTerms, arms: int) -> float:
@@ -182,12 +189,20 @@ def _planned_arms(scores: Scores, control: int, arms: Any) -> Ints:
 
 
 def plan_trial(
-    scores: Scores, control: int, sign: int, effect: Any, n: Any, power: Any, alpha: Any, arms: Any
+    scores: Scores,
+    control: int,
+    sign: int,
+    effect: Any,
+    n: Any,
+    power: Any,
+    alpha: Any,
+    arms: Any,
+    tuned_for: int | None = None,
 ) -> pd.DataFrame:
     """Return the table of `Analysis.plan`. `sign` is −1 if a lower outcome is better."""
     _check_plan(effect, n, power, alpha)
     chosen, study = _planned_arms(scores, control, arms), scores.study
-    noise = VarianceTerms.of(scores, chosen)
+    noise = replace(VarianceTerms.of(scores, chosen), tuned_for=tuned_for)
     table = pd.DataFrame({"arm": [study.arms.labels[k] for k in chosen]})
     if effect is None:
         table["n"], found = detectable_with(noise, int(n), sign, power, alpha)

@@ -15,3 +15,4 @@ from ._outcome_plots import plot_survival_curves as plot_survival_curves
 from ._outcome_plots import plot_distribution as plot_distribution
 from ._outcome_plots import plot_visits as plot_visits
 from ._forest import plot_forest as plot_forest
+from ._outcome_plots import plot_monitor as plot_monitor

@@ -22,9 +22,11 @@ from ..runtime._checks import passed, warn
 from ..runtime._errors import InputError, Ints, Rows, listing, suggestion
 from ..runtime._partition_sums import unit_sums
 from ..runtime._text import counted
+from ._adaptation import warn_of_moving_shares, with_adaptation
 from ._arms import read_arms
 from ._counts import read_counts, split_counts
 from ._covariates import as_frame, as_series, from_arrow, require_unrepeated
+from ._design import Logged
 from ._known_propensities import indexed_columns
 from ._spec import StudySpec, unit_rows
 from ._study import Study, make_study, require_same_index
@@ -62,6 +64,12 @@ def covariate_names(
 ) -> list[Hashable]:
     """Check the named columns, and return the covariates: those named, or all not excluded."""
     for role, name in spec.columns:
+        if role == "propensity" and name not in frame.columns:
+            raise InputError(
+                f"propensity is {name!r}. Use 'randomized', the name of the column that holds each "
+                "row's chance of its arm, a mapping from arm to probability, or a table."
+                + suggestion(name, ["randomized", *frame.columns])
+            )
         require_column(frame, name, role)
     firsts: dict[Hashable, str] = {}
     for role, name in spec.columns:
@@ -268,11 +276,14 @@ def read_study(
         "strata": spec.design.strata,
         "groups": spec.design.groups,
         "sample_weight": spec.design.weights,
+        "assigned_at": spec.design.assigned_at,
     }
     columns = {role: rows[name] for role, name in named.items() if name is not None}
     spec.outcome.check_table(frame)
     outcome = spec.outcome.read(rows)
     propensity = _on_kept_rows(propensity, frame, kept)
+    if isinstance(spec.design, Logged):
+        propensity = rows[spec.design.column]
     study = make_study(
         rows[names],
         outcome,
@@ -282,7 +293,10 @@ def read_study(
         pieces=pieces,
         **columns,
     )
-    study = spec.structured(study, rows)
+    study = with_adaptation(spec.structured(study, rows))
+    if isinstance(spec.design, Logged) and not study.exposure.at_arms:
+        raise InputError("A dose has no chance to log. Leave out propensity, or give it as arms.")
+    warn_of_moving_shares(rows, spec, study)
     if spec.design.weights is not None and spec.design.frequency is None:
         warn_of_counts(rows[spec.design.weights], study)
     return study, SourceTable(rows, spec, counts, frame.index, kept)

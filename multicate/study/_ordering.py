@@ -30,6 +30,7 @@ def _outcome_keys(outcome: Outcome) -> Iterator[Floats]:
 def _keys(study: Study, others: Iterable[Outcome]) -> Iterator[Floats | Ints]:
     yield from (*study.X.exact.T, *_outcome_keys(study.outcome), study.weight)
     yield from study.pieces or ()
+    yield from [study.timeline.period] if study.timeline else ()
     yield from (codes for codes in (study.stratum, study.group) if codes is not None)
     yield from (study.exposure.recorded(study.arm), *(() if study.known is None else study.known.T))
     for outcome in others:

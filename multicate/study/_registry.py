@@ -176,6 +176,21 @@ DESIGNS = Registry(
         excludes=("strata",),
         refines="randomized",
     ),
+    logged=Kind(
+        "multicate.study._design:Logged",
+        (
+            Option(
+                "propensity",
+                "column",
+                "Or each row's chance of the arm that it got.",
+                "COL",
+                read_as="measure",
+                argument="column",
+            ),
+        ),
+        on_cluster=True,
+        excludes=("strata",),
+    ),
 )
 
 REGISTRIES = {"outcome": OUTCOMES, "treatment": TREATMENTS, "design": DESIGNS}
@@ -216,6 +231,7 @@ OPTIONS = (
         on_cluster=False,
         read_as="measure",
     ),
+    Option("assigned_at", "column", "When each row was assigned.", "COL", on_cluster=False),
     Option("cap", "number", "Cap the outcome at this quantile, as 0.99.", "Q"),
     Option("minimize", "switch", "A lower outcome is better."),
 )

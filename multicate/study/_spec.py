@@ -117,6 +117,7 @@ class StudySpec:
             "outcome": "the outcome",
             "treatment": "the treatment",
             "received": "the arm taken",
+            "propensity": "the chance of the arm that was given",
         }
         later = {name: words[role] for role, name in self.columns if role in words}
         return later | dict.fromkeys(self.outcome.columns[1:], "read with the outcome")

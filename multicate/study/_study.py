@@ -27,10 +27,11 @@ from multicate.study._covariates import (
     learn_covariates,
     sorted_codes,
 )
-from ._design import AssignedRows, Design, Propensity, declare_design
+from ._design import AssignedRows, Design, Logged, Propensity, declare_design
 from ._exposure import Exposure
 from ._known_propensities import indexed_columns, warn_of_zero_propensity
 from ._outcome import Outcome, describe_column, finite_numbers, read_outcome
+from ._timeline import Timeline
 
 MIN_UNITS = 5
 OBSERVATIONAL = Design()
@@ -43,7 +44,8 @@ class Study:
 
     `arm` has each row's position among the `arms`, and `exposure` says how what the row received
     relates to that arm. `group` and `stratum` number the rows' clusters and strata from 0. With
-    `pieces`, a row stands for several units, and has the sum of their weights.
+    `pieces`, a row stands for several units, and has the sum of their weights. `timeline` says
+    when the rows were assigned, if that is known.
     """
 
     X: Covariates
@@ -58,6 +60,7 @@ class Study:
     design: Design = OBSERVATIONAL
     exposure: Exposure = AT_ARMS
     pieces: Pieces | None = None
+    timeline: Timeline | None = None
 
     def __len__(self) -> int:
         return len(self.arm)
@@ -71,7 +74,12 @@ class Study:
     def assigned(self) -> AssignedRows:
         """The rows' arms, weights, strata and clusters, as the design reads them."""
         columns = self.arm, self.weight, self.stratum, self.group
-        return AssignedRows(self.arms, *columns, self.index, self.pieces)
+        return AssignedRows(self.arms, *columns, self.index, self.pieces, self.timeline)
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the chances of the arms moved over the timeline."""
+        return self.timeline is not None and self.timeline.variances is not None
 
     @property
     def count(self) -> Floats:
@@ -138,7 +146,8 @@ class Study:
     @property
     def design_covariates(self) -> Covariates:
         """The known propensities that vary between rows, and the strata, as covariates."""
-        known = np.empty((len(self), 0)) if self.known is None else self.known[:, 1:]
+        whole = self.known is not None and not isinstance(self.design, Logged)
+        known = self.known[:, 1:] if self.known is not None and whole else np.empty((len(self), 0))
         known = known[:, np.ptp(known, axis=0) > 1e-6]
         table = pd.DataFrame(known).rename(columns="(propensity {})".format)
         if self.stratum is not None and self.stratum.max() > 0:
@@ -173,6 +182,14 @@ class Study:
         """Return each row's fold, out of `count`, as the design deals them."""
         return self.design.deal_folds(self.assigned, count, seed)
 
+    def sequential_folds(self, count: int, seed: int) -> Ints:
+        """Return folds to be learnt from in turn: in order of time, if there is a timeline."""
+        if self.timeline is None:
+            return self.deal_folds(count, seed)
+        lot = self.deal_folds(10 * count, seed)  # which keeps a period's clusters whole
+        place = pd.Series(self.timeline.period * 10 * count + lot).rank(method="min").to_numpy() - 1
+        return np.asarray(place * count // len(self), np.intp)
+
     def take(self, rows: Rows) -> "Study":
         """Return some of the rows, with the same arms and schema."""
         return replace(
@@ -187,6 +204,7 @@ class Study:
             index=self.index[rows],
             exposure=self.exposure.take(rows),
             pieces=self.pieces and self.pieces.take(rows),
+            timeline=self.timeline and self.timeline.take(rows),
         )
 
 # %% ../../nbs/study/study.ipynb #eb2c6ba7
@@ -282,6 +300,7 @@ def make_study(
     strata: Values | None = None,
     design: Design | None = None,
     pieces: Pieces | None = None,
+    assigned_at: Values | None = None,
     check: bool = True,
 ) -> Study:
     """Check raw input and return it as a `Study`; `check=False` lets it be too small to fit."""
@@ -291,6 +310,7 @@ def make_study(
         raise InputError("The data has no rows. Check any filter that was applied to it.")
     given = {"treatment": treatment} if isinstance(y, Outcome) else {"y": y, "treatment": treatment}
     optional = {"sample_weight": sample_weight, "groups": groups, "strata": strata}
+    optional["assigned_at"] = assigned_at
     given |= {name: values for name, values in optional.items() if values is not None}
     for name, values in given.items():
         series = as_series(values, name)  # once, since a stream cannot be read again
@@ -313,6 +333,9 @@ def make_study(
         index=index,
         pieces=pieces,
     )
+    if assigned_at is not None:
+        times = column["assigned_at"].rename(getattr(assigned_at, "name", None))
+        study = replace(study, timeline=Timeline.of(times, arm, study.group))
     if check:
         require_size(study)
         check_categories(study.X)

@@ -45,6 +45,7 @@ class StudySummary:
     fewest: int | None = None
     settings: Mapping[str, str] = field(default_factory=dict)
     received: Hashable = None
+    assigned_at: Hashable = None
 
     @property
     def rows(self) -> int:
@@ -65,7 +66,7 @@ def summarise_study(
         design = "observational" if study.known is None else "stratified"
     clustered = study.group is not None
     spec = source.spec
-    columns: dict[str, Any] = spec.design.columns
+    columns: dict[str, Any] = {k: v for k, v in spec.design.columns.items() if k != "propensity"}
     # Numbers may be mere codes, so they count as doses only in an ordered category or a Dose.
     is_ordered = getattr(spec.treatment.labels(source.rows.iloc[:0]).dtype, "ordered", False)
     return StudySummary(
