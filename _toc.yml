@@ -15,6 +15,7 @@ parts:
       - file: nbs/guide/other_libraries
       - file: nbs/guide/saving
       - file: nbs/guide/serving
+      - file: nbs/guide/experiment_loop
       - file: nbs/guide/dask
   - caption: Learn it
     chapters:
@@ -67,6 +68,7 @@ parts:
           - file: nbs/benchmarks/single_rows
           - file: nbs/benchmarks/coverage
           - file: nbs/benchmarks/designs
+          - file: nbs/benchmarks/over_time
           - file: nbs/benchmarks/decisions
           - file: nbs/benchmarks/hillstrom
           - file: nbs/benchmarks/speed

@@ -143,6 +143,7 @@ def policy(analysis: Path, **options: Any) -> None:
         Flag("--power", "CHANCE", "The chance of finding it.", default="0.8", show_default=True),
         Flag("--alpha", "CHANCE", "That of any false finding.", default="0.05", show_default=True),
         Flag("--arms", "A,B", "Keep only these arms, with the control."),
+        Flag("--sequential", "", "The trial will be looked at as it runs."),
         *(JSON_FLAG, TRUST_FLAG),
     ]
 )

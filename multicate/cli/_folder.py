@@ -83,6 +83,7 @@ class FolderReader:
             return pd.Series(self.labels[name].array.take(places, allow_fill=True), values.index)
         measured = (
             spec.design.weights,
+            spec.design.propensity,
             *(n for each in self.request.specs for n in each.outcome.columns),
         )
         if name in (*(spec.covariates or ()), *self.request.report.by, *measured):

@@ -17,6 +17,7 @@ from ..report._terminal import aligned, wrapped
 from ..runtime._errors import Ints, listing
 from ..runtime._text import counted
 from ..study._counts import read_counts
+from ..study._design import Logged
 from ..study._from_table import count_rows
 from ..study._registry import OUTCOMES
 from ..study._spec import column_names
@@ -115,6 +116,8 @@ def _left_out_lines(request: StudyRequest) -> list[str]:
 def _design_line(request: StudyRequest) -> str:
     if (design := request.spec.design).strata:
         return f"Randomised within {design.strata}."
+    if isinstance(design, Logged):
+        return f"Assigned at random, with the chances in {design.column}."
     if design.propensity is not None:
         return "Randomised."
     return (

@@ -13,6 +13,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..analysis._contrasts import read_hypothesis
@@ -33,16 +34,20 @@ from ..inference._challenger import arm_positions, predicted_numbers
 from ..inference._factorial import read_contrasts
 from ..inference._quantiles import read_levels
 from ..policy._policy_terms import PolicyTerms
-from ..runtime._checks import ignore_checks
+from ..runtime._checks import Check, ignore_checks, listening, record_checks
 from ..runtime._errors import InputError, listing
 from ..runtime._limits import MAX_ARMS
+from ..study._adaptation import TIME_NAME
 from ..study._arms import Arms, read_arms
 from ..study._covariates import Column, learn_covariates
-from ..study._from_table import count_rows, covariate_names, unnamed_covariates
+from ..study._design import Design, Randomized
+from ..study._from_table import count_rows, covariate_names, read_study, unnamed_covariates
+from ..study._kinds import OutcomeKind
 from ..study._leakage import warn_of_repeating_ids
 from ..study._registry import DESIGNS, OUTCOMES, TREATMENTS
 from ..study._spec import StudySpec, main_position, unit_rows
-from ..tables._cells import MISSING_WORDS, YES_NO
+from ..tables._cells import MISSING_WORDS, TEXT, YES_NO
+from ..tables._numbers import read_dates
 from ..tables._options import Note, ReadOptions, casefolded, matches
 from ..tables._reading import FileTable, read_chunks, recipe_for
 from ..tables._rules import ColumnRule
@@ -221,6 +226,31 @@ def _covariates(
     return spare, {name: why for name, why in reasons.items() if why}
 
 
+def _check_unused_times(table: FileTable, cells: pd.DataFrame, request: StudyRequest) -> None:
+    """Test a trial's shares of the arms over each unread column of dates, days or weeks."""
+    spec, times = request.spec, {}
+    for name, column in cells.items():
+        first = column.dropna()[:1].astype(str).astype(TEXT)
+        is_date = len(first) and np.isfinite([*read_dates(first)[0].values()]).any()
+        if is_date or re.search(TIME_NAME, str(name)):
+            with suppress(InputError), ignore_checks():
+                times[name] = table.read(str(name))
+    if times:
+        outcome, design = (
+            OutcomeKind("(arm)"),
+            Randomized(**{f.name: getattr(spec.design, f.name) for f in fields(Design)}),
+        )
+        rows = request.frame.join(pd.DataFrame(times))
+        rows["(arm)"] = pd.factorize(spec.treatment.labels(rows))[0]
+        checks: list[Check] = []
+        with suppress(InputError), listening(checks.append):
+            read_study(
+                rows[[*times, "(arm)", *spec.treatment.columns, *design.columns.values()]],
+                StudySpec(outcome, spec.treatment, design, spec.control, ()),
+            )
+        record_checks(check for check in checks if check.name == "shares over time")
+
+
 def check_unused_ids(table: FileTable, request: StudyRequest) -> None:
     """Look for ids and spells among the columns that the analysis will not be given."""
     spec, frame = request.spec.settled(request.frame), request.frame
@@ -229,6 +259,8 @@ def check_unused_ids(table: FileTable, request: StudyRequest) -> None:
         unread, axis=1
     )
     spec.outcome.check_table(pd.concat([frame, cells], axis=1))
+    if spec.design.assigned_at is None and (spec.design.propensity or spec.design.strata):
+        _check_unused_times(table, cells, replace(request, specs=[spec]))
     if spec.design.groups is None and unread:
         arm = pd.factorize(spec.treatment.labels(frame), use_na_sentinel=False)[0]
         warn_of_repeating_ids(cells, spec, arm)

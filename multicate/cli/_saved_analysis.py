@@ -119,7 +119,14 @@ def print_trial_plan(path: Path, options: Options) -> None:
         raise InputError(f"{saved.outcome!r} is not a yes or no. Give --effect in its own units.")
     if options["arms"]:
         arms = [find(text, "--arms") for text in split_list(options["arms"], find.arms.labels)]
-    table = saved.result.plan(effect, n=options["n"], power=power or 0, alpha=alpha or 0, arms=arms)
+    table = saved.result.plan(
+        effect,
+        n=options["n"],
+        power=power or 0,
+        alpha=alpha or 0,
+        arms=arms,
+        sequential=options["sequential"],
+    )
     formats = {"arm": "{}", "n": "{:,}", "clusters": "{:,}"}
     cells = table.apply(lambda c: c.map(formats.get(c.name, "{:.3g}").format).where(c.notna(), ""))
     aim = "can find these effects" if effect is None else f"finds an effect of {effect:g}"

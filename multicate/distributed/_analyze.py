@@ -52,6 +52,7 @@ from ..nuisances._unseen import unseen_regions
 from ..runtime._checks import Check, collect_checks, passed, record_checks
 from ..runtime._errors import Floats, InputError
 from ..runtime._progress import waiting, with_progress
+from ..study._design import Randomized
 from ..study._folds import fold_count
 from ..study._from_table import SourceTable
 from ..study._outcome import Composite
@@ -223,7 +224,7 @@ def run_analysis(
         "Seed": seed_text(plan.settings.random_state),
     }
     units = table.totals.units, table.totals.units_by_arm
-    randomized = isinstance(plan.propensity, str)
+    randomized = isinstance(spec.design, Randomized)
     summary = summarise_study(table.blank, source, randomized, units, settings=settings)
     call = Call.of("distributed.analyze", spec, plan.settings)
     known = model, table.blank, source, summary, fit.overlap, tuple(checks), call
@@ -243,7 +244,7 @@ def analyze(frame: dd.DataFrame, plan: AnalysisPlan) -> Analysis:
     outcome : column name or Ratio
     learner : DRLearner, optional
         With no settings but its control. No other learner is offered.
-    propensity : "randomized", mapping or Dask DataFrame, optional
+    propensity : "randomized", mapping, column name or Dask DataFrame, optional
         A table needs a column for each arm, and the partitions of `frame`.
     cv : "auto" or int
         The number of folds.
@@ -251,6 +252,8 @@ def analyze(frame: dd.DataFrame, plan: AnalysisPlan) -> Analysis:
         No other is offered.
     outcome_model, propensity_model, nuisances, repeats, frequency, intervals, modifiers
         Not offered.
+    assigned_at
+        Not offered either, so a log's scores get no variance-stabilising weights.
     n_jobs : int, optional
         XGBoost's threads on each worker; by default as many as the worker has.
 

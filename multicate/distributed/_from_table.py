@@ -41,6 +41,7 @@ from ..runtime._partition_sums import MinMax, unit_sums
 from ..runtime._worker_warnings import Captured, capture_warnings, reissue
 from ..study._capping import cap_limit
 from ..study._covariates import as_frame
+from ..study._design import Logged, Randomized
 from multicate.study._from_table import (
     covariate_names,
     report_missing_outcomes,
@@ -48,6 +49,7 @@ from multicate.study._from_table import (
 )
 from ..study._known_propensities import ChanceSums, check_chances, warn_of_zero_propensity
 from ..study._leakage import refuse_ids, warn_of_leakage
+from ..study._logged_chances import check_inverse_chances, inverse_sums
 from ..study._outcome import Composite, Outcome, RatioOfMeans
 from ..study._sampling import MIN_SAMPLED_PER_ARM
 from ..study._spec import StudySpec
@@ -175,6 +177,10 @@ def _chance_sums(study: Study, shares: Floats) -> ChanceSums:
     return ChanceSums.of(cast(Floats, study.known), study.arm, study.group, study.count, shares)
 
 
+def _inverse_sums(study: Study) -> Floats:
+    return inverse_sums(cast(Floats, study.known), study.arm, study.group, study.count)
+
+
 def _with_shares(part: tuple[Study, pd.DataFrame]) -> Study:
     shares, place = stratum_shares(*part)
     return replace(part[0], known=shares[place])
@@ -252,7 +258,8 @@ def _first_schema(
 ) -> tuple[Schema, pd.DataFrame, Ints]:
     arms, counts, sizes = arms_from_summary(found, spec)
     binary, mean_weight = False not in found.binary, found.weight / sizes.sum()
-    return Schema(spec, arms, (), binary, mean_weight, known), counts, sizes
+    usual = 1.0 * sizes if isinstance(spec.design, Logged) else None
+    return Schema(spec, arms, (), binary, mean_weight, known, usual=usual), counts, sizes
 
 
 def read_dask_study(
@@ -274,7 +281,8 @@ def read_dask_study(
         )
     hashed = [*(name for each in every or [spec] for _, name in each.columns), *names]
     given, rows = _rows(client, frame, spec, hashed, propensity)
-    known = None if isinstance(propensity, str) else getattr(propensity, "columns", propensity)
+    keyword = propensity if isinstance(spec.design, Randomized) else None
+    known = None if keyword else getattr(propensity, "columns", propensity)
     found = rows.each(summarise_partition, spec, names).merged().keep()
     [(schema, counts, sizes)] = found.collect(_first_schema, spec, known)
     report_missing_outcomes(counts)
@@ -286,12 +294,13 @@ def read_dask_study(
     require_counts(schema.arms, outcomes.units_by_arm, clustered, weightless, (span.low, span.high))
     chance = np.minimum(np.maximum(SAMPLE_ROWS / sizes.sum(), MIN_SAMPLED_PER_ARM / sizes), 1)
     sample = found.beside(rows.each(_sampled, schema, chance).merged(concat_tables))
-    keyword = propensity if isinstance(propensity, str) else None
     examined = sample.each(_check_sample_capturing, schema, chance, keyword).keep()
     [(schema, captured)] = examined.collect(lambda part: (part[0][0], part[1]))
     reissue(captured)
     bare = _with_design(rows, schema, keyword is not None).keep()
-    if schema.known is not None:
+    if schema.usual is not None:
+        record_checks([check_inverse_chances(bare.total(_inverse_sums), schema.arms)])
+    elif schema.known is not None:
         check_chances(bare.total(_chance_sums, sizes / sizes.sum()), schema.arms)
     if spec.design.weights is not None:
         record_checks([Check("weights as counts", "not run", "A cluster does not test this.")])

@@ -29,6 +29,7 @@ from multicate.study._covariates import (
 )
 from ..study._from_table import count_table, require_usable_rows
 from ..study._known_propensities import read_propensity
+from ..study._logged_chances import read_logged, with_other_chances
 from ..study._outcome import Outcome, RatioOfMeans
 from ..study._spec import StudySpec
 from ..study._study import Study, make_study
@@ -200,6 +201,7 @@ def columns_from_summary(found: PartitionSummary, sample: pd.DataFrame) -> tuple
 class Schema:
     """How to read any partition. `known` is a mapping, or names a table's columns.
 
+    `usual` has the arms' counts, by which a log's other chances are filled in.
     `cap` is the outcome's highest value. A ratio has the pooled `means` of its two components, and
     is read as one `component` alone if that is given.
     """
@@ -213,6 +215,7 @@ class Schema:
     cap: float = np.inf
     means: Floats | None = None
     component: int | None = None
+    usual: Floats | None = None
 
     def outcome(self, rows: pd.DataFrame) -> Outcome:
         """Return some used rows' outcome."""
@@ -233,6 +236,8 @@ class Schema:
 
     def given(self, rows: pd.DataFrame) -> Any:
         """Return the propensities that came with some rows, if any did."""
+        if self.usual is not None:
+            return rows[self.spec.design.propensity]
         if not isinstance(self.known, pd.Index):
             return self.known
         return rows[[f"{KNOWN} {k}" for k in range(len(self.known))]].set_axis(self.known, axis=1)
@@ -255,5 +260,8 @@ class Schema:
     def with_known(self, rows: pd.DataFrame, study: Study) -> Study:
         """Check and add the given propensities. One partition cannot judge how well they fit."""
         rows = used_rows(rows, positive_weight=True)
+        if self.usual is not None:
+            own = read_logged(rows[self.spec.design.propensity])
+            return replace(study, known=with_other_chances(own, study.arm, self.usual))
         known = read_propensity(self.given(rows), self.arms, study.arm, rows.index)
         return replace(study, known=known)

@@ -19,10 +19,14 @@ from ._held_out import FittedStudy, nuisances_on
 from ._heterogeneity import HeldOutPredictions, calibration
 from ..learners._candidates import has_own_nuisances, name_learners, with_defaults
 from ..learners._interface import Learner, fit_without
+from ..learners._modifiers import trial_chances
 from ..learners._pseudo_outcomes import ConstantLearner
 from ..learners._scoring import r_losses
+from ..nuisances._nuisances import mean_outcome
+from ..nuisances._surfaces import at_received_arm
 from ..runtime._checks import warn
 from ..runtime._errors import Bools, Floats, InputError, Ints, listing
+from ..study._design import Logged
 from ..study._folds import make_folds
 
 CONSTANT = "constant"
@@ -69,10 +73,13 @@ def _losses_table(
     """Return each model's losses and gains, on some of the scored rows or on all."""
     scores = fitted.scores if rows is None else fitted.scores.take(rows)
     residual, names = scores.response - fitted.nuisances.m[scores.rows], list(values)
+    arm, r = scores.study.arm, scores.r
+    if isinstance(scores.study.design, Logged):  # the other arms' chances are not known
+        r = trial_chances(scores.study)
+        residual = scores.response - mean_outcome(r, scores.mu)
+    factor = at_received_arm(r, arm) / at_received_arm(scores.r, arm)
     table = pd.DataFrame({"learner": names})
-    by_r = np.column_stack(
-        [r_losses(each, scores.study.arm, scores.r, residual) for each in values.values()]
-    )
+    by_r = np.column_stack([factor * r_losses(each, arm, r, residual) for each in values.values()])
     by_dr = np.column_stack([dr_losses(each, scores.values) for each in values.values()])
     for name, losses in {"r": by_r, "dr": by_dr}.items():
         gain = scores.estimates(losses[:, [names.index(baseline)]] - losses)

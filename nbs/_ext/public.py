@@ -31,6 +31,7 @@ NOT_OFFERED = {
         "intervals",
         "modifiers",
         "received",
+        "assigned_at",
     ],
     "multicate.distributed.Analysis.arm_means": ["target"],
     "multicate.distributed.Analysis.ate": ["target"],

@@ -207,6 +207,13 @@ found = mc.analyze(
 found.ate()
 found.bounds("lee")
 
+# %% Analysis.monitor, report.plot_monitor
+log = customers.assign(day=np.arange(600) // 100, chance=1 / 3)
+asked = {"propensity": "chance", "assigned_at": "day", "outcome_model": linear}
+found = mc.analyze(log, "spend", "offer", "none", ["age"], learner, **asked)
+found.ate(sequential=True)  # today's look
+mc.report.plot_monitor(found.monitor())
+
 # %% Ratio
 usage = customers.assign(sessions=1 + rng.poisson(3, 600))
 per_session = mc.Ratio("spend", per="sessions")

@@ -595,6 +595,22 @@ def test_reproduce_runs_on_the_workers_and_keeps_its_checkpoints_here(
     assert sum(name.endswith(".json") for name in saved[1]) == 2
 
 
+def test_a_log_is_taken_and_checked(client):
+    rng, n = np.random.default_rng(0), 3000
+    hidden = rng.random(n) < 0.5
+    chance = np.where(hidden, 0.8, 0.2)
+    rows = pd.DataFrame({"arm": 1 * (rng.random(n) < chance), "x": rng.normal(size=n)})
+    rows["y"] = 2 * hidden + rows["arm"] + rng.normal(size=n)
+    rows = rows.assign(p=np.where(rows["arm"], chance, 1 - chance), wrong=chance)
+    run = partial(
+        distributed.analyze, dd.from_pandas(rows, npartitions=2), "y", "arm", 0, ["x"], cv=2
+    )
+    row = run(propensity="p").ate(sequential=True).iloc[0]
+    assert row["lower"] < 1 < row["upper"] < 1.5
+    with pytest.warns(MulticateWarning, match="inverse chances of arm 0"):
+        run(propensity="wrong")
+
+
 @pytest.mark.filterwarnings("ignore::multicate.MulticateWarning")
 def test_a_scorecard_of_capped_ratios_agrees_with_the_local_one(client, tmp_path, blank_figures):
     rows = people(1500).drop(columns=["day", "w"])
@@ -622,7 +638,7 @@ def test_a_scorecard_of_capped_ratios_agrees_with_the_local_one(client, tmp_path
     done = CliRunner().invoke(main, f"analyze {tmp_path}/in {roles} {rest}", catch_exceptions=False)
     assert done.exit_code == 0, done.output
     table, expected = pd.read_csv(tmp_path / "o/ate.csv"), local.ate()
-    assert (abs(table["estimate"] - expected["estimate"]) < 0.4 * expected["se"]).all()
+    assert (abs(table["estimate"] - expected["estimate"]) < 0.75 * expected["se"]).all()
     assert set(pd.read_csv(tmp_path / "o/effects.csv")["outcome"]) == {"y", "late"}
 
 

@@ -37,6 +37,7 @@ OPTIONS = {
     "modifiers": {"modifiers": ["x"]},
     "received": {"received": "took"},
     "frequency": {"frequency": "visits"},
+    "assigned_at": {"assigned_at": "week"},
 }
 
 
@@ -60,6 +61,7 @@ def study(seed):
     frame["weight"] = rng.uniform(0.5, 1.5, ROWS)
     frame.loc[frame["y"].nlargest(ROWS // 10).index, "y"] += 2  # each arm outlasts the horizon
     frame.loc[::15, "y"] = 10.0
+    frame["week"], frame["one in 3"], frame["one in 6"] = np.arange(ROWS) // 84, 0.333, 0.167
     frame["grade"] = pd.qcut(frame["y"], 3, VALUES["ordinal"]).astype(str)
     return frame.round(3)
 
@@ -124,7 +126,12 @@ class Case:
         arms, options = self.arms(frame), {}
         for option in DESIGNS[self.design].options:
             shares = dict.fromkeys(arms, 1 / len(arms))
-            options[option.name] = {"switch": True, "shares": shares, **VALUES}[option.holds]
+            options[option.name] = {
+                "switch": True,
+                "shares": shares,
+                "column": f"one in {len(arms)}",
+            }[option.holds]
+        options |= OPTIONS["assigned_at"] if self.option == "assigned_at" else {}
         return options | (OPTIONS["strata"] if self.option == "strata" else {})
 
     def arguments(self, frame):
@@ -136,7 +143,7 @@ class Case:
             "treatment": declared(TREATMENTS[self.treatment], self.treatment_columns),
             "covariates": COVARIATES,
             "propensity": propensity,
-            **design,
+            **design,  # in which a log's column takes that place
             **OPTIONS.get(self.option, {}),
         }
 

@@ -27,6 +27,8 @@ REFUSED = {
         "which of the factors",
     ),
     ("known", "strata"): (Case("plain", "arms", "known", "strata"), "strata.*not both"),
+    ("logged", "strata"): (Case("plain", "arms", "logged", "strata"), "strata.*not both"),
+    ("dose", "logged"): (Case("plain", "dose", "logged", "minimize"), "no chance to log"),
 }
 # Strata declare that the arms were randomised, so no study is both of these.
 CASES = covering([*REFUSED, ("observational", "strata")])
