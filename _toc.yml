@@ -227,6 +227,7 @@ parts:
               - file: nbs/policy/reasons
               - file: nbs/policy/fitted_rule
               - file: nbs/policy/describing
+              - file: nbs/policy/sketch
               - file: nbs/policy/policy
               - file: nbs/policy/cells
               - file: nbs/policy/serving
@@ -238,6 +239,7 @@ parts:
             sections:
               - file: nbs/report/model
               - file: nbs/report/numbers
+              - file: nbs/report/wording
               - file: nbs/report/overview
               - file: nbs/report/effects
               - file: nbs/report/heterogeneity
@@ -245,6 +247,7 @@ parts:
               - file: nbs/report/policy
               - file: nbs/report/checks
               - file: nbs/report/participants
+              - file: nbs/report/decision
               - file: nbs/report/estimates
               - file: nbs/report/maker
               - file: nbs/report/later

@@ -43,6 +43,7 @@ from ..inference._joint_tests import interaction_tests, joint_test
 from ..inference._scales import SCALES
 from ..nuisances._balance import balance_table
 from ..policy._policy import Policy
+from ..report._wording import Wording
 from ..runtime._errors import InputError, Rows
 from ..runtime._progress import waiting
 from ..runtime._text import label_text
@@ -482,15 +483,18 @@ class AverageEffects(Result[Known], ABC):
     def report(
         self,
         path: str | os.PathLike[str],
-        policy: Policy | None = None,
+        policy: Policy | bool | None = None,
         *,
         title: str | None = None,
         by: Names = None,
         contrasts: Weights | None = None,
         quantiles: Sequence[float] | None = None,
         challenger: Effects | None = None,
+        unit: str = "row",
+        currency: str = "",
+        population: int | None = None,
     ) -> Path:
-        """Write the findings, plots and settings as one HTML page that needs no other file.
+        """Write the decision, findings and plots as one HTML page that needs no other file.
 
         A section that this study cannot support says so. The page holds no row of the data.
 
@@ -499,9 +503,11 @@ class AverageEffects(Result[Known], ABC):
         path : path
             The file to write. One that ends in ``.docx`` is a Word document, which needs the
             ``word`` extra. An earlier file is replaced only once the new one is whole.
-        policy : Policy, optional
-            From this analysis's `policy`. By default one is learnt that takes every arm as
-            free, and a higher outcome as better unless `analyze` was told to minimize.
+        policy : Policy or bool, optional
+            From this analysis's `policy`. With True, one is learnt that takes every arm as free,
+            and a higher outcome as better unless `analyze` was told to minimize. With False, as
+            for an arm that nobody can choose, there is no advice, policy or next trial. The
+            default is False for an observational study, and otherwise True.
         title : str, optional
             The page's heading.
         by : column name or list of them, optional
@@ -513,11 +519,19 @@ class AverageEffects(Result[Known], ABC):
             Quantiles whose effects to show, as `quantile_effects` takes them.
         challenger : DataFrame, dict or array, optional
             Another model's predictions to judge beside the learner's, as `rate` takes them.
+        unit : str
+            What a row stands for, such as "customer". Give an odd plural as "mouse/mice".
+        currency : str
+            The sign or code of the policy's value and costs or, if it has none, of the outcome.
+        population : int, optional
+            The number of units that the decision will reach, over which its worth is totalled.
 
         Returns
         -------
         Path
             The file that was written.
         """
-        request = ReportRequest.of(by, contrasts, quantiles, title)
+        request = ReportRequest.of(
+            by, contrasts, quantiles, title, Wording(unit, currency, population)
+        )
         return write_report(path, self, policy, replace(request, challenger=challenger))

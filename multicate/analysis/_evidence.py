@@ -29,6 +29,7 @@ from ..nuisances._overlap import Overlap
 from ..policy._drift import rows_digest
 from ..policy._later import LaterStudy
 from ..policy._policy import Policy, rule_of
+from ..policy._sketch import RuleChances, sketched_rows
 from ..runtime._checks import Check
 from ..runtime._errors import Bools, Floats, InputError, Rows
 from ..runtime._partition_sums import LocalParts, Parts
@@ -88,6 +89,10 @@ class StudyEvidence(ABC):
     @abstractmethod
     def taught(self, policy: Policy) -> bool:
         """Say whether a policy was learnt from these rows and this outcome."""
+
+    @abstractmethod
+    def rule_chances(self, policy: Policy) -> RuleChances:
+        """Return an even sample of the rows, with their chances of each arm under a policy."""
 
 
 def main_outcome(outcomes: Mapping[Hashable, StudyEvidence]) -> Hashable:
@@ -152,6 +157,12 @@ class Evidence(StudyEvidence):
             rule.origin == Fingerprint.of(study).rows
             or digest == rows_digest(self.fitted.modified.X, self.scores)
         )
+
+    def rule_chances(self, policy: Policy) -> RuleChances:
+        """Return an even sample of the rows, with their chances of each arm under a policy."""
+        rule, some = rule_of(policy), sketched_rows(len(self.scores.rows))
+        X, batch = rule.read(self.source.rows.iloc[self.scores.rows[some]], is_typed=True)
+        return RuleChances(X, self.scores.study.weight[some], rule.prices.mixture(*batch.choice))
 
     @cached_property
     def uptake(self) -> tuple[Scores, Bools]:

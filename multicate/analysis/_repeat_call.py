@@ -51,6 +51,8 @@ def repeat_call(
     if policy is not None:
         given = ({"minimize": False} if own.spec.minimize else {}) | terms.arguments()
         asked.append(f"result.policy({', '.join([*pursued, *_keywords(given)])})")
+    elif request.advises is not None:
+        asked.append(f"policy={request.advises}")
     asked += _keywords(request.arguments())
     if request.challenger is not None:  # by a name, since the page may hold no rows
         asked.append("challenger=effects")

@@ -7,12 +7,13 @@ __all__ = ['NO_REQUEST', 'ReportRequest']
 
 # %% ../../nbs/analysis/report_request.ipynb #2f68a448
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import pandas as pd
 
 from ..inference._challenger import Effects
+from ..report._wording import PLAIN_WORDING, Wording
 from ..runtime._checks import Check
 
 
@@ -24,6 +25,7 @@ class ReportRequest:
     run, in place of Python. `notes` and `checks` come from reading the data, and `population` says
     which rows were chosen. `event` is the outcome's label that counts as 1. `skipped` gives the
     reason for leaving out any of "heterogeneity", "sorted_groups", "drivers" and "policy".
+    `advises` says whether the arm is anyone's to choose; None leaves that to the design.
     """
 
     by: Sequence[Hashable] = ()
@@ -40,13 +42,22 @@ class ReportRequest:
     event: Hashable = None
     skipped: Mapping[str, str] = field(default_factory=dict)
     challenger: Effects | None = None
+    wording: Wording = PLAIN_WORDING
+    advises: bool | None = None
 
     @classmethod
-    def of(cls, by: Any, contrasts: Any, quantiles: Any, title: str | None = None) -> Self:
+    def of(
+        cls,
+        by: Any,
+        contrasts: Any,
+        quantiles: Any,
+        title: str | None = None,
+        wording: Wording = PLAIN_WORDING,
+    ) -> Self:
         """Read the arguments of `report`, in which `by` may be one column or several."""
         if not isinstance(by, list | tuple | pd.Index):
             by = () if by is None else (by,)
-        return cls(tuple(by), contrasts, quantiles, title=title)
+        return cls(tuple(by), contrasts, quantiles, title=title, wording=wording)
 
     def arguments(self) -> dict[str, Any]:
         """Return the arguments of `report` that ask the same questions."""
@@ -55,6 +66,7 @@ class ReportRequest:
             "contrasts": self.contrasts,
             "quantiles": self.quantiles,
         }
+        given |= {k: v for k, v in asdict(self.wording).items() if v != getattr(PLAIN_WORDING, k)}
         return {name: value for name, value in given.items() if value is not None}
 
 

@@ -38,6 +38,7 @@ from ..inference._populations import Subgroups
 from ..policy._learning import learn_policy
 from ..policy._policy import Policy, rule_of
 from ..policy._policy_terms import PolicyTerms
+from ..report._wording import Wording
 from ..runtime._errors import InputError, Ints, Rows, listing, suggestion
 from ..runtime._progress import waiting
 
@@ -284,21 +285,26 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
     def report(
         self,
         path: str | os.PathLike[str],
-        policy: Policy | None = None,
+        policy: Policy | bool | None = None,
         *,
         title: str | None = None,
         by: Names = None,
         contrasts: Weights | None = None,
         quantiles: Sequence[float] | None = None,
         challenger: Effects | None = None,
+        unit: str = "row",
+        currency: str = "",
+        population: int | None = None,
     ) -> Path:
-        """Write one HTML page: the scorecard, and then the main outcome's full report.
+        """Write one HTML page: the decision, the scorecard, and the main outcome's full report.
 
         The main outcome is the one that `policy` pursues, or else the first, or the last of its
         visits. The arguments are
         those of `Analysis.report`, and each outcome gets the subgroups and contrasts.
         """
-        request = ReportRequest.of(by, contrasts, quantiles, title)
+        request = ReportRequest.of(
+            by, contrasts, quantiles, title, Wording(unit, currency, population)
+        )
         return write_report(path, self, policy, replace(request, challenger=challenger))
 
     def checks(self) -> pd.DataFrame:

@@ -51,6 +51,7 @@ class FitSettings:
     jobs: int | None = None
     intervals: bool = False
     no_policy: bool = False
+    with_policy: bool = False
     keep_analysis: bool = False
 
     @classmethod
@@ -120,10 +121,16 @@ def deliver_analysis(
     """Learn the first outcome's policy, and deliver it with the rows' `effects` and the report."""
     policy = None if settings.no_policy else _first_policy(found, request)
     skipped = {"policy": "It was left out, by --no-policy."} if settings.no_policy else {}
-    asked = run.completed(replace(request.report, skipped=skipped))
+    has_terms = bool(request.terms.arguments().keys() - {"minimize"})
+    advises = False if settings.no_policy else (settings.with_policy or has_terms or None)
+    asked = run.completed(replace(request.report, skipped=skipped, advises=advises))
     model = first_analysis(found).model
     recipe = request.recipe(columns_of(policy or model))
-    report = build_report(found, policy and attach_recipe(policy, recipe), asked)
+    # The model keeps a policy for `predict`, even where the report advises nothing unasked.
+    is_shown = advises or evidence_of(first_analysis(found)).summary.design != "observational"
+    report = build_report(
+        found, attach_recipe(policy, recipe) if policy and is_shown else None, asked
+    )
     files: dict[str, Content] = {
         "effects.csv": (e.rename_axis("row").reset_index(allow_duplicates=True) for e in effects),
         MODEL_FILE: Saved(model, policy, recipe),

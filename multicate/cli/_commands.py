@@ -35,6 +35,7 @@ _MINIMIZE = next(flags.flag_of(option) for option in OPTIONS if option.name == "
         *flags.SQL_FLAGS,
         *flags.MODEL_FLAGS,
         *flags.FOLD_FLAGS,
+        *flags.WORDING_FLAGS,
         *(TITLE_FLAG, WORD_FLAG, out_flag("multicate-results"), JSON_FLAG),
         *CLUSTER_FLAGS,
         *flags.READING_FLAGS,
@@ -119,6 +120,7 @@ def export(model: Path, out: Path, **options: Any) -> None:
         *(_ANALYSIS, _OUTCOME, _MINIMIZE),
         *flags.POLICY_FLAGS,
         *flags.SQL_FLAGS,
+        *(*flags.WORDING_FLAGS, flags.POPULATION_FLAG),
         *(TITLE_FLAG, WORD_FLAG, out_flag("multicate-policy"), JSON_FLAG, TRUST_FLAG),
     ]
 )

@@ -15,6 +15,7 @@ from ._options import Options
 from ._request import StudyRequest
 from ._results import Run
 from ..policy._policy_terms import PolicyTerms
+from ..report._wording import Wording
 from ..runtime._checks import Check
 from ..study._spec import StudySpec
 
@@ -47,7 +48,7 @@ def _shop() -> tuple[StudyRequest, str, str, str]:
         StudyRequest(rows.set_axis(rows.index + 1), [spec], terms),
         "a simulation",
         "A coupon or a gift? A simulated shop",
-        "These customers are simulated. A coupon costs 2, a gift 3, and 40% of spending is profit.",
+        "These customers are simulated. A coupon costs $2, a gift $3, and 40% of sales is profit.",
     )
 
 
@@ -56,4 +57,6 @@ def run_demo(study: str, options: Options, warned: list[Check]) -> None:
     run = Run.start(options, [], warned, ANALYSIS_FILES)
     request, source, title, note = _star() if study == "star" else _shop()
     run.say(f"{title}.\n{note}")
-    analyze_request(request, source, FitSettings(), replace(run, title=title, notes=[note]))
+    wording = Wording("pupil") if study == "star" else Wording("customer", "$", 250_000)
+    run = replace(run, title=title, notes=[note], wording=wording)
+    analyze_request(request, source, FitSettings(), run)

@@ -16,6 +16,7 @@ from ._request import StudyRequest
 from ..report._terminal import aligned, wrapped
 from ..runtime._errors import Ints, listing
 from ..runtime._text import counted
+from ..study._arms import in_natural_order
 from ..study._counts import read_counts
 from ..study._design import Logged
 from ..study._from_table import count_rows
@@ -94,8 +95,13 @@ def _arm_counts(request: StudyRequest) -> str:
     )
     control = counts["arm"][0] if control is None else control
     rows = [["arm", "rows", ""]]
-    for arm, used, _ in counts[counts["arm"].notna()].itertuples(index=False):
-        rows.append([str(arm), f"{used:,}", "control" if arm == control else ""])
+    used = dict(zip(counts["arm"], counts["used"], strict=True))
+    arms, treatment = counts["arm"].dropna(), request.spec.settled(request.frame).treatment
+    is_ordered = getattr(treatment.labels(request.frame).dtype, "ordered", False)
+    ranges = treatment.ranges(request.frame)
+    for arm in arms if is_ordered else in_natural_order(arms):
+        label = f"{arm} (given {ranges[arm]})" if arm in ranges else str(arm)
+        rows.append([label, f"{used[arm]:,}", "control" if arm == control else ""])
     return aligned(rows, "<><")
 
 

@@ -363,9 +363,8 @@ def sql_arguments(options: Options, header: Sequence[Hashable] = ()) -> dict[str
 def read_request(table: FileTable, options: Options, note: Note) -> StudyRequest:
     """Match all of `analyze`'s options with a table."""
     request, find = read_study_request(table, options, EarlierStudy())
-    given = {
-        name: options[name] for name in ("scale", "alpha", "margin", "alternative", "population")
-    }
+    given = {name: options[name] for name in ("scale", "alpha", "margin", "alternative")}
+    given["population"] = "overlap" if options["population"] == "overlap" else None
     given |= {n: find(options[n], f"--{n}") for n in ("versus", "among") if options[n] is not None}
     scale, alternative = given["scale"] or "difference", given["alternative"] or "two-sided"
     read_hypothesis(given["margin"], alternative, scale)

@@ -23,6 +23,7 @@ from ._options import Options
 from ..report._files import PAGE_FILE, WORD_FILE, folder_contents, json_text, word_writer
 from ..report._model import Report
 from ..report._terminal import terminal_text
+from ..report._wording import PLAIN_WORDING, Wording
 from ..runtime._checks import Check
 from ..runtime._errors import InputError, listing
 from ..runtime._progress import waiting
@@ -96,6 +97,7 @@ class Run:
     title: str | None = None
     word: bool = False
     notes: list[str] = field(default_factory=list)
+    wording: Wording = PLAIN_WORDING
 
     @classmethod
     def start(
@@ -122,7 +124,9 @@ class Run:
             files = [*files, WORD_FILE]
         check_outputs([out / name for name in (*files, PAGE_FILE)], inputs)
         as_json, title = options.get("as_json", False), options.get("title")
-        return cls(_typed_command(), out, inputs, warned, as_json, title, word)
+        size = None if options.get("population") == "overlap" else options.get("population")
+        wording = Wording(options.get("noun") or "row", options.get("currency") or "", size)
+        return cls(_typed_command(), out, inputs, warned, as_json, title, word, wording=wording)
 
     def note(self, text: str) -> None:
         """Print a note on how the file is read, and keep it for the report."""
@@ -134,10 +138,17 @@ class Run:
         say(text + "\n", err=self.as_json)
 
     def completed(self, request: ReportRequest) -> ReportRequest:
-        """Return a report's request with the run's title, command, notes and warnings."""
+        """Return a report's request with the run's title, wording, command, notes and warnings."""
         command = "\n".join(filter(None, [request.command, self.command]))
         notes = [*request.notes, *self.notes]
-        return replace(request, title=self.title, command=command, notes=notes, checks=self.warned)
+        return replace(
+            request,
+            title=self.title,
+            command=command,
+            notes=notes,
+            checks=self.warned,
+            wording=self.wording,
+        )
 
     def deliver(self, report: Report, files: Mapping[str, Content], **data: object) -> None:
         """Replace the folder's results with a report's files and some others, and then print it.

@@ -35,6 +35,8 @@ from ..models._estimators import Model
 from ..nuisances._nuisances import Fingerprint
 from ..policy._policy import Policy, rule_of
 from ..policy._policy_terms import PolicyTerms
+from ..policy._problem import allowed_gains
+from ..policy._sketch import RuleChances, sketched_rows
 from ..runtime._errors import InputError, Ints
 from ..study._covariates import read_covariates
 from ..study._study import Study
@@ -126,6 +128,13 @@ class ClusterEvidence(StudyEvidence):
     def policy_rows(self) -> PolicyRows:
         """What every policy of this study needs."""
         return PolicyRows.of(self.fit, self.model)
+
+    def rule_chances(self, policy: Policy) -> RuleChances:
+        """Return an even sample of the rows, with their chances of each arm under a policy."""
+        rule, (tested, values, support) = rule_of(policy), self.policy_rows.sample
+        study, some = tested.scores.study, sketched_rows(len(values))
+        chances = rule.prices.mixture(allowed_gains(values[some], support[some], rule.objective))
+        return RuleChances(study.X.take(some), study.weight[some], chances)
 
     def taught(self, policy: Policy) -> bool:
         """Say whether a policy was learnt from these rows and this outcome."""

@@ -18,7 +18,7 @@ from ..nuisances._balance import covariate_skewness
 from ..nuisances._overlap import Overlap
 from ..runtime._checks import Check
 from ..runtime._errors import Floats
-from ..runtime._text import arm_name, counted, joined, percent, quoted, sentence
+from ..runtime._text import counted, joined, percent, quoted, sentence
 from ..study._summary import StudySummary
 
 MIN_EFFECTIVE_SHARE = 0.25
@@ -48,15 +48,16 @@ def check_weights(summary: StudySummary, overlap: Overlap) -> Check:
     )
     failed = share < limit
     if failed.any():
-        names = joined(map(arm_name, arms[failed]))
+        names = joined(map(summary.arm_name, arms[failed]))
         text = f"A few heavily weighted rows carry the estimate for {names}."
     elif summary.design == "observational" and summary.weights is None:
         limit = MIN_SHARE_FOR_COVERAGE
         if (failed := (share < limit) & (table["effective_n"] < AMPLE_SIZE)).any():
             text = (
-                f"Overlap is limited for {joined(map(arm_name, arms[failed]))}: weighting keeps as "
-                f"little as {percent(share[failed].min())} of the rows. The estimates lean on the "
-                "outcome model where an arm is rare, so the intervals may be a little too narrow."
+                f"The weights are uneven for {joined(map(summary.arm_name, arms[failed]))}: they "
+                f"keep as little as {percent(share[failed].min())} of the rows. The estimates "
+                "lean on the outcome model where an arm is rare, so the intervals may be a little "
+                "too narrow."
             )
     return quiet_check(name, failed.any(), text, arms[share.idxmin()], share.min(), limit)
 
@@ -82,7 +83,7 @@ def check_balance(summary: StudySummary, overlap: Overlap) -> Check:
     k = (real if len(real) else imbalance).idxmax()
     if len(real):
         text = sentence(
-            f"{arm_name(table['arm'][k])} differs from the whole study in "
+            f"{summary.arm_name(table['arm'][k])} differs from the whole study in "
             f"{quoted(table['covariate'][k])}, by {imbalance[k]:.2f} standard deviations. "
         ) + (
             "That is more than chance gives, so the balance is poor and the estimate leans on the "

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MAX_SHARE', 'COLUMNS', 'scale_terms', 'effect_and_scale', 'equal_shares', 'BiasBound', 'scores_without',
-           'benchmark_shares', 'e_values', 'sensitivity']
+           'benchmark_shares', 'strongest_confounder', 'e_values', 'sensitivity']
 
 # %% ../../nbs/inference/sensitivity.ipynb #e9dbc2d9
 from collections.abc import Hashable, Sequence
@@ -25,7 +25,7 @@ from ..nuisances._balance import population_weights
 from ..nuisances._cross_fitting import NuisanceFitter, all_nuisances
 from ..nuisances._repeats import average_repeats
 from ..nuisances._surfaces import at_received_arm
-from ..runtime._errors import Floats, InputError, listing, suggestion
+from ..runtime._errors import Floats, InputError, Ints, listing, suggestion
 from ..study._spec import column_names
 
 # %% ../../nbs/inference/sensitivity.ipynb #58b7f327
@@ -116,6 +116,32 @@ def benchmark_shares(full: Scores, short: Scores, pair: PairScores) -> tuple[flo
     )
     outcome = min(max(sigma_short / sigma - 1, 0.0), 1.0) if sigma else 1.0
     return outcome, min(max(nu / nu_short - 1, 0.0), MAX_SHARE)
+
+# %% ../../nbs/inference/sensitivity.ipynb #2150cdfb
+def _dropped_shares(design: Floats, target: Floats, weight: Floats, sources: Ints) -> Floats:
+    """Return the relative rise in a regression's squared error as each covariate is dropped.
+
+    `sources` has the covariate of each of the design's first columns.
+    """
+    x, y = (each - np.average(each, 0, weight) for each in (design, target))
+    x = x / np.maximum(np.sqrt(weight @ x**2), 1e-12)
+    inverse = np.linalg.inv((x.T * weight) @ x + 1e-8 * np.eye(x.shape[1]))
+    slopes = inverse @ ((x.T * weight) @ y)
+    blocks = (np.flatnonzero(sources == j) for j in range(sources.max() + 1))
+    rises = [slopes[b] @ np.linalg.solve(inverse[np.ix_(b, b)], slopes[b]) for b in blocks]
+    return np.asarray(np.array(rises) / max(weight @ (y - x @ slopes) ** 2, 1e-300))
+
+
+def strongest_confounder(scores: Scores, k: int, j: int) -> tuple[Hashable, float]:
+    """Return the covariate that most confounds arm k against arm j, and its equal shares."""
+    study = scores.study
+    rows = np.isin(study.arm, (k, j))
+    design, sources = study.X.take(rows).dense(), study.X.sources()
+    treated, weight = 1.0 * (study.arm[rows] == k), study.weight[rows]
+    outcome = _dropped_shares(np.c_[design, treated], scores.response[rows], weight, sources)
+    treatment = _dropped_shares(design, treated, weight, sources).clip(0, MAX_SHARE)
+    strength = np.sqrt(outcome.clip(0, 1) * treatment / (1 - treatment))
+    return study.X.columns[strength.argmax()].name, equal_shares(strength.max(), 1.0)
 
 # %% ../../nbs/inference/sensitivity.ipynb #819c4b9b
 COLUMNS = [

@@ -10,12 +10,14 @@ __all__ = ['MIN_LEVELS', 'MAX_LEVELS', 'MIN_ROWS_AT_LEVEL', 'MIN_SHARE_AT_ZERO',
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from itertools import pairwise
 from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from ..report._effects import mean_title
 from ..report._maker import SectionMaker
 from ..report._model import Section
 from ..runtime._errors import Floats, InputError, listing
@@ -136,6 +138,22 @@ class Dose(TreatmentKind):
         labels = pd.Categorical.from_codes(codes, levels, ordered=True)
         return pd.Series(labels, frame.index, name=self.name)
 
+    @property
+    def noun(self) -> str:
+        """What a report calls an arm."""
+        return "dose"
+
+    def ranges(self, frame: pd.DataFrame) -> dict[Hashable, str]:
+        """Return the doses that are nearest to each level, unless every row is at its own."""
+        levels = list(self.levels or ())
+        if np.isin(self._doses(frame), levels).all():
+            return {}
+        curved = levels[bool(self.zero_apart) :]
+        edges = [label_text((low + high) / 2) for low, high in pairwise(curved)]
+        first = f"{'over 0, ' if self.zero_apart else ''}up to {edges[0]}"
+        texts = [first, *(f"{low} to {high}" for low, high in pairwise(edges)), f"over {edges[-1]}"]
+        return dict(zip(curved, texts, strict=True))
+
     def structured(self, study: Study, rows: pd.DataFrame) -> Study:
         """Return the study with each row's own dose, unless all are at the levels."""
         doses, levels = self._doses(rows), np.array(self.levels, float)
@@ -152,10 +170,11 @@ class Dose(TreatmentKind):
     def sections(self, maker: SectionMaker) -> Iterator[Section]:
         """Yield the report's sections of the dose-response curve and its trend."""
         name, levels = label_text(self.title), maker.study.arms.labels
+        outcome = quoted(maker.summary.outcome)
         yield maker.section(
             "dose_response",
             "Dose-response curve",
-            "The mean outcome had every row got each dose. The band holds at all the doses "
+            f"The mean of {outcome} had every row got each dose. The band holds at all the doses "
             "together. The page's other tables, and the policy, take these levels as the arms.",
             maker.result.dose_response,
             lambda row: label_text(row["dose"]) if row["dose"] in levels else None,
@@ -163,11 +182,12 @@ class Dose(TreatmentKind):
             plot="plot_dose_response",
             percent=maker.summary.binary,
             x_title=name,
+            y_title=mean_title(maker.summary),
         )
         yield maker.section(
             "slope",
             "Slope at each dose",
-            f"The change in the mean outcome for each further unit of {quoted(self.title)}.",
+            f"The change in the mean of {outcome} for each further unit of {quoted(self.title)}.",
             partial(maker.result.slope, [level for level in levels if _is_on_curve(level, maker)]),
             lambda row: f"{name} = {label_text(row['dose'])}",
             compares=False,

@@ -20,7 +20,7 @@ from ..report._model import Section
 from ..runtime._errors import InputError, listing
 from ..runtime._text import counted, label_text, quoted
 from ..study._grades import Graded
-from ..study._kinds import OutcomeKind
+from ..study._kinds import Dimension, OutcomeKind
 from ..study._outcome import Outcome
 from ..study._spec import column_names
 
@@ -66,6 +66,11 @@ class Ordinal(OutcomeKind):
     def title(self) -> str:
         """What a report calls the outcome."""
         return f"net chance of a higher {label_text(self.name)}"
+
+    @property
+    def dimension(self) -> Dimension:
+        """What sort of number an arm's mean is."""
+        return "rank"
 
     @property
     def quantity(self) -> str:

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..runtime._errors import Bools, InputError, as_builtin
 from ..runtime._text import label_text
-from ..study._kinds import OutcomeKind
+from ..study._kinds import Dimension, OutcomeKind
 from ..study._outcome import Outcome, RatioOfMeans, finite_numbers, in_days, read_outcome
 
 
@@ -50,6 +50,11 @@ class Ratio(OutcomeKind):
     def title(self) -> str:
         """What a report calls the outcome."""
         return f"{label_text(self.name)} per {label_text(self.per)}"
+
+    @property
+    def dimension(self) -> Dimension:
+        """What sort of number an arm's mean is."""
+        return "rate"
 
     @property
     def quantity(self) -> str:

@@ -26,9 +26,9 @@ from ..nuisances._survival import AverageHazard, Censored
 from ..report._maker import Row, SectionMaker, arm_of
 from ..report._model import Section
 from ..runtime._errors import Bools, Floats, InputError, as_builtin, listing
-from ..runtime._text import label_text
+from ..runtime._text import label_text, quoted
 from ..study._covariates import sorted_codes
-from ..study._kinds import OutcomeKind
+from ..study._kinds import Dimension, OutcomeKind
 from multicate.study._outcome import (
     CHANCE,
     Family,
@@ -144,6 +144,11 @@ class Survival(OutcomeKind):
         }[self.measure]
 
     @property
+    def dimension(self) -> Dimension:
+        """What sort of number an arm's mean is."""
+        return "rate" if self.measure == "hazard" else "time"
+
+    @property
     def quantity(self) -> str:
         """What is estimated for each arm."""
         words = {
@@ -242,13 +247,14 @@ class Survival(OutcomeKind):
         yield maker.section(
             "survival_curves",
             "Cumulative incidence" if is_risk else "Survival curves",
-            f"The chance of {'the' if is_risk else 'no'} event so far, had every row got each arm, "
-            "with an interval at each time. The curves adjust for the covariates, in the "
-            "censoring too.",
+            f"The chance of {'the' if is_risk else 'no'} event in {quoted(self.status)} so far, "
+            f"had every "
+            "row got each arm, with an interval at each time. The curves adjust for the "
+            "covariates, in the censoring too.",
             maker.result.survival_curves,
             self._row_label,
             points=True,
             compares=False,
             plot="plot_survival_curves",
-            x_title=label_text(self.name),
+            x_title=label_text(self.name) + (" of follow-up" if self.entry is None else ""),
         )

@@ -7,7 +7,7 @@ __all__ = ['Preference', 'UNKNOWN_RIVAL', 'LeafChoices', 'describe']
 
 # %% ../../nbs/policy/describing.ipynb #b3317106
 from collections import defaultdict
-from collections.abc import Container, Hashable
+from collections.abc import Callable, Container, Hashable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import ceil
@@ -63,7 +63,8 @@ class LeafChoices:
             preferences[shown] = each
         return cls(rule, preferences)
 
-    def _words(self, leaf: Leaf) -> str:
+    def action(self, leaf: Leaf, name: Callable[[Hashable], str] = repr) -> str:
+        """Say what a leaf is given. `name` writes an arm."""
         labels, terms = self.rule.arms.labels, self.rule.row_terms
         chances: dict[Preference, float] = defaultdict(float)
         for preference, chance in sorted(
@@ -72,8 +73,8 @@ class LeafChoices:
             chances[preference] += chance
 
         def words(preference: Preference) -> str:
-            tried = [f"{labels[k]!r} if {terms.eligible[k]}, else " for k in preference[:-1]]
-            return "".join(tried) + repr(labels[preference[-1]])
+            tried = [f"{name(labels[k])} if {terms.eligible[k]}, else " for k in preference[:-1]]
+            return "".join(tried) + name(labels[preference[-1]])
 
         if len(chances) == 1:
             return f"give {words(*chances)}"
@@ -84,7 +85,7 @@ class LeafChoices:
         """Return the numbered rules."""
         rule = self.rule
         labels, control = rule.arms.labels, rule.control
-        return tree_rules(list(self.preferences), rule.columns, labels, control, choice=self._words)
+        return tree_rules(list(self.preferences), rule.columns, labels, control, choice=self.action)
 
     def sql(self, dialect: str, lottery: str, key: Hashable) -> str:
         """Return the `CASE` expression. Lots are drawn by the `key`, or else by `lottery`."""

@@ -8,7 +8,7 @@ __all__ = ['MAX_DRAWN_ROWS', 'MAX_DRAWN_PANELS', 'MAX_UNFOLDED_ROWS', 'Estimates
 
 # %% ../../nbs/report/estimates.ipynb #12cc7a7b
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -80,9 +80,11 @@ def cells_table(cells: pd.DataFrame) -> Table:
     return Table.of(cells.index, dict(cells.items()), corner="")
 
 
-def forest_figures(plots: Sequence[Plot]) -> list[Figure]:
+def forest_figures(plots: Sequence[Plot], caption: str) -> list[Figure]:
     """Return a figure of some forest plots, or none if they have too many rows to read."""
-    return [Figure(plots[:MAX_DRAWN_PANELS])] if len(plots[0].table) <= MAX_DRAWN_ROWS else []
+    return (
+        [Figure(plots[:MAX_DRAWN_PANELS], caption)] if len(plots[0].table) <= MAX_DRAWN_ROWS else []
+    )
 
 
 def estimates_section(
@@ -106,6 +108,7 @@ def estimates_section(
         if fold and isinstance(block, Table):
             block = folded_if_long(block, MAX_UNFOLDED_ROWS)
         blocks.append(block)
-    brief = [Bullets([text], title), *shown]
+    printed = (replace(each, note="") if isinstance(each, Table) else each for each in shown)
+    brief = [Bullets([text], title), *printed]
     files = {f"{key}.csv": table for key, table in tables.items()}
     return Section(name, title, blocks, title if link else "", brief, data=tables, files=files)

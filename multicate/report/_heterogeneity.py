@@ -40,9 +40,10 @@ from multicate.report._numbers import (
     p_words,
 )
 from ._overview import Finding
-from ..runtime._text import arm_name, joined, label_text, percent, quoted
+from ..runtime._text import joined, label_text, percent, quoted
 from ..study._covariates import Covariates
 from ..study._study import Study
+from ..study._summary import StudySummary
 
 MIN_DRIVER_SHARE = 0.1
 MAX_PANELS, MAX_LINES = 6, 4
@@ -85,13 +86,13 @@ def _value_words(value: object) -> str:
     return "missing" if value is None else quoted(value)
 
 
-def _steepest_sentence(curves: pd.DataFrame, units: NumberFormat) -> str:
+def _steepest_sentence(curves: pd.DataFrame, averages: Averages) -> str:
     """Give the two ends of the steepest of some arms' curves along one covariate."""
-    by_arm = curves.groupby("arm", sort=False)["effect"]
+    by_arm, units = curves.groupby("arm", sort=False)["effect"], averages.units
     arm = (by_arm.max() - by_arm.min()).idxmax()
     low, high = (curves.loc[ends[arm]] for ends in (by_arm.idxmin(), by_arm.idxmax()))
     return (
-        f"Other things equal, the model puts the effect of {arm_name(arm)} at "
+        f"Other things equal, the model puts the effect of {averages.summary.arm_name(arm)} at "
         f"{units.amount(high['effect'], True)} where {quoted(high['covariate'])} is "
         f"{_value_words(high['value'])}, and at {units.number(low['effect'], True)} where it is "
         f"{_value_words(low['value'])}. That describes who responds, not why."
@@ -129,25 +130,31 @@ def heterogeneity_finding(averages: Averages, variation: Variation) -> Finding:
     details = [f"The model told larger effects from smaller ones {test}."]
     clear = by_arm["arm"][is_significant(by_arm)]
     if len(by_arm) > 1 and len(clear):
-        names = "every one" if len(clear) == len(by_arm) else joined(map(arm_name, clear), 3)
+        names = (
+            "every one"
+            if len(clear) == len(by_arm)
+            else joined(map(averages.summary.arm_name, clear), 3)
+        )
         details.append(f"Arm by arm, this is clear for {names}.")
     if main and not isinstance(curves := variation.curves, Absent):
         curves = curves[curves["covariate"] == main[0]]
         curves = curves[curves["arm"].isin(clear)] if len(clear) else curves
-        details.append(_steepest_sentence(curves, averages.units))
+        details.append(_steepest_sentence(curves, averages))
     mostly = f", mostly with {_driver_names(variation.drivers, main)}" if main else ""
     firm = overall["p"] < ALPHA / 5 and averages.summary.design != "observational"
     headline = f"The effects {'differ' if firm else 'appear to differ'} from row to row{mostly}."
     return Finding("differences", headline, tuple(details), True)
 
 # %% ../../nbs/report/heterogeneity.ipynb #96ffeb5a
-def _groups_figure(groups: pd.DataFrame, by_arm: pd.DataFrame, binary: bool, alpha: float) -> Block:
+def _groups_figure(
+    groups: pd.DataFrame, by_arm: pd.DataFrame, summary: StudySummary, alpha: float
+) -> Block:
     """Return the sorted groups of the arms whose tests give most sign of variation."""
     drawable = by_arm[by_arm["arm"].isin(groups.dropna(subset="estimate")["arm"])]
     plots = []
-    for arm in drawable.nsmallest(MAX_PANELS, "p").sort_index()["arm"]:
+    for arm in drawable.nsmallest(MAX_PANELS, "p").pipe(summary.in_order)["arm"]:
         own, description = groups[groups["arm"] == arm], f"Sorted groups for {label_text(arm)}"
-        plots.append(Plot("plot_sorted_groups", own, description, {"percent": binary}))
+        plots.append(Plot("plot_sorted_groups", own, description, {"percent": summary.binary}))
     if not plots:
         return Absent("The groups have too few rows or clusters to draw.")
     chosen = (
@@ -155,8 +162,9 @@ def _groups_figure(groups: pd.DataFrame, by_arm: pd.DataFrame, binary: bool, alp
         "flatter the model."
     )
     caption = sentences(
-        f"Real effects with their {interval_name(alpha)}s, from the lowest predicted effect (1) to "
-        "the highest (4).",
+        f"Real effects on {quoted(summary.outcome)} against {summary.arm_name(summary.control)}, "
+        f"with their {interval_name(alpha)}s, from the lowest predicted effect (1) to the highest "
+        "(4).",
         chosen if len(plots) < len(by_arm) else None,
         "Groups with too few rows are blank." if groups["estimate"].isna().any() else None,
     )
@@ -167,7 +175,8 @@ def _groups_blocks(averages: Averages, variation: Variation) -> list[Block]:
     tests, groups, binary = variation.tests, variation.groups, averages.summary.binary
     if isinstance(tests, Absent) or isinstance(groups, Absent):
         return [groups]
-    by_arm, verdict = tests.iloc[:-1], "shows" if variation.is_shown else "does not show"
+    by_arm = averages.summary.in_order(tests.iloc[:-1])
+    verdict = "shows" if variation.is_shown else "does not show"
     introduction: list[str | Span] = [
         "The model ranked held-out rows by the effect that it predicted for them, their ",
         Span("conditional average treatment effect"),
@@ -189,7 +198,7 @@ def _groups_blocks(averages: Averages, variation: Variation) -> list[Block]:
         "is one-sided: it asks if the slope is above 0, so one clearly below has a p near 1."
     )
     table = Table.of(by_arm["arm"], columns, note, is_significant(by_arm))
-    figure = _groups_figure(groups, by_arm, binary, variation.alpha)
+    figure = _groups_figure(groups, by_arm, averages.summary, variation.alpha)
     return [Paragraph(introduction), figure, folded_if_long(table)]
 
 
@@ -203,6 +212,7 @@ def _curves_figure(averages: Averages, curves: pd.DataFrame, names: list[Hashabl
     first = curves[curves["covariate"] == names[0]].groupby("arm", sort=False)["effect"]
     steepest = (first.max() - first.min()).nlargest(MAX_LINES).index
     summary, arms, plots = averages.summary, len(averages.ate), []
+    curves = summary.in_order(curves)
     for name in names:
         own = curves[curves["arm"].isin(steepest) & (curves["covariate"] == name)]
         description = f"Predicted effects by {label_text(name)}"
@@ -211,8 +221,8 @@ def _curves_figure(averages: Averages, curves: pd.DataFrame, names: list[Hashabl
         f"These are the {len(steepest)} of {arms} arms that vary most with the first covariate."
     )
     caption = sentences(
-        f"The mean predicted effect against {arm_name(summary.control)}, if every row had each "
-        "value.",
+        f"The mean predicted effect on {quoted(summary.outcome)} against "
+        f"{summary.arm_name(summary.control)}, if every row had each value.",
         "A band is the mean of those rows' 95% intervals." if "lower" in curves else None,
         chosen if len(steepest) < arms else None,
     )
@@ -298,7 +308,7 @@ def rows_section(averages: Averages, fitted: FittedStudy) -> Section:
     """Return the table of what the rows' intervals show, and the plot of one made-up row."""
     summary, fit, sign = averages.summary, fit_of(fitted.model), -1 if averages.minimize else 1
     study = fitted.modified.take(slice(None, None, len(fitted.modified) // SUMMARISED_ROWS + 1))
-    arms = _row_shares(fit, study, sign)
+    arms = summary.in_order(_row_shares(fit, study, sign))
     introduction = (
         "Each row's effect has a 95% interval. About 95% of rows should have their true effect "
         "inside, on average over rows: a small group with an unusual effect can be missed as a "
@@ -313,7 +323,8 @@ def rows_section(averages: Averages, fitted: FittedStudy) -> Section:
         "May be best": arms["may_be_best"].map(percent),
     }
     note = (
-        f"The shares of rows whose interval against {arm_name(summary.control)} lies wholly above "
+        f"The shares of rows whose interval against {summary.arm_name(summary.control)} "
+        f"lies wholly above "
         "and wholly below zero, and the share for which no other arm is clearly better."
     )
     figure = Figure(

@@ -40,15 +40,17 @@ def value_section(
 ) -> Section:
     """Return a policy's gains over each simpler choice."""
     in_money, title = terms.value is not None, "The saved policy's value"
+    unit = "money, net of costs" if in_money else quoted(outcome)
     text = (
         f"On this study the policy is {_verdict(gains, 'best')}, and "
         f"{_verdict(gains, 'observed')}. Its mean gains are in "
-        f"{'money, net of costs' if in_money else quoted(outcome)}"
+        f"{unit}"
         f"{', where a fall counts as a gain' if terms.minimize else ''}."
     )
     labels = [_rival_label(row) for row in gains.to_dict("records")]
     estimates = Estimates(gains.set_axis(labels), points=binary and not in_money)
-    figures = forest_figures([estimates.forest(title, "gain")])
+    caption = f"The saved policy's gain over each simpler choice, in {unit}, with 95% intervals."
+    figures = forest_figures([estimates.forest(title, "gain")], caption)
     tables = {"evaluation": with_first_column(gains, "outcome", outcome)}
     shown: list[Block] = [*figures, estimates.table()]
     return estimates_section("evaluation", title, text, shown, tables, link=False)

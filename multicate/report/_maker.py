@@ -5,12 +5,13 @@
 # %% auto #0
 __all__ = ['Answer', 'Arguments', 'Options', 'Method', 'Row', 'Label', 'FOREST', 'attempt', 'null_value', 'in_points',
            'scope_sentence', 'comparison_sentences', 'unused_options_sentence', 'arm_of', 'with_first_column',
-           'subgroup_table', 'labelled', 'MethodTables', 'SectionMaker']
+           'subgroup_table', 'with_arms_named', 'subgroup_labels', 'labelled', 'MethodTables', 'SectionMaker']
 
 # %% ../../nbs/report/maker.ipynb #6fb4f60a
 import inspect
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
@@ -19,7 +20,7 @@ from ._estimates import Estimates, estimates_section, forest_figures
 from ._model import Absent, Block, Figure, Paragraph, Plot, Section, sentences
 from ._numbers import ALPHA, interval_name
 from ..runtime._errors import InputError
-from ..runtime._text import arm_label, arm_name, joined, label_text, quoted
+from ..runtime._text import arm_label, arm_name, counted, joined, label_text, quoted
 from ..study._disclosure import MIN_SHARING_ROWS
 from ..study._study import Study
 from ..study._summary import StudySummary
@@ -53,31 +54,34 @@ def in_points(options: Options, binary: bool) -> bool:
     return binary and options.get("scale", "difference") == "difference"
 
 
-def _scope_phrases(options: Options) -> Iterator[str]:
+def _scope_phrases(options: Options, noun: str) -> Iterator[str]:
     if "versus" in options:
-        yield f"against {arm_name(options['versus'])}"
+        yield f"against {arm_name(options['versus'], noun)}"
     if "among" in options:
-        yield f"among those who got {arm_name(options['among'])}"
+        yield f"among those who got {arm_name(options['among'], noun)}"
     if "population" in options:
         yield "in the overlap population, which weights the rows that could have had every arm"
     if "target" in options:
         yield f"in the target's {len(options['target']):,} rows"
 
 
-def scope_sentence(options: Options) -> str:
+def scope_sentence(options: Options, noun: str = "arm") -> str:
     """Name the comparator and the rows, if some options of `ate` give either."""
-    phrases = ", ".join(_scope_phrases(options))
+    phrases = ", ".join(_scope_phrases(options, noun))
     return f"These are {phrases}." if phrases else ""
 
 
-def comparison_sentences(options: Options, points: bool) -> str:
+def comparison_sentences(options: Options, points: bool, noun: str = "arm") -> str:
     """Name the scale, the comparator, the rows, the level and the test of some effects."""
     scale = options.get("scale", "difference").replace("_", " ")
     article = {"odds ratio": "an", "win odds": "the"}.get(scale, "a")
     phrases = [f"Each is {article} {scale}"]
     if points:
         phrases.append("in percentage points")
-    phrases += [*_scope_phrases(options), f"with a {interval_name(options.get('alpha', ALPHA))}."]
+    phrases += [
+        *_scope_phrases(options, noun),
+        f"with a {interval_name(options.get('alpha', ALPHA))}.",
+    ]
     if not options.keys() & {"margin", "alternative"}:
         return ", ".join(phrases)
     sides = {"greater": "above", "less": "below", "equivalent": "within"}
@@ -111,12 +115,31 @@ def subgroup_table(method: Method, column: Hashable, **options: Any) -> pd.DataF
     return with_first_column(table.set_axis(["subgroup", *table.columns[1:]], axis=1), "by", column)
 
 
-def labelled(table: pd.DataFrame, label: Label) -> pd.DataFrame:
+def with_arms_named(table: pd.DataFrame, summary: StudySummary) -> pd.DataFrame:
+    """Return a table in which any levels of a dose are text, such as "dose 200"."""
+    if summary.arm_noun == "arm":
+        return table
+    name = partial(arm_label, noun=summary.arm_noun)
+    columns = table.columns.intersection(["arm", "versus"])
+    return table.assign(**{c: table[c].map(name, na_action="ignore") for c in columns})
+
+
+def subgroup_labels(table: pd.DataFrame) -> pd.Series:
+    """Name each row's subgroup, with its rows if the table counts them: "sex = 0 (368 rows)"."""
+    names = table["by"].map(label_text) + " = " + table["subgroup"].map(label_text)
+    if "n" not in table:
+        return names
+    rows = table["n"].groupby(names).transform("max")
+    return names + rows.map(lambda count: f" ({counted(int(count), 'row')})")
+
+
+def labelled(table: pd.DataFrame, label: Label, summary: StudySummary) -> pd.DataFrame:
     """Return the rows that have a label, indexed by it, and by their subgroup if they have one."""
-    labels = pd.Series([label(row) for row in table.to_dict("records")], table.index, dtype=object)
+    rows = with_arms_named(table, summary).to_dict("records")
+    labels = pd.Series([label(row) for row in rows], table.index, dtype=object)
     table, labels = table[labels.notna()], labels.dropna()
     if "subgroup" in table:
-        labels = table["subgroup"].map(label_text) + ": " + labels
+        labels = subgroup_labels(table) + ": " + labels
     return table.set_axis(list(labels))
 
 
@@ -164,6 +187,16 @@ class SectionMaker:
         split = {column: attempt(subgroup_table, method, column, **options) for column in by}
         return MethodTables(whole, split, options, [name for name in given if name not in taken])
 
+    def caption(self, title: str, scope: str, options: Options) -> str:
+        """Return the words that let a figure or a table stand alone; `scope` is its comparison."""
+        summary, level = self.summary, interval_name(options.get("alpha", ALPHA))
+        return sentences(
+            f"{title}. The outcome is {quoted(summary.outcome)}, by {quoted(summary.treatment)}, "
+            f"in a study of {counted(summary.rows, 'row')}.",
+            scope,
+            None if level in scope else f"Any interval is a {level}.",
+        )
+
     def section(
         self,
         name: str,
@@ -178,6 +211,7 @@ class SectionMaker:
         without: Collection[str] = (),
         plot: str | None = FOREST,
         x_title: str = "",
+        y_title: str = "",
         **drawing: object,
     ) -> Section:
         """Return the section of a method's table, or one that says why it has none.
@@ -196,8 +230,8 @@ class SectionMaker:
             Whether each row is an effect, whose scale and comparator a sentence should give.
         plot : str or None
             The function of `multicate.report` that draws it; by default a forest plot.
-        x_title, **drawing
-            Another title for that plot's x axis, and the function's keyword arguments.
+        x_title, y_title, **drawing
+            Other titles for that plot's axes, and the function's keyword arguments.
         """
         title = title if self.outcome is None else f"{title}: {label_text(self.outcome)}"
         found = self.tables(method, without)
@@ -206,22 +240,29 @@ class SectionMaker:
         options = found.options
         points = in_points(options, self.summary.binary) if points is None else points
         units = points, null_value(options) if null is None else null, options.get("alpha", ALPHA)
+        noun = self.summary.arm_noun
+        scope = scope_sentence(options, noun)
+        if compares:
+            comparator = {"versus": table["versus"].iloc[0]} if "versus" in table else {}
+            scope = comparison_sentences({**options, **comparator}, points, noun)
+        elif points and "p" in table:
+            scope = sentences(scope, "Effects are in percentage points.")
+        caption = self.caption(title, scope, options)
+
+        def estimates(rows: pd.DataFrame) -> Estimates:
+            return Estimates(labelled(self.summary.in_order(rows), label, self.summary), *units)
+
         shown: list[Block] = []
         if plot == FOREST:
-            shown += forest_figures([Estimates(labelled(table, label), *units).forest(title)])
+            shown += forest_figures([estimates(table).forest(title)], caption)
         elif plot is not None:
-            shown.append(Figure([Plot(plot, table, title, drawing, x_title)]))
-        shown += found.blocks(lambda rows: Estimates(labelled(rows, label), *units).table())
+            drawn = Plot(plot, self.summary.in_order(table), title, drawing, x_title, y_title)
+            shown.append(Figure([drawn], caption))
+        shown += found.blocks(lambda rows: replace(estimates(rows).table(), note=caption))
         tables = {name: table}
         if split := [rows for rows in found.split.values() if not isinstance(rows, Absent)]:
             tables[f"{name}_subgroups"] = pd.concat(split, ignore_index=True)
         if self.outcome is not None:
             tables = {k: with_first_column(t, "outcome", self.outcome) for k, t in tables.items()}
-        scope = scope_sentence(options)
-        if compares:
-            comparator = {"versus": table["versus"].iloc[0]} if "versus" in table else {}
-            scope = comparison_sentences({**options, **comparator}, points)
-        elif points and "p" in table:
-            scope = sentences(scope, "Effects are in percentage points.")
         text = sentences(text, scope, unused_options_sentence(found.unused))
         return estimates_section(name, title, text, shown, tables, link=plot is not None)

@@ -37,14 +37,14 @@ def quoted(name: object) -> str:
     return f"“\u2068{text}\u2069”" if leftward else f"“{text}”"
 
 
-def arm_label(label: object) -> str:
+def arm_label(label: object, noun: str = "arm") -> str:
     """Return an arm's label for a plot: text as it is, and a number as "arm 3"."""
-    return label_text(label) if isinstance(label, str) else f"arm {label_text(label)}"
+    return label_text(label) if isinstance(label, str) else f"{noun} {label_text(label)}"
 
 
-def arm_name(label: object) -> str:
+def arm_name(label: object, noun: str = "arm") -> str:
     """Return an arm's label for a sentence: text in quotes, and a number as "arm 3"."""
-    return quoted(label) if isinstance(label, str) else arm_label(label)
+    return quoted(label) if isinstance(label, str) else arm_label(label, noun)
 
 
 def joined(words: Iterable[str], most: int = 4) -> str:

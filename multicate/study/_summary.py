@@ -10,10 +10,14 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from ..runtime._errors import Ints
+from ..runtime._text import arm_name, label_text
+from ._arms import in_natural_order
 from ._from_table import SourceTable
+from ._kinds import Dimension
 from ._study import Study
 
 AssignmentDesign = Literal["randomized", "stratified", "known", "observational"]
@@ -46,11 +50,39 @@ class StudySummary:
     settings: Mapping[str, str] = field(default_factory=dict)
     received: Hashable = None
     assigned_at: Hashable = None
+    dimension: Dimension = "amount"
+    arm_noun: str = "arm"
+    ranges: Mapping[Hashable, str] | None = None  # the doses that count towards each level
 
     @property
     def rows(self) -> int:
         """The number of rows that were used."""
         return int(self.counts["used"].sum())
+
+    def arm_name(self, arm: Hashable) -> str:
+        """Return an arm's label for a sentence, as “gift”, arm 3 or dose 200."""
+        return arm_name(arm, self.arm_noun)
+
+    def counted_label(self, arm: Hashable) -> str:
+        """Return an arm's label beside a count of its rows, with any range that they cover."""
+        covered = (self.ranges or {}).get(arm)
+        return label_text(arm) + (f" (given {covered})" if covered else "")
+
+    @property
+    def arm_order(self) -> list[Hashable]:
+        """The arms as a reader expects them: in their declared order, or else the natural one."""
+        arms = self.counts["arm"].dropna().tolist()
+        return arms if self.levels is not None else in_natural_order(arms)
+
+    def in_order(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return a table with its arms in `arm_order`, within any columns that precede ``arm``."""
+        if "arm" not in table:
+            return table
+        places = {arm: place for place, arm in enumerate(self.arm_order)}
+        keys = [[places.get(arm, len(places)) for arm in table["arm"]]]
+        for name in reversed(list(table.columns[: table.columns.get_loc("arm")])):
+            keys.append(pd.factorize(table[name], use_na_sentinel=False)[0])
+        return table.iloc[np.lexsort(keys)]
 
 # %% ../../nbs/study/summary.ipynb #1bba09a9
 def summarise_study(
@@ -84,4 +116,7 @@ def summarise_study(
         clusters=int(units[0]) if clustered else None,
         fewest=int(units[1].min()) if clustered else None,
         settings=settings,
+        dimension=spec.outcome.dimension,
+        arm_noun=spec.treatment.noun,
+        ranges=spec.treatment.ranges(source.rows),
     )

@@ -191,7 +191,9 @@ def test_the_record_does_not_grow_with_the_rows(contents):
 def test_a_page_of_averages_alone_says_why_and_is_repeatable():
     skipped = dict.fromkeys(["heterogeneity", "policy", "sensitivity"], "Not asked <yet>.")
     result = quick(frame(), propensity=None, propensity_model=LogisticRegression())
-    contents = build_report(result, None, ReportRequest(skipped=skipped, notes=["a < b"]))
+    contents = build_report(
+        result, None, ReportRequest(skipped=skipped, notes=["a < b"], advises=True)
+    )
     html = page(contents)
     for name in ("groups", "drivers", "policy", "sensitivity"):
         assert contents[name].blocks == [Absent("Not asked <yet>.")]
