@@ -464,8 +464,9 @@ def _assemble(
 
 def _pursued(outcomes: Mapping[Hashable, StudyEvidence], policy: Policy) -> Hashable:
     """Return the name of the outcome from which a policy was learnt."""
+    rule_of(policy)  # refuses anything else
     for name, evidence in outcomes.items():
-        if isinstance(policy, Policy) and evidence.taught(policy):
+        if evidence.taught(policy):
             return name
     raise InputError(
         "The policy was learnt from another study. Make one with this analysis's policy()."

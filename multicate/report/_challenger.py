@@ -93,7 +93,10 @@ def challenger_section(
     shown: list[Block] = [Callout("Take care", "", warnings, "care")] if warnings else []
     shown += [
         Table.of(gaps.index, columns, note, is_significant(gaps)),
-        *forest_figures([drawn.forest("The differences in RATE", "challenger's lead in RATE")]),
+        *forest_figures(
+            [drawn.forest("The differences in RATE", "challenger's lead in RATE")],
+            f"The challenger's RATE less this model's, with its {interval_name(alpha)}.",
+        ),
     ]
     if tables.losses is not None:
         shown.append(Paragraph(_accuracy_sentence(tables.losses)))

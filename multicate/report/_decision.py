@@ -84,7 +84,7 @@ class Worth:
                 f"{stated} than {rival}, net of costs."
             )
         verb = f"may {'raise' if rises else 'lower'}" if is_open else effect_verb(summary, rises)
-        share = self.averages.lift(size if rises else -size).lstrip("+-") if lift else ""
+        share = self.averages.lift(size).lstrip("+") if lift and not is_open else ""
         relative = f": a {'lift' if rises else 'fall'} of {share}" if share else ""
         change = f"{verb} {quoted(summary.outcome)} by {amount}{each}"
         return f"{change} {stated} against {rival}{relative}."

@@ -4,9 +4,13 @@ import io
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.image import imread
-from offers import LABELS, OUTCOME, offers
+from offers import LABELS, OUTCOME, offers, quick
+
+from multicate.report._html import page
+from multicate.report._model import Fold, Report, Section, Table
 
 FIGURE_TEXT = """
 [...document.querySelectorAll("svg text")].filter(text => text.checkVisibility() &&
@@ -26,6 +30,7 @@ SIDEWAYS = """
 [document.documentElement, ...document.querySelectorAll("table, pre")]
   .filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.outerHTML.slice(0, 200))
 """
+SHOWN_FOLDS = "[...document.querySelectorAll('.folded table')].map(e => e.checkVisibility())"
 UNFOLD = "document.querySelectorAll('details').forEach(each => each.open = true)"
 
 
@@ -92,3 +97,46 @@ def test_text_and_plots_follow_dark_mode_on_a_screen(browser, report, media, sch
         background, ink = np.median(lightness), lightness.max() if dark else lightness.min()
         assert background < 0.2 if dark else background > 0.9, selector
         assert abs(ink - background) > 0.6, selector
+
+
+def test_text_that_is_copied_in_dark_mode_is_dark(browser, report):
+    colours = """[...document.querySelectorAll("body, td, th, li")].map(e => getComputedStyle(e))
+      .map(style => [style.color, style.backgroundColor, style.filter])"""
+    styles = []
+    for scheme in ("light", "dark"):
+        browser.open(report[0], 800, scheme=scheme)
+        styles.append(browser.ask(colours))
+    assert styles[0] == styles[1]
+
+
+def test_a_folded_table_is_printed_without_being_opened(browser, tmp_path):
+    table = Table.of(["a"], {"n": ["1"]})
+    html = page(Report("", "", [Section("s", "", [Fold("More", [table])])]))
+    (path := tmp_path / "page.html").write_text(html, encoding="utf-8")
+    browser.open(path, 800, media="print")
+    assert browser.ask(SHOWN_FOLDS) == [True]
+    assert browser.ask("document.querySelector('details table')") is None  # in any browser
+    browser.open(path, 800)
+    assert browser.ask(SHOWN_FOLDS) == [False]
+    browser.ask(UNFOLD)
+    assert browser.ask(SHOWN_FOLDS) == [True]
+
+
+def test_a_phone_shows_the_decision_at_once_and_no_condition_is_broken(browser, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        rng.uniform(0, 99, (800, 2)), columns=["weeks since a visit", "mean basket"]
+    )
+    rows["arm"] = ["none", "gift"] * 400
+    responds = (rows.iloc[:, :2] > 40).all(axis=1)
+    rows["y"] = (rows["arm"] == "gift") * (6 * responds - 3) + rng.normal(size=800)
+    result = quick(rows)
+    policy = result.policy({"gift": 0.5}, value=1, depth=2)
+    browser.open(result.report(tmp_path / "page.html", policy, unit="customer"), 390)
+    lines = browser.ask(
+        "[...document.querySelectorAll('li bdi')].map(e => e.getClientRects().length)"
+    )
+    assert len(lines) >= 4
+    assert set(lines) == {1}
+    last = "document.querySelector('#decision article:last-of-type .headline')"
+    assert browser.ask(f"{last}.getBoundingClientRect().bottom") < 750
