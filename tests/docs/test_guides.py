@@ -12,12 +12,12 @@ import tomllib
 import zipfile
 from importlib.metadata import packages_distributions
 
-import nbformat
 import pandas as pd
 import pytest
 
-pytest.importorskip("pybtex")
+pytest.importorskip("pybtex")  # `make lowest` has none of the book's tools
 import downloads
+import nbformat
 from outputs import tidy_table, tidy_warnings
 
 NAMES = [path.stem for path in downloads.guides()]
