@@ -15,13 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from multicate.kinds._statuses import (
-    as_labels,
-    event_values,
-    matching,
-    refuse_spells,
-    require_roles,
-)
+from ._statuses import event_values, matching, refuse_spells, require_roles
 from ..nuisances._survival import AverageHazard, Censored
 from ..report._maker import Row, SectionMaker, arm_of
 from ..report._model import Section
@@ -37,6 +31,7 @@ from multicate.study._outcome import (
     in_days,
 )
 from ..study._registry import MEASURES
+from ..study._spec import column_names
 
 MAX_BLANK_SHARE = 0.05
 SHOWN_TIMES = 4  # the report's table gives the curves at each quarter of the horizon
@@ -96,8 +91,8 @@ class Survival(OutcomeKind):
         if self.measure not in MEASURES:
             raise InputError(f"measure is {self.measure!r}. Use one of {listing(MEASURES)}.")
         for role in ("competing", "censored"):
-            object.__setattr__(self, role, as_labels(getattr(self, role)))
-        if len(events := as_labels(self.event)) != 1:
+            object.__setattr__(self, role, column_names(getattr(self, role)) or ())
+        if len(events := column_names(self.event) or ()) != 1:
             object.__setattr__(self, "event", events or None)
         else:
             object.__setattr__(self, "event", events[0])
