@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from onnx import GraphProto, TensorProto, helper
 
 import multicate
@@ -213,10 +212,8 @@ class OnnxWriter:
         )
         if batch.known.eligible is not None:
             zero += _required(batch.known.eligible.any(axis=1), "A row is eligible for no arm")
-        labels = pd.Series(rule.arms.labels)
-        labels = labels if labels.dtype.kind in "bif" else pd.Series(map(str, labels), dtype=object)
         arm = _chosen(batch, rule.prices) + zero.astype(np.int64)
-        return batch.effects, arm.entries_of(labels.to_numpy())
+        return batch.effects, arm.entries_of(rule.arms.written_labels.to_numpy())
 
 
 def write_onnx(

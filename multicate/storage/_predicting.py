@@ -212,9 +212,7 @@ def _strongest_reasons(
 
 
 def _arm_column(arms: Arms, arm: Ints) -> Any:
-    labels = pd.Series(arms.labels)
-    labels = labels if labels.dtype.kind in "biuf" else pd.Series(map(str, arms.labels))
-    return labels.take(arm).array
+    return arms.written_labels.take(arm).array
 
 
 def score(saved: Saved, rows: NewRows, options: ScoringOptions, arm: Ints | None = None) -> Scored:

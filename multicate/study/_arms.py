@@ -55,6 +55,12 @@ class Arms:
     def __len__(self) -> int:
         return len(self.labels)
 
+    @property
+    def written_labels(self) -> pd.Series:
+        """The labels as a file holds them: all as numbers or as yes and no, or else all as text."""
+        labels = pd.Series(self.labels)
+        return labels if labels.dtype.kind in "biuf" else pd.Series(map(str, self.labels))
+
     def position(self, label: object, role: str = "arm") -> int:
         """Return the column that belongs to a label, or to a level of each factor."""
         if self.factors and isinstance(label, Mapping | tuple | list):
