@@ -92,12 +92,6 @@ class SplineProducts:
         products = zip((reduce(graph.product, row) for row in each), self.limits, strict=True)
         return graph.form([graph.clip(x, *limits) for x, limits in products], table)
 
-    def take(self, rows: Ints) -> "SplineProducts":
-        """Return the products at the positions `rows`, with only the factors that they use."""
-        used = np.setdiff1d(self.products[rows], [-1])
-        products = np.where(self.products[rows] < 0, -1, used.searchsorted(self.products[rows]))
-        return SplineProducts(self.factors[used], products, self.limits[rows])
-
 # %% ../../nbs/models/splines.ipynb #51d8a798
 class BinnedInputs:
     """Each input's bins: their knots, their means, and the rows in each."""
