@@ -13,33 +13,30 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
-OPERATORS = dict(
-    word.split("=")
-    for word in [
-        "add=Add",
-        "subtract=Sub",
-        "multiply=Mul",
-        "divide=Div",
-        "negative=Neg",
-        "absolute=Abs",
-        "reciprocal=Reciprocal",
-        "maximum=Max",
-        "minimum=Min",
-        "exp=Exp",
-        "log=Log",
-        "sin=Sin",
-        "matmul=MatMul",
-        "isnan=IsNaN",
-        "equal=Equal",
-        "less=Less",
-        "less_equal=LessOrEqual",
-        "greater=Greater",
-        "greater_equal=GreaterOrEqual",
-        "invert=Not",
-        "bitwise_and=And",
-        "bitwise_or=Or",
-    ]
-)
+OPERATORS = {
+    "add": "Add",
+    "subtract": "Sub",
+    "multiply": "Mul",
+    "divide": "Div",
+    "negative": "Neg",
+    "absolute": "Abs",
+    "reciprocal": "Reciprocal",
+    "maximum": "Max",
+    "minimum": "Min",
+    "exp": "Exp",
+    "log": "Log",
+    "sin": "Sin",
+    "matmul": "MatMul",
+    "isnan": "IsNaN",
+    "equal": "Equal",
+    "less": "Less",
+    "less_equal": "LessOrEqual",
+    "greater": "Greater",
+    "greater_equal": "GreaterOrEqual",
+    "invert": "Not",
+    "bitwise_and": "And",
+    "bitwise_or": "Or",
+}
 
 
 def _widened(dtype: Any) -> np.dtype[Any]:
