@@ -5,7 +5,6 @@
 # %% ../../nbs/study/folds.ipynb #9badccd6
 from __future__ import annotations
 
-#| fold
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
