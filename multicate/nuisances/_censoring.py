@@ -8,7 +8,7 @@ __all__ = ['uncensored_before', 'completed_survival', 'completed_incidence']
 # %% ../../nbs/nuisances/censoring.ipynb #bd83ca9c
 import numpy as np
 
-from ..runtime._errors import Bools, Floats, Ints
+from ..runtime._errors import Bools, Floats
 
 
 def uncensored_before(hazard: Floats) -> Floats:
@@ -18,13 +18,11 @@ def uncensored_before(hazard: Floats) -> Floats:
 
 
 def completed_survival(
-    last: Ints, event: Bools, hazard: Floats, uncensored: Floats, entered: Bools | bool = True
+    at_risk: Bools, happened: Floats, hazard: Floats, uncensored: Floats
 ) -> Floats:
-    """Return S* for each row and step, from its last step and whether that had its event."""
-    steps = np.arange(hazard.shape[1])
-    at_risk, happened = steps <= last[:, None], event[:, None] & (steps == last[:, None])
+    """Return S* for each row and step, from whether the row is at risk in it and has its event."""
     survival = np.maximum(np.cumprod(1 - hazard, axis=1), 1e-200)
-    martingale = (at_risk & entered) * (happened - hazard) / (uncensored * survival)
+    martingale = at_risk * (happened - hazard) / (uncensored * survival)
     return np.asarray(survival * (1 - martingale.cumsum(axis=1)))
 
 # %% ../../nbs/nuisances/censoring.ipynb #234b9020

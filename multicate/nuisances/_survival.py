@@ -107,13 +107,12 @@ class SurvivalFit:
             (hazard, total, chance), last = self._hazards(rows), self.last[rows]
             chance, event = chance * entered[self.study.arm[rows]], self.outcome.event[rows]
             floored, at_risk = np.maximum(chance, MIN_UNCENSORED), self._at_risk(rows)
+            is_last = 1.0 * (steps == last[:, None])
+            own = is_last * event[:, None]
             if self.rivals is None:
-                survival = completed_survival(last, event, hazard, floored, at_risk)
+                survival = completed_survival(at_risk, own, hazard, floored)
             else:
-                own, every = (
-                    1.0 * (steps == last[:, None]) * each[:, None]
-                    for each in (event, self.outcome.ended[rows])
-                )
+                every = is_last * self.outcome.ended[rows, None]
                 survival = 1 - completed_incidence(at_risk, own, every, hazard, total, floored)
             at_horizon = np.column_stack([chance[:, -1], (1 - total).prod(axis=1)])
             yield Completion(rows, survival, 1 / floored[np.arange(len(last)), last], at_horizon)
