@@ -35,7 +35,7 @@ def _scores_at(fitted: FittedStudy, outcome: Censored, times: Floats) -> Iterato
     """Yield the scores of being event-free at each time."""
     fit: SurvivalFit = fitted.fitter.outcome_fit
     # A surface may not read what followed the assignment.
-    blind = fit if outcome.taken is None else replace(outcome, taken=None).hazards(fitted.fitter)
+    blind = fit.without_taken(fitted.fitter)
     surfaces, horizon, mu = blind.surfaces, outcome.horizon, fitted.nuisances.mu
     if fitted.scores.components:
         tilt = np.zeros(mu.shape)

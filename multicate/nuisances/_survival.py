@@ -8,8 +8,8 @@ __all__ = ['MAX_STEPS', 'INCIDENCE_STEPS', 'MIN_UNCENSORED', 'MIN_AT_HORIZON', '
            'AverageHazard']
 
 # %% ../../nbs/nuisances/survival.ipynb #ef3f1d50
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -117,6 +117,14 @@ class SurvivalFit:
             at_horizon = np.column_stack([chance[:, -1], (1 - total).prod(axis=1)])
             yield Completion(rows, survival, 1 / floored[np.arange(len(last)), last], at_horizon)
 
+    def without_taken(self, fitter: NuisanceFitter) -> "SurvivalFit":
+        """Return the fit with hazards of the events that do not read what each row took."""
+        if self.outcome.taken is None:
+            return self
+        fit = partial(fit_hazard, fitter, steps=len(self.ends), first=self.first)
+        events, rivals = self.outcome.event_hazards(fit, self.last)
+        return replace(self, events=events, rivals=rivals)
+
     def surfaces(self, time: float) -> Floats:
         """Return each row's modelled chance of no event by a time, under each arm."""
         step = int(self.ends.searchsorted(time, side="right")) - 1
@@ -210,7 +218,7 @@ class Censored(Outcome):
 
     def fit(self, fitter: NuisanceFitter) -> SurvivalFit:
         """Fit the hazards of the event and of censoring."""
-        fit = self.hazards(fitter)
+        fit = self._hazards(fitter)
         record_checks([self._describe_censoring(), self._check_follow_up(fit)])
         if self.entry is not None:
             record_checks([self._check_entry(fitter.study)])
@@ -218,8 +226,14 @@ class Censored(Outcome):
             record_checks([self._check_early_events(fitter.study)])
         return fit
 
-    def hazards(self, fitter: NuisanceFitter) -> SurvivalFit:
-        """Return those hazards, with no checks."""
+    def event_hazards(
+        self, fit: Callable[[Ints, Bools], Hazard], last: Ints
+    ) -> tuple[Hazard, Hazard | None]:
+        """Return the hazards of the event and of any competing ones, from each row's last step."""
+        rivals = None if self.competing is None else fit(last - self.event, self.competing)
+        return fit(last, self.event), rivals
+
+    def _hazards(self, fitter: NuisanceFitter) -> SurvivalFit:
         ends, last = time_steps(self.time, self.ended, self.horizon)
         first = np.zeros(len(last), np.intp)
         if self.entry is not None:
@@ -230,11 +244,9 @@ class Censored(Outcome):
             else learn_covariates(pd.DataFrame({"(taken)": pd.Categorical(self.taken)}))
         )
         fit = partial(fit_hazard, fitter, steps=len(ends), later=later, first=first)
-        rivals = None if self.competing is None else fit(last - self.event, self.competing)
+        events, rivals = self.event_hazards(fit, last)
         censoring = fit(last - self.ended, ~self.ended & (last < len(ends) - 1))
-        return SurvivalFit(
-            fitter.study, self, ends, first, last, fit(last, self.event), rivals, censoring
-        )
+        return SurvivalFit(fitter.study, self, ends, first, last, events, rivals, censoring)
 
     def _check_entry(self, study: Study) -> Check:
         """Check that each arm has some rows at risk from the start."""
