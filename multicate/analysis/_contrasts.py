@@ -12,7 +12,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum
 from functools import partial
-from itertools import combinations
+from itertools import combinations, compress
 from numbers import Real
 from typing import Any
 
@@ -21,6 +21,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from ._evidence import Evidence, StudyEvidence
+from ..inference._averages import Estimates
 from ..inference._compliance import complier_table, instrument_checks
 from multicate.inference._contrasts import (
     ContrastEstimates,
@@ -161,10 +162,10 @@ def estimate(
     return [] if groups is None else [groups], found
 
 # %% ../../nbs/analysis/contrasts.ipynb #12c77d81
-def curve_table(
-    evidence: StudyEvidence, features: Floats, by: Names, alpha: float, simultaneous: bool
-) -> tuple[list[pd.DataFrame], pd.DataFrame]:
-    """Return any subgroups' labels, and a dose's corrected curve at some rows of its features."""
+def _curve_estimates(
+    evidence: StudyEvidence, features: Floats, by: Names
+) -> tuple[list[pd.DataFrame], list[Estimates], list[bool]]:
+    """Return any subgroups' labels, each one's estimates, and whether it has too few rows."""
     assert isinstance(evidence, Evidence)
     assert evidence.curve is not None
     (keys, groups), scores = row_groups(evidence, by), evidence.scores
@@ -172,16 +173,40 @@ def curve_table(
     parts = [(scores.take(rows), rows) for rows in groups.values()]
     parts = parts or [(scores, np.arange(len(values)))]
     found = [part.estimates(values[rows], noisy[rows]) for part, rows in parts]
+    return keys, found, [part.study.units_by_arm.min() < MIN_UNITS for part, _ in parts]
+
+
+def _curve_rows(found: list[Estimates], too_few: list[bool], alpha: float) -> pd.DataFrame:
+    tables = [each.table(alpha) for each in found]
+    for table in compress(tables, too_few):
+        table[table.columns.drop("n")] = np.nan
+    return pd.concat(tables, ignore_index=True)
+
+
+def curve_table(
+    evidence: StudyEvidence, features: Floats, by: Names, alpha: float, simultaneous: bool
+) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+    """Return any subgroups' labels, and a dose's corrected curve at some rows of its features."""
+    keys, found, too_few = _curve_estimates(evidence, features, by)
     if simultaneous:
         covariance = block_diag(*(each.covariance for each in found))
         alpha = max_t_adjustment(
             np.ones(len(covariance)), np.eye(len(covariance)), covariance, alpha
         )[1]
-    tables = [each.table(alpha) for each in found]
-    for table, (part, _) in zip(tables, parts, strict=True):
-        if part.study.units_by_arm.min() < MIN_UNITS:
-            table[table.columns.drop("n")] = np.nan
-    return keys, pd.concat(tables, ignore_index=True)
+    return keys, _curve_rows(found, too_few, alpha)
+
+
+def _elasticities(table: pd.DataFrame, covariance: Floats, doses: Floats) -> pd.DataFrame:
+    """Return the elasticities, from rows in which each dose's slope is followed by its mean."""
+    slopes, means = table[::2].reset_index(drop=True), table["estimate"].to_numpy()[1::2]
+    if (means <= 0).any():
+        raise InputError("An elasticity needs a positive mean outcome. Leave out elasticity.")
+    growth, doses = slopes["estimate"] / means, np.resize(doses, len(means))
+    own, shared = np.diag(covariance), np.diag(covariance, 1)[::2]
+    variance = own[::2] - 2 * growth * shared + growth**2 * own[1::2]  # the delta method
+    value, se = doses * growth, abs(doses) / means * np.sqrt(variance.clip(0))
+    half = se * ((slopes["upper"] - slopes["lower"]) / (2 * slopes["se"])).fillna(0)
+    return slopes.assign(estimate=value, se=se, lower=value - half, upper=value + half)
 
 
 def dose_slopes(
@@ -192,28 +217,18 @@ def dose_slopes(
     labels = read_doses(arms, asked)[0]
     doses = finite_numbers(pd.Series(labels), "doses", "A slope needs arms that are numbers.")
     features = partial(dose_basis, arms) if curve is None else curve.features
-
-    def table_of(contrasts: Floats) -> tuple[list[pd.DataFrame], pd.DataFrame]:
-        if curve is not None:
-            return curve_table(evidence, contrasts, by, alpha, False)
-        groups, found = estimate(evidence, contrasts, by)
-        return groups, found.table(alpha)
-
-    slopes, levels = slope_contrasts(arms, doses, features), features(doses)
-    groups, table = table_of(slopes)
+    contrasts = slope_contrasts(arms, doses, features)
     if elasticity:
-        means = table_of(levels)[1]["estimate"].to_numpy()
-        if (means <= 0).any():
-            raise InputError("An elasticity needs a positive mean outcome. Leave out elasticity.")
-        for rows in np.arange(len(table)).reshape(-1, len(doses)):
-            growth = np.nan_to_num(table["estimate"].to_numpy()[rows] / means[rows])
-            factor = np.nan_to_num(doses / means[rows], nan=1.0)
-            # By the delta method, this contrast has the elasticity's error.
-            error = table_of(factor[:, None] * (slopes - growth[:, None] * levels))[1].iloc[rows]
-            value, half = doses * growth + 0 * error["se"], (error["upper"] - error["lower"]) / 2
-            table.loc[rows, ["estimate", "se", "lower", "upper"]] = np.c_[
-                value, error["se"], value - half, value + half
-            ]
+        contrasts = np.stack([contrasts, features(doses)], axis=1).reshape(2 * len(doses), -1)
+    if curve is None:
+        groups, found = estimate(evidence, contrasts, by)
+        table, covariance = found.table(alpha), found.covariance()
+    else:
+        groups, by_group, too_few = _curve_estimates(evidence, contrasts, by)
+        table = _curve_rows(by_group, too_few, alpha)
+        covariance = block_diag(*(each.covariance for each in by_group))
+    if elasticity:
+        table = _elasticities(table, covariance, doses)
     return with_keys_first(table, *groups, pd.DataFrame({"dose": labels}))
 
 
