@@ -205,7 +205,8 @@ class Analysis(AverageEffects[Evidence]):
             For each ``arm`` and ``time``, the ``estimate`` of the chance of no event so far, had
             everyone received that arm, with its ``se``, ``lower`` and ``upper``. If the measure is
             "risk", it is instead the chance of the event so far: the cumulative incidence.
-            ``at_risk`` and ``events`` count the arm's own rows.
+            ``at_risk`` and ``events`` count the arm's own rows, and ``curve`` is ``"survival"`` or
+            ``"incidence"``.
         """
         evidence = self._evidence
         (groups, rows), recipients = row_groups(evidence, by), among_position(evidence, among)

@@ -144,7 +144,7 @@ def survival_curves(
     rise = np.maximum.accumulate(values[:, ::-1, 0], axis=1)[:, ::-1] - values[..., 0]
     values = (values + rise[..., None] * [1, 0, 1, 1]).clip(0, 1)
     values[:, times < outcome.time[outcome.event].min().clip(max=1e-300)] = 1, 0, 1, 1
-    if study.outcome is outcome and outcome.measure == "risk":
+    if is_risk := study.outcome is outcome and outcome.measure == "risk":
         values = np.array([1, 0, 1, 1]) + values[..., [0, 1, 3, 2]] * [-1, 1, -1, -1]
     table = pd.DataFrame(values.reshape(-1, 4), columns=columns)
     every = [np.arange(len(fitted.scores.rows))]
@@ -153,4 +153,5 @@ def survival_curves(
         for g in list(groups.values()) or every
     ]
     table[["at_risk", "events"]] = np.concatenate(counts).round().astype(int)
+    table["curve"] = "incidence" if is_risk else "survival"
     return pd.DataFrame({"time": times}), table

@@ -59,9 +59,8 @@ def plot_survival_curves(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         entries.append((ax.plot(part["time"], part["estimate"], markevery=5, **style)[0], arm))
     add_legend(ax, thinned_legend(entries))
     title_axis(ax, "x", "time")
-    by_time = table.groupby("time")["estimate"].mean()
-    rises = by_time.iloc[-1] > by_time.iloc[0]  # as only an incidence can
-    title_axis(ax, "y", f"with {'the' if rises else 'no'} event, in %", percent=True)
+    is_incidence = "curve" in table and (table["curve"] == "incidence").any()
+    title_axis(ax, "y", f"with {'the' if is_incidence else 'no'} event, in %", percent=True)
     return fit_height(ax)
 
 
