@@ -644,7 +644,7 @@ class Analysis(AverageEffects[Evidence]):
         named = {THEIRS: learners} if isinstance(learners, pd.DataFrame | np.ndarray) else learners
         if isinstance(named, Mapping) and any(map(is_table, named.values())):
             fitted, source = self._evidence.fitted, self._evidence.source
-            models = {
+            models: dict[str, Any] = {
                 name: Challenger.read(each, fitted, source) if is_table(each) else each
                 for name, each in named.items()
             }

@@ -10,6 +10,7 @@ from collections.abc import Collection, Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import compress
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -82,7 +83,7 @@ def _losses_table(
     by_r = np.column_stack([factor * r_losses(each, arm, r, residual) for each in values.values()])
     by_dr = np.column_stack([dr_losses(each, scores.values) for each in values.values()])
     for name, losses in {"r": by_r, "dr": by_dr}.items():
-        gain = scores.estimates(losses[:, [names.index(baseline)]] - losses)
+        gain = scores.estimates(losses[:, [names.index(cast(str, baseline))]] - losses)
         table[f"{name}_loss"] = scores.mean(losses)
         table[f"{name}_gain"], table[f"{name}_se"] = gain.value, gain.se
     if rows is not None:

@@ -22,6 +22,7 @@ from ._prices import find_prices
 from ._problem import allowed_gains
 from ._row_terms import budget_too_small, read_terms, study_terms
 from ._value import best_blind_lottery
+from ..runtime._checks import warn
 from ..runtime._errors import Bools, Floats, Ints
 from ..runtime._partition_sums import LocalParts
 from ..study._from_table import SourceTable
@@ -49,6 +50,20 @@ def _thinned(
     return np.asarray(kept * chances[rows] + (1 - kept) * cheapest[rows])
 
 # %% ../../nbs/policy/equal_cost.ipynb #caae8af0
+def _check_budget(budget: float | None, least: float, spend: float) -> None:
+    """Refuse a budget below the `least` cost, and warn of one that poor overlap breaks."""
+    if budget is None or spend <= budget or np.isclose(spend, budget):
+        return
+    if least > budget:
+        raise budget_too_small(budget, least)
+    warn(
+        "limits",
+        "Some rows had almost no chance of the cheapest arm, and neither model may give it to "
+        f"them. So the spend is {spend:.3g}, over the budget of {budget:g}. Raise the budget, or "
+        "leave those rows out.",
+    )
+
+
 def evaluate_at_equal_cost(
     fitted: FittedStudy, source: SourceTable, rival: Challenger | Floats, terms: PolicyTerms
 ) -> pd.DataFrame:
@@ -68,8 +83,7 @@ def evaluate_at_equal_cost(
         rule = partial(_thinned, rival, cheapest, objective, weight)
     chances = rule(np.arange(len(study)))
     spend = float(scores.mean((chances * costs).sum(axis=1)))
-    if terms.budget is not None and spend > terms.budget + 1e-6 * abs(costs).max():
-        raise budget_too_small(terms.budget, spend)
+    _check_budget(terms.budget, float(scores.mean(costs.min(axis=1))), spend)
 
     parts, lottery = LocalParts(Assigned(scores, chances)), None
     if terms.budget is not None:

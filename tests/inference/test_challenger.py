@@ -177,6 +177,17 @@ def test_a_budget_is_spent_on_the_largest_predictions(result):
     assert table["upper"].iloc[-1] < 0
 
 
+@pytest.mark.filterwarnings("ignore:Poor overlap")
+def test_one_column_for_two_arms_and_a_budget_that_overlap_breaks():
+    frame = FRAME[t.eq("b") | t.eq("none") & (X["z"] < 0)]
+    result = analyze(frame, propensity=None)
+    expected = result.evaluate({"b": "old_b"}, {"b": 1}, budget=0.8)
+    pd.testing.assert_frame_equal(result.evaluate(frame["old_b"], {"b": 1}, budget=0.8), expected)
+    with pytest.warns(mc.MulticateWarning, match="over the budget"):
+        table = result.evaluate(frame["old_b"], {"b": 1}, budget=0.1)
+    assert abs(table["spend"][0] - (frame["z"] > 0).mean()) < 0.05
+
+
 def test_an_assignment_is_thinned_only_if_it_is_over_the_budget(result):
     whole = result.evaluate("b")["estimate"][2]
     for budget, share in {0.5: 0.25, 3: 1}.items():
