@@ -128,16 +128,21 @@ def warned(design, seed):
             yield name, fitted_to, any("very rows" in str(w.message) for w in caught), found
 
 
+def write(rows, keys, values, name):
+    """Write the means of some draws' results, so that a run that is stopped leaves them."""
+    groups = pd.DataFrame(rows, columns=[*keys, *values]).groupby(keys, sort=False)
+    groups.mean().round(3).assign(draws=groups.size()).to_csv(ROOT / "results" / name)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=150)
-    draws = parser.parse_args().draws
+    parser.add_argument("--draws", type=int, default=100)
     warnings.simplefilter("ignore", mc.MulticateWarning)
-    rows = [(d, *each) for d in DESIGNS for s in range(draws) for each in coverage(d, s)]
-    table = pd.DataFrame(rows, columns=["design", "interval", "covered"])
-    table = table.groupby(["design", "interval"], sort=False)["covered"]
-    table.agg(coverage="mean", draws="size").round(3).to_csv(ROOT / "results/challengers.csv")
-    rows = [(d, *each) for d in DESIGNS[:2] for s in range(draws // 3) for each in warned(d, s)]
-    table = pd.DataFrame(rows, columns=["design", "model", "fitted_to", "warned", "found"])
-    table = table.groupby(["design", "model", "fitted_to"], sort=False).mean().round(3)
-    table.assign(draws=draws // 3).to_csv(ROOT / "results/challenger_warnings.csv")
+    covered, told = [], []
+    for seed in range(parser.parse_args().draws):
+        covered += [(design, *each) for design in DESIGNS for each in coverage(design, seed)]
+        write(covered, ["design", "interval"], ["coverage"], "challengers.csv")
+        if seed % 4 == 0:
+            told += [(design, *each) for design in DESIGNS[:2] for each in warned(design, seed)]
+            keys = ["design", "model", "fitted_to"]
+            write(told, keys, ["warned", "found"], "challenger_warnings.csv")

@@ -130,9 +130,7 @@ def asked_challenger_section(
             shared = terms.costs, terms.value, terms.minimize
             value = result.evaluate(effects, *shared, budget=terms.budget)
     tables, in_money = ChallengerTables(rate, losses, value), bool(terms and terms.value)
-    return challenger_section(
-        tables, evidence.summary.binary, in_money, alpha, warning_messages(checks)
-    )
+    return challenger_section(tables, evidence.summary, in_money, alpha, warning_messages(checks))
 
 
 def asked_effects_section(maker: SectionMaker) -> Section:

@@ -6,7 +6,7 @@
 __all__ = ['ChallengerTables', 'challenger_section']
 
 # %% ../../nbs/report/challenger.ipynb #e0ffb852
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -16,7 +16,8 @@ from ..inference._challenger import OURS, THEIRS
 from ._estimates import Estimates, estimates_section, forest_figures
 from ._model import Block, Callout, Paragraph, Section, Table, sentences
 from ._numbers import NumberFormat, interval_name, is_significant
-from ..runtime._text import arm_label, arm_name, joined
+from ..runtime._text import arm_label, joined
+from ..study._summary import StudySummary
 
 
 class ChallengerTables(NamedTuple):
@@ -33,7 +34,7 @@ def _differences(table: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(p=2 * scipy.stats.norm.sf(abs(rows["estimate"] / rows["se"])))
 
 
-def _ranking_sentence(gaps: pd.DataFrame) -> str:
+def _ranking_sentence(gaps: pd.DataFrame, arm_name: Callable[[Hashable], str]) -> str:
     """Name the arms for which either model is clearly the better at ranking."""
     clear, texts = gaps["estimate"][is_significant(gaps)], []
     for model, arms in (("This analysis's model", clear < 0), ("The challenger", clear > 0)):
@@ -71,11 +72,16 @@ def _value_sentence(value: pd.DataFrame, points: bool) -> str:
 
 
 def challenger_section(
-    tables: ChallengerTables, binary: bool, in_money: bool, alpha: float, warnings: Sequence[str]
+    tables: ChallengerTables,
+    summary: StudySummary,
+    in_money: bool,
+    alpha: float,
+    warnings: Sequence[str],
 ) -> Section:
     """Return the comparison of the two models, under any warnings about the challenger."""
-    ours, theirs = (tables.rate[tables.rate["model"] == name] for name in (OURS, THEIRS))
-    gaps, units = _differences(theirs).set_axis(theirs["arm"]), NumberFormat.of(tables.rate, binary)
+    rate, binary = summary.in_order(tables.rate), summary.binary
+    ours, theirs = (rate[rate["model"] == name] for name in (OURS, THEIRS))
+    gaps, units = _differences(theirs).set_axis(theirs["arm"]), NumberFormat.of(rate, binary)
     columns = {
         "This model": units.effects(ours["estimate"]),
         "Challenger": units.effects(theirs["estimate"]),
@@ -105,5 +111,5 @@ def challenger_section(
     files = {
         f"challenger_{key}": each for key, each in tables._asdict().items() if each is not None
     }
-    title = "Against the challenger"
-    return estimates_section("challenger", title, _ranking_sentence(gaps), shown, files)
+    title, verdict = "Against the challenger", _ranking_sentence(gaps, summary.arm_name)
+    return estimates_section("challenger", title, verdict, shown, files)
