@@ -36,6 +36,7 @@ parts:
       - file: nbs/inference/factorial
       - file: nbs/inference/dose_response
       - file: nbs/inference/compliance
+      - file: nbs/longitudinal/differences
       - file: nbs/nuisances/missing
       - file: nbs/nuisances/censoring
       - file: nbs/study/grades
@@ -109,6 +110,7 @@ parts:
               - file: nbs/datasets/simulated
               - file: nbs/datasets/benchmark
               - file: nbs/datasets/offers
+              - file: nbs/datasets/rollout
               - file: nbs/datasets/real
               - file: nbs/datasets/geothermal
               - file: nbs/metrics
@@ -314,6 +316,12 @@ parts:
           - file: nbs/source/longitudinal
             sections:
               - file: nbs/longitudinal/result
+              - file: nbs/longitudinal/cohorts
+              - file: nbs/longitudinal/trends
+              - file: nbs/longitudinal/event_study
+              - file: nbs/longitudinal/variation
+              - file: nbs/longitudinal/panel
+              - file: nbs/longitudinal/panel_report
           - file: nbs/source/paper
             sections:
               - file: nbs/paper/protocol
@@ -353,6 +361,7 @@ parts:
               - file: nbs/cli/saved_analysis
               - file: nbs/cli/evaluating
               - file: nbs/cli/longitudinal
+              - file: nbs/cli/panel
               - file: nbs/cli/predict
               - file: nbs/cli/exporting
               - file: nbs/cli/cluster

@@ -13,6 +13,8 @@ from .kinds._ratio import Ratio as Ratio
 from .kinds._survival import Survival as Survival
 from .kinds._dose import Dose as Dose
 from .kinds._factors import Factors as Factors
+from .longitudinal._panel import Panel as Panel
+from .longitudinal._panel import panel as panel
 from .runtime._errors import InputError as InputError
 from .runtime._errors import MulticateWarning as MulticateWarning
 from .nuisances._cross_fitting import fit_nuisances as fit_nuisances

@@ -38,6 +38,7 @@ from ..study._from_table import SourceTable, read_study
 from multicate.study._leakage import (
     refuse_ids,
     warn_of_leakage,
+    warn_of_panel,
     warn_of_repeating_ids,
     warn_of_unequal_rows,
 )
@@ -82,6 +83,7 @@ class CheckedStudy:
         source = replace(source, rows=source.rows.take(order), kept=np.asarray(source.kept)[order])
         with collect_checks(self.checks):
             warn_of_leakage(study)
+            warn_of_panel(source.rows, plan.spec, study.arm)
             if plan.spec.design.groups is None:
                 warn_of_repeating_ids(source.rows, plan.spec, study.arm)
             elif study.pieces is None:

@@ -6,7 +6,7 @@
 __all__ = ['Options', 'LEARNERS', 'QUESTION_FLAGS', 'POLICY_FLAGS', 'SQL_FLAGS', 'FOLD_FLAGS', 'MODEL_FLAGS', 'WORDING_FLAGS',
            'POPULATION_FLAG', 'TITLE_FLAG', 'WORD_FLAG', 'JSON_FLAG', 'TRUST_FLAG', 'MODEL_FILE', 'ANALYSIS_FILE',
            'SAVED', 'SOURCE', 'READING_FLAGS', 'Flag', 'is_given', 'flag_of', 'study_flags', 'out_flag', 'chosen_kinds',
-           'refuse_both', 'check_study_options', 'check_policy_options', 'not_on_cluster']
+           'refuse_both', 'check_covariate_options', 'check_study_options', 'check_policy_options', 'not_on_cluster']
 
 # %% ../../nbs/cli/options.ipynb #386eaff5
 import codecs
@@ -277,15 +277,22 @@ def _check_kinds(registry: Registry, options: Options, inherited: Sequence[Kind]
             refuse_both({**options, kind.options[0].name: True}, kind.options[0].name, name)
 
 
+def check_covariate_options(options: Options) -> None:
+    """Refuse two ways of choosing the covariates."""
+    named = ["covariates", "no_covariates"]
+    for pair in [*product(named, ["exclude", "all_covariates"]), named]:
+        refuse_both(options, *pair)
+
+
 def check_study_options(options: Options, inherited: Sequence[Kind] = ()) -> None:
     """Refuse the study's options that make no sense together."""
     for registry in REGISTRIES.values():
         _check_kinds(registry, options, inherited)
-    named, populations = ["covariates", "no_covariates"], ["target", "among", "population"]
-    pairs = [*product(named, ["exclude", "all_covariates"]), named, ("target", "trim")]
+    check_covariate_options(options)
+    populations = ["target", "among", "population"]
     if options.get("population") != "overlap":  # a count chooses no rows
         populations.remove("population")
-    for pair in [*pairs, *combinations(populations, 2)]:
+    for pair in [("target", "trim"), *combinations(populations, 2)]:
         refuse_both(options, *pair)
     single = [k.options[0].flag for k in chosen_kinds(TREATMENTS, options) if not k.crossed]
     if len(options["treatment"]) > 1 and (single or options["order"]):

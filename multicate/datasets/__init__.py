@@ -10,6 +10,7 @@ from multicate.datasets._benchmark import (
 from multicate.datasets._geothermal import load_geothermal, make_geothermal
 from multicate.datasets._offers import make_offers
 from multicate.datasets._real import load_star
+from multicate.datasets._rollout import make_rollout
 from multicate.datasets._simulated import Simulation, make_hazard, make_linear
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "make_linear",
     "make_many",
     "make_offers",
+    "make_rollout",
     "make_steps",
 ]
 

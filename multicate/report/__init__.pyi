@@ -16,3 +16,4 @@ from ._outcome_plots import plot_distribution as plot_distribution
 from ._outcome_plots import plot_visits as plot_visits
 from ._forest import plot_forest as plot_forest
 from ._outcome_plots import plot_monitor as plot_monitor
+from ._outcome_plots import plot_event_study as plot_event_study

@@ -16,7 +16,9 @@ from ._archive import damaged
 from ._pickling import fields_in, record_state
 from ._saving import Recipe, Saved
 
-RESULTS: dict[str, str] = {}  # each kind's name in a file, and its class
+RESULTS = {  # each kind's name in a file, and its class
+    "panel": "multicate.longitudinal._panel:Panel",
+}
 
 
 class StoredResult:

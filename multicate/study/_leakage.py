@@ -4,13 +4,14 @@
 
 # %% auto #0
 __all__ = ['MAX_ARM_R2', 'MAX_OUTCOME_R2', 'MAX_SAMPLED_ROWS', 'MIN_SIDE_ROWS', 'UNEQUAL_ROWS_P', 'ID_NAME', 'PERSON_NAME',
-           'MIN_ID_DIGITS', 'is_id', 'refuse_ids', 'warn_of_unequal_rows', 'warn_of_repeating_ids',
-           'explained_by_cells', 'explained_by_cut', 'leaking_covariates', 'warn_of_leakage']
+           'MIN_ID_DIGITS', 'MIN_ONE_WAY', 'is_id', 'refuse_ids', 'warn_of_unequal_rows', 'warn_of_panel',
+           'warn_of_repeating_ids', 'explained_by_cells', 'explained_by_cut', 'leaking_covariates', 'warn_of_leakage']
 
 # %% ../../nbs/study/leakage.ipynb #dddfae8b
 import re
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,11 @@ import scipy
 from scipy import stats
 
 from ..runtime._checks import passed, warn
-from ..runtime._errors import Floats, Ints, listing
+from ..runtime._errors import Floats, InputError, Ints, listing
+from ._arms import in_time_order
 from ._covariates import MAX_CATEGORIES, Column, id_error
 from ._spec import StudySpec
-from ._study import Study
+from ._study import MIN_UNITS, Study
 
 MAX_ARM_R2 = 0.9
 MAX_OUTCOME_R2 = 0.98
@@ -33,6 +35,7 @@ UNEQUAL_ROWS_P = 0.001
 ID_NAME = r"(^|[\W_])(?i:id)($|[\W_])|[a-z]I[dD]$"
 PERSON_NAME = r"(?i)^(subject|patient|participant|person|user|customer)[\W_]?(no|nr|number|code)?$"
 MIN_ID_DIGITS = 7
+MIN_ONE_WAY = 0.9  # the share of a panel's changes of arm that leave the control
 
 
 def is_id(column: Column, values: Floats) -> bool:
@@ -75,6 +78,45 @@ def warn_of_unequal_rows(unit: Ints, arm: Ints, name: Hashable) -> None:
             "its count of rows, and declare the outcome as a Ratio (--per).",
             name,
         )
+
+
+def _starts_arms(unit: Ints, period: Ints, arm: Ints) -> bool:
+    """Say whether units leave one arm for another, once, and not all in the same way at once."""
+    order = np.lexsort((period, unit))
+    unit, period, arm = unit[order], period[order], arm[order]
+    same = np.diff(unit) == 0
+    changes = np.flatnonzero(same & (np.diff(arm) != 0))
+    if len(changes) < MIN_UNITS or (np.diff(period)[same] == 0).any():
+        return False
+    one_way = np.bincount(arm[changes]).max() >= MIN_ONE_WAY * len(changes)
+    return bool(one_way and pd.Series(arm).groupby(period).nunique().max() > 1)
+
+
+def warn_of_panel(rows: pd.DataFrame, spec: StudySpec, arm: Ints) -> None:
+    """Warn if two columns are the units and the periods of a panel, in which units start arms."""
+    if spec.design.propensity is not None or spec.design.strata is not None:
+        return  # a trial may be analysed period by period
+    codes: dict[Hashable, Ints] = {}
+    for name, column in rows.items():
+        has_fractions = column.dtype.kind == "f" and column.iloc[:1000].nunique() > 900
+        if name not in (*spec.treatment.columns, spec.outcome.name) and not has_fractions:
+            with suppress(TypeError):  # a column of lists
+                codes[name] = pd.factorize(column, use_na_sentinel=False)[0]
+    counts = {name: int(each.max()) + 1 for name, each in codes.items()}
+    for unit, period in permutations(sorted(counts, key=counts.__getitem__, reverse=True), 2):
+        if not len(rows) <= counts[unit] * counts[period] <= 2 * len(rows):
+            continue
+        with suppress(InputError, TypeError):  # the column has no order
+            times = pd.Index(in_time_order(rows[period]))
+            if _starts_arms(codes[unit], times.get_indexer(rows[period].astype(object)), arm):
+                message = (
+                    f"Values of {unit!r} start an arm part of the way through {period!r}, as in a "
+                    "panel. Comparing its rows confuses the effects with time, and with the units "
+                    f"that start. Use multicate.panel with unit={unit!r} and period={period!r}, or "
+                    "the command multicate panel."
+                )
+                warn("panel", message, unit)
+                return
 
 
 def warn_of_repeating_ids(rows: pd.DataFrame, spec: StudySpec, arm: Ints) -> None:

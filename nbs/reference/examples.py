@@ -565,6 +565,28 @@ mc.datasets.make_many(n=1000, random_state=0).treatment.value_counts()
 # %% datasets.make_offers
 mc.datasets.make_offers(500, random_state=0).frame.head()
 
+# %% datasets.make_rollout
+mc.datasets.make_rollout(100, 6, random_state=0).head(12)
+
+# %% panel, Panel
+stores = mc.datasets.make_rollout(200, 5, random_state=0)
+roles = {"unit": "store", "period": "month", "covariates": ["size", "urban"]}
+rollout = mc.panel(stores, "sales", "programme", "none", **roles, learner=mc.LinearRLearner())
+
+# %% Panel.ate, Panel.counts, Panel.checks
+rollout.ate(), rollout.counts, rollout.checks()
+
+# %% Panel.event_study, report.plot_event_study
+mc.report.plot_event_study(rollout.event_study())
+
+# %% Panel.pretrends, Panel.sensitivity
+rollout.pretrends().merge(rollout.sensitivity())
+
+# %% Panel.model, Panel.effects, Panel.heterogeneity, Panel.drivers, Panel.report
+rollout.heterogeneity(), rollout.drivers(), rollout.effects
+rollout.report("stores.html")
+rollout.model.predict(stores.head())
+
 # %% datasets.make_steps
 mc.datasets.make_steps(n=1000, random_state=0).effects.describe()
 
