@@ -185,6 +185,12 @@ def test_every_question_has_the_answer_that_it_has_in_memory(homes, question):
     assert ours_said == said
 
 
+def test_the_table_of_subgroups_is_that_in_memory(homes):
+    _, result, _, local, _ = homes
+    ours, theirs = (with_warnings(r.subgroups, ["city", "x"], trim=0.1)[0] for r in (result, local))
+    same(ours, theirs)
+
+
 def test_the_means_overlap_counts_and_warnings_are_those_in_memory(homes):
     _, result, warned, local, said = homes
     same(result.arm_means(), local.arm_means())

@@ -316,7 +316,10 @@ def tables():
     names = ["overlap", "balance", "sorted_groups", "drivers", "effect_curves", "sensitivity"]
     return {name: getattr(result, name)() for name in names} | {
         "effects": result.ate(by="_المنطقة", pairwise=True),
+        "forest": result.subgroups(["_المنطقة", "年龄 in $ or $"], overall=True),
         "dose_response": result.arm_means(),
+        "distribution": result.arm_means().merge(pd.DataFrame({"level": ["a", "b"]}), "cross"),
+        "visits": result.ate().merge(pd.DataFrame({"outcome": ["a", "b"]}), "cross"),
         "explanation": result.model.explain(evidence_of(result).source.rows[:2]),
         "survival_curves": result.arm_means().merge(pd.DataFrame({"time": [0, 1]}), "cross"),
         "policy": policy.evaluation,
