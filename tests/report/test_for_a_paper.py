@@ -98,7 +98,8 @@ def test_table_1_takes_other_columns_and_refuses_later_ones(rows):
         result.baseline_table("y")
 
 
-def test_the_report_holds_no_rare_category_and_no_rows_number(rows, result):
+def test_the_report_holds_no_rare_category_and_no_rows_number(rows):
+    result = study(rows.dropna(subset="pay")[:301])  # so that the quartiles are rows' values
     report = report_of(result, ["town"])
     assert "secret" not in json_text(report.data) + repr([s.blocks for s in report.sections[:-1]])
     quartiles = ["q1", "median", "q3"]
