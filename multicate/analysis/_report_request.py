@@ -23,7 +23,8 @@ class ReportRequest:
 
     `options` are those of `ate` that were given, but for `by` and `trim`. `command` repeats the
     run, in place of Python. `notes` and `checks` come from reading the data, and `population` says
-    which rows were chosen. `event` is the outcome's label that counts as 1. `skipped` gives the
+    which rows were chosen; `unselected` counts the others.
+    `event` is the outcome's label that counts as 1. `skipped` gives the
     reason for leaving out any of "heterogeneity", "sorted_groups", "drivers" and "policy".
     `advises` says whether the arm is anyone's to choose; None leaves that to the design.
     """
@@ -39,6 +40,7 @@ class ReportRequest:
     notes: Sequence[str] = ()
     checks: Sequence[Check] = ()
     population: Sequence[str] = ()
+    unselected: int = 0
     event: Hashable = None
     skipped: Mapping[str, str] = field(default_factory=dict)
     challenger: Effects | None = None

@@ -22,6 +22,7 @@ from multicate.analysis._asked_sections import (
     asked_sections,
     complier_section,
     direction_sentence,
+    participant_sections,
     scorecard_section,
 )
 from ._contrasts import all_checks
@@ -228,6 +229,7 @@ class _Additions:
     further: list[Section] = field(default_factory=list)
     ate: pd.DataFrame | None = None
     has_curve: bool = False
+    outcomes: Mapping[Hashable, Result] = field(default_factory=dict)  # a scorecard's analyses
     main: pd.DataFrame | None = None
     others: Sequence[pd.DataFrame] = ()
 
@@ -285,6 +287,7 @@ def _scorecard_additions(card: Result, main: Hashable, request: ReportRequest) -
         [section for own in each.values() for section in own.further],
         alone.assign(p_adjusted=together["p"]),
         each[main].has_curve,
+        analyses,
         by_outcome.pop(main),
         list(by_outcome.values()),
     )
@@ -439,6 +442,7 @@ def _assemble(
             findings_section(findings, warnings, heading, ["policy"] if withheld else []),
             effects_section(averages, ate, not additions.has_curve),
             *additions.further,
+            *participant_sections(result, additions.outcomes, request, averages.ate),
             overlap_section(summary, result.overlap(), balance),
             groups_section(averages, variation),
             drivers_section(averages, variation),

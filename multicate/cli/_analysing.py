@@ -136,7 +136,10 @@ def deliver_analysis(
         MODEL_FILE: Saved(model, policy, recipe),
     }
     if settings.keep_analysis:
-        kept = {name: getattr(asked, name) for name in ("command", "notes", "population", "trim")}
+        kept = {
+            name: getattr(asked, name)
+            for name in ("command", "notes", "population", "unselected", "trim")
+        }
         recipe = request.recipe(columns_of(model)) | {"report": kept}
         files[ANALYSIS_FILE] = saved_analysis(found, recipe)
     run.deliver(report, files, columns=columns, learner=LEARNERS[settings.learner])

@@ -40,6 +40,7 @@ from ..runtime._errors import InputError, listing
 from ..runtime._limits import MAX_ARMS
 from ..study._adaptation import TIME_NAME
 from ..study._arms import Arms, read_arms
+from ..study._counts import read_counts
 from ..study._covariates import Column, learn_covariates
 from ..study._design import Design, Randomized
 from ..study._from_table import count_rows, covariate_names, read_study, unnamed_covariates
@@ -306,7 +307,9 @@ def read_study_request(
             frame[name] = frame[name].cat.reorder_categories(sorted(frame[name].cat.categories))
     control, find = _read_arms(frame, specs[0], table, options, earlier)
     specs = [replace(spec, control=control) for spec in specs]
+    units = read_counts(frame, specs[0].design.frequency)
     frame, population = select_rows(frame, specs, find, table, options)
+    unselected = int(units.sum() - read_counts(frame, specs[0].design.frequency).sum())
     design = specs[0].design
     for option in DESIGNS.kind_of(design).options:
         if option.holds == "shares" and is_given(options[option.name]):
@@ -317,7 +320,9 @@ def read_study_request(
     request = StudyRequest(
         frame,
         [replace(spec, design=design) for spec in specs],
-        report=ReportRequest(by, population=population, event=events.get(str(first.name))),
+        report=ReportRequest(
+            by, population=population, unselected=unselected, event=events.get(str(first.name))
+        ),
         unused=unused | {f"column {k + 1}": "no name" for k in table.unnamed()},
         rules=table.rules,
         delimiter=table.delimiter,

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Answer', 'Arguments', 'Options', 'Method', 'Row', 'Label', 'FOREST', 'attempt', 'null_value', 'in_points',
            'scope_sentence', 'comparison_sentences', 'unused_options_sentence', 'arm_of', 'with_first_column',
-           'subgroup_table', 'with_arms_named', 'subgroup_labels', 'labelled', 'MethodTables', 'SectionMaker']
+           'without_small_subgroups', 'subgroup_table', 'with_arms_named', 'subgroup_labels', 'labelled',
+           'MethodTables', 'SectionMaker']
 
 # %% ../../nbs/report/maker.ipynb #6fb4f60a
 import inspect
@@ -107,11 +108,17 @@ def with_first_column(table: pd.DataFrame, name: str, value: Hashable) -> pd.Dat
     return pd.concat([pd.DataFrame({name: [value] * len(table)}, table.index), table], axis=1)
 
 
+def without_small_subgroups(table: pd.DataFrame, column: Hashable) -> pd.DataFrame:
+    """Leave out any subgroup of only a few rows, which a page must not name."""
+    if "n" not in table:
+        return table
+    return table[table.groupby(column, sort=False)["n"].transform("max") >= MIN_SHARING_ROWS]
+
+
 def subgroup_table(method: Method, column: Hashable, **options: Any) -> pd.DataFrame:
     """Return a method's table by a column, after the columns ``by`` and ``subgroup``."""
     table = method(by=column, **options)
-    if "n" in table:  # a page names no subgroup of only a few rows
-        table = table[table.groupby(table.iloc[:, 0])["n"].transform("max") >= MIN_SHARING_ROWS]
+    table = without_small_subgroups(table, table.columns[0])
     return with_first_column(table.set_axis(["subgroup", *table.columns[1:]], axis=1), "by", column)
 
 
