@@ -442,7 +442,7 @@ def _assemble(
             findings_section(findings, warnings, heading, ["policy"] if withheld else []),
             effects_section(averages, ate, not additions.has_curve),
             *additions.further,
-            *participant_sections(result, additions.outcomes, request, averages.ate),
+            *participant_sections(result, additions.outcomes, request, averages),
             overlap_section(summary, result.overlap(), balance),
             groups_section(averages, variation),
             drivers_section(averages, variation),

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..inference._baseline import QUARTILES
 from ..inference._subgroups import MISSING
+from ._effects import Averages
 from ._maker import with_first_column
 from multicate.report._model import (
     Absent,
@@ -26,7 +27,7 @@ from multicate.report._model import (
     sentences,
 )
 from ..runtime._errors import Ints
-from ..runtime._text import counted, joined, label_text, quoted, sentence
+from ..runtime._text import joined, label_text, quoted, sentence
 from ..study._summary import StudySummary
 
 SKEWED = 0.15  # standard deviations between the mean and the median, from which both are shown
@@ -60,7 +61,7 @@ def _lines(name: str, rows: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
         level = "missing" if whole["level"] == MISSING else f"= {label_text(whole['level'])}"
         yield f"{name} {level}, n (%)", [f"{row.n:,} ({100 * row.mean:.1f})" for row in each]
         return
-    places = _places(whole["sd"] / 2, 2)
+    places = _places(whole["sd"] / 5, 2)
     means = [f"{_spelt(row.mean, places)} ({_spelt(row.sd, places)})" for row in each]
     yield f"{name}, mean (SD)", means
     if abs(whole["mean"] - whole["median"]) > SKEWED * whole["sd"]:
@@ -169,28 +170,31 @@ def _flow_block(table: pd.DataFrame, summary: StudySummary) -> Block:
 def flow_section(
     outcomes: Mapping[Hashable, tuple[StudySummary, Mapping[str, Ints]]],
     unselected: int,
-    ate: pd.DataFrame,
+    averages: Averages,
 ) -> Section:
     """Return the flow of rows for each outcome. A lone one is under None.
 
-    `unselected` counts the rows that a command's options left out, and `ate` has the main effects.
+    `unselected` counts the rows that ``--where`` and ``--arms`` left out.
     """
     tables = {name: flow_table(*each) for name, each in outcomes.items()}
-    summary = next(iter(outcomes.values()))[0]
-    counts, noun = summary.counts, "row" if summary.frequency is None else "unit"
+    summary, counts, ate = averages.summary, averages.summary.counts, averages.ate
     no_arm = int(counts["left_out"][counts["arm"].isna()].sum())
     selected = summary.rows + int(counts["left_out"].sum())
-    steps = [f"{counted(selected + unselected, noun)} were in the study."]
-    if unselected:
-        steps.append(f"{unselected:,} did not meet --where or --arms, which left {selected:,}.")
-    if no_arm:
-        steps.append(f"{no_arm:,} had no {quoted(summary.treatment)}, and were left out.")
-    steps.append(f"{selected - no_arm:,} had an arm, as below.")
-    blocks: list[Block] = [Bullets(steps)]
+    steps = {
+        f"{'Rows' if summary.frequency is None else 'Units'} in the data": selected + unselected,
+        "Left out by the choice of rows or arms": unselected,
+        f"Left out with no {quoted(summary.treatment)}": no_arm,
+        "Assigned": selected - no_arm,
+    }
+    blocks: list[Block] = [Bullets([f"{step}: {n:,}" for step, n in steps.items() if n])]
     blocks += [_flow_block(table, outcomes[name][0]) for name, table in tables.items()]
-    if "population" in ate or ate["n"].nunique() > 1:
+    if (ate["n"] < averages.scored_rows).any():
         used = (f"{row.n:,} for {summary.arm_name(row.arm)}" for row in ate.itertuples())
-        blocks.append(Paragraph(f"The rows behind each effect are {joined(used, MAX_ARMS)}."))
+        blocks.append(
+            Paragraph(
+                f"Limited overlap leaves fewer rows behind some effects: {joined(used, MAX_ARMS)}."
+            )
+        )
     flow = pd.concat(
         [
             t if name is None else with_first_column(t, "outcome", name)

@@ -75,13 +75,13 @@ def _parts(plot: model.Plot, width: float) -> Iterator[Axes]:
     """Yield a figure whole, or in even parts if it has many rows."""
     ax = _drawn(plot, width)
     bottom, top = ax.get_ylim()
-    count = int(np.ceil(LINE_HEIGHT * (bottom - top) / MAX_HEIGHT)) if bottom > top else 1
-    y, breaks, cuts = ax.get_yticks(), ax.get_yticks(minor=True), []
-    breaks = breaks if len(breaks) else (y[1:] + y[:-1]) / 2
-    if count > 1 and len(breaks):
+    y, breaks = ax.get_yticks(), ax.get_yticks(minor=True)
+    breaks, edges = breaks if len(breaks) else (y[1:] + y[:-1]) / 2, np.array([bottom, top])
+    for count in range(2, len(breaks) + 2):
+        if LINE_HEIGHT * -np.diff(edges).min() <= MAX_HEIGHT:
+            break
         even = np.linspace(top, bottom, count + 1)[1:-1, None]
-        cuts = [*np.unique(breaks[abs(breaks - even).argmin(axis=1)])[::-1]]
-    edges = [bottom, *cuts, top]
+        edges = np.r_[bottom, np.unique(breaks[abs(breaks - even).argmin(axis=1)])[::-1], top]
     for limits in reversed(list(pairwise(edges))):
         ax.set_ylim(limits)
         yield fit_height(ax)

@@ -162,6 +162,8 @@ def test_counts_are_of_the_rows_that_a_comparison_keeps(rows):
     controls = rows.query("arm == 'none' and sex == 'f'")
     assert table.at[("f", "low"), "n_versus"] == len(controls)
     assert table.at[("f", "high"), "n_versus"] == (~controls["smokes"]).sum()
+    flow = build_report(result, None, ReportRequest(trim=0.1, skipped=AVERAGES_ONLY))["flow"]
+    assert f"{(~rows['smokes']).sum()} for “high”" in flow.blocks[-1].text
 
 
 def test_a_scorecard_and_its_saved_file_have_a_flow_for_each_outcome(rows, tmp_path):
@@ -258,8 +260,8 @@ def test_the_command_accounts_for_each_row_and_links_to_its_files(rows, tmp_path
 
     women = rows[rows["sex"] == "f"]
     text = "\n".join(each.text for each in docx.Document("out/report.docx").paragraphs)
-    assert f"600 rows were in the study.\n{600 - len(women)} did not meet" in text
-    assert f"{women['arm'].isna().sum()} had no “arm”" in text
+    assert f"data: 600\nLeft out by the choice of rows or arms: {600 - len(women)}\n" in text
+    assert f"no “arm”: {women['arm'].isna().sum()}\nAssigned: {women['arm'].count()}\n" in text
     flow = pd.read_csv("out/flow.csv", index_col="arm")
     known = women.groupby("arm")["gappy"].agg(["size", "count", "sum"]).loc[flow.index]
     assert np.array_equal(flow[["assigned", "analysed", "events"]], known)
