@@ -1,4 +1,4 @@
-"""Remake the README's picture: the findings and plots of the shop demo's report, side by side.
+"""Remake the README's picture: the decision and plots of the shop demo's report, side by side.
 
 Needs `chromium` on the PATH.
 """
@@ -15,10 +15,11 @@ MARGIN = 24
 SIDE_BY_SIDE = """
 body { max-width: none; padding: 24px; }
 main { display: grid; grid-template-columns: 1fr 1fr; gap: 0 32px; }
-main > *, #findings > .note { display: none; }
-#findings, #effects, #drivers { display: block; margin-top: 1.2rem; }
-#findings { grid-row: span 2; }
-#drivers :is(p, figure:first-of-type, figcaption), #warnings { display: none; }
+main > * { display: none; }
+#decision, #effects, #drivers { display: block; margin-top: 1.2rem; }
+#effects { grid-row: 2; }
+#drivers { grid-area: 1 / 2 / 3 / 3; padding-top: 0; border: 0; }
+#drivers :is(p, figcaption), #effects :is(p, figure, table ~ table) { display: none; }
 #effects :is(.note, figcaption) { display: none; }
 """
 

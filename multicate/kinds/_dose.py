@@ -177,7 +177,7 @@ class Dose(TreatmentKind):
             f"The mean of {outcome} had every row got each dose. The band holds at all the doses "
             "together. The page's other tables, and the policy, take these levels as the arms.",
             maker.result.dose_response,
-            lambda row: label_text(row["dose"]) if row["dose"] in levels else None,
+            lambda row: f"{name} = {label_text(row['dose'])}" if row["dose"] in levels else None,
             compares=False,
             plot="plot_dose_response",
             percent=maker.summary.binary,

@@ -234,7 +234,8 @@ class Survival(OutcomeKind):
     def _row_label(self, row: Row) -> str | None:
         quarters = round(SHOWN_TIMES * row["time"] / self.horizon, 6)
         is_shown = quarters > 0 and quarters % 1 == 0
-        return f"{arm_of(row)} at {label_text(row['time'])}" if is_shown else None
+        when = f"{label_text(self.name)} = {label_text(row['time'])}"
+        return f"{arm_of(row)} at {when}" if is_shown else None
 
     def sections(self, maker: SectionMaker) -> Iterator[Section]:
         """Yield the report's section of survival curves."""

@@ -55,6 +55,14 @@ class Worth:
         may_be = summary.dimension in ("amount", "rate") and not summary.binary
         return self.valued or (may_be and not self.costed)
 
+    @property
+    def aim(self) -> str:
+        """The words that open the advice, so that nobody follows it in the wrong direction."""
+        verb = "lower" if self.averages.minimize else "raise"
+        return (
+            "To earn most" if self.valued else f"To {verb} {quoted(self.averages.summary.outcome)}"
+        )
+
     def _spelt(self, number: str) -> str:
         number = number.replace("-", "−")
         return self.averages.wording.money(number) if self.is_money else number
@@ -167,10 +175,13 @@ def _one_arm_advice(worth: Worth, rule: Rule | None) -> Advice:
         subject = f"The best-looking other arm, {arm}," if len(gains) > 1 else sentence(arm)
         doubt = "That is clear." if all_worse else "A gain is neither shown nor ruled out."
         return Advice(
-            [f"Keep {control}: {why}."], [f"{subject} {claim}", *details], [doubt], all_worse
+            [f"{worth.aim}, keep {control}: {why}."],
+            [f"{subject} {claim}", *details],
+            [doubt],
+            all_worse,
         )
     whom = f"every {wording.singular}" if covered else f"the {wording.plural} who could have had it"
-    action = [f"Give {arm} to {whom}."]
+    action = [f"{worth.aim}, give {arm} to {whom}."]
     if rule is not None:
         action.append(f"Choosing an arm for each {wording.singular} is not shown to do better.")
     evidence = [f"The gain over {control} is clear."]
@@ -232,7 +243,7 @@ def _rule_advice(worth: Worth, rule: Rule, sketch: Sketch | Absent) -> Advice:
     parts[0] += f" of {wording.plural}"
     if len(parts) > MAX_DESCRIBED_ARMS:
         parts[2:] = [f"{len(parts) - 2} other arms to the rest"]
-    order = "Give" if beaten else "No gain is shown. The best rule found would give"
+    order = f"{worth.aim}, give" if beaten else "No gain is shown. The best rule found would give"
     action = [f"{order} {joined(parts)}.", *_sketch_lines(sketch, wording)]
     return Advice(
         action, [*claims, *worth.averages.population], evidence, bool(beaten), list(given.index)

@@ -198,8 +198,8 @@ class SectionMaker:
         """Return the words that let a figure or a table stand alone; `scope` is its comparison."""
         summary, level = self.summary, interval_name(options.get("alpha", ALPHA))
         return sentences(
-            f"{title}. The outcome is {quoted(summary.outcome)}, by {quoted(summary.treatment)}, "
-            f"in a study of {counted(summary.rows, 'row')}.",
+            f"{title}. The study is of {quoted(summary.treatment)} and {quoted(summary.outcome)}, "
+            f"in {counted(summary.rows, 'row')}.",
             scope,
             None if level in scope else f"Any interval is a {level}.",
         )
@@ -254,7 +254,9 @@ class SectionMaker:
             scope = comparison_sentences({**options, **comparator}, points, noun)
         elif points and "p" in table:
             scope = sentences(scope, "Effects are in percentage points.")
-        caption = self.caption(title, scope, options)
+        caption = self.caption(
+            title if compares else text.partition(". ")[0].rstrip("."), scope, options
+        )
 
         def estimates(rows: pd.DataFrame) -> Estimates:
             return Estimates(labelled(self.summary.in_order(rows), label, self.summary), *units)

@@ -135,7 +135,7 @@ incumbent = pd.DataFrame({"coupon": X["visits"] / 2, "gift": X["age"] / 15})
 result.rate(effects=incumbent)  # another model's predictions, beside the learner's
 
 # %% Analysis.report
-result.report("report.html", title="Spring offers")
+result.report("report.html", unit="customer", currency="$", population=250_000)
 
 # %% Analysis.sensitivity
 result.sensitivity(benchmark="visits")  # a confounder as strong as visits

@@ -93,7 +93,8 @@ def test_the_best_arm_is_advised_with_its_worth(outcome, settings, arm, verb, ha
     result = found["y"] if isinstance(outcome, list) else found
     report = averages_report(found, wording=Wording("patient", population=10_000))
     text, effect = words(report["decision"]), result.ate().set_index("arm")["estimate"][arm]
-    assert f"Give “{arm}” to every patient. That {verb}" in text
+    assert f", give “{arm}” to every patient. That {verb}" in text
+    assert text.startswith(f"To {verb[:-1]} “")
     assert ("There is no total" not in text) == has_total
     if has_total:
         total = number_before("(?:more|less|fewer) \\(", text)
@@ -112,11 +113,11 @@ def test_the_best_arm_is_advised_with_its_worth(outcome, settings, arm, verb, ha
 
 def test_no_arm_is_advised_without_evidence_or_at_a_loss():
     text = words(averages_report(fit("noise"))["decision"])
-    assert "Keep “none”: no other arm is shown" in text
+    assert "keep “none”: no other arm is shown" in text
     assert not re.search("raises|lowers|lift", text)
     result = fit(learner=mc.ConstantLearner())
     dear = build_report(result, result.policy({"gift": 5}, value=1), ReportRequest(wording=SHOP))
-    assert "Keep “none”: every other arm does worse" in words(dear["decision"])
+    assert "keep “none”: every other arm does worse" in words(dear["decision"])
 
 
 @pytest.mark.parametrize("depth", [None, 1])
@@ -184,7 +185,7 @@ def test_the_command_takes_the_wording_and_keeps_an_unasked_policy(tmp_path, bla
 def test_a_dose_is_named_and_its_rows_are_counted_by_range():
     result = fit("bp", treatment=mc.Dose("mg", levels=[0, 100, 200]), control=0, minimize=True)
     report = averages_report(result)
-    assert "Give dose 200" in words(report["decision"])
+    assert "To lower “bp”, give dose 200" in words(report["decision"])
     counts = {row[0]: row[1] for row in blocks_of(report, Table)[0].rows}
     assert counts["200 (given over 150)"] == f"{(ROWS['mg'] > 150).sum()}"
     assert counts["100 (given 50 to 150)"] == f"{ROWS['mg'].between(50, 150).sum()}"
