@@ -322,6 +322,13 @@ parts:
               - file: nbs/longitudinal/variation
               - file: nbs/longitudinal/panel
               - file: nbs/longitudinal/panel_report
+              - file: nbs/longitudinal/open_arms
+              - file: nbs/longitudinal/stage
+              - file: nbs/longitudinal/induction
+              - file: nbs/longitudinal/sequences
+              - file: nbs/longitudinal/staged_plan
+              - file: nbs/longitudinal/staged_study
+              - file: nbs/longitudinal/staged_report
           - file: nbs/source/paper
             sections:
               - file: nbs/paper/protocol
@@ -362,6 +369,7 @@ parts:
               - file: nbs/cli/evaluating
               - file: nbs/cli/longitudinal
               - file: nbs/cli/panel
+              - file: nbs/cli/stages
               - file: nbs/cli/predict
               - file: nbs/cli/exporting
               - file: nbs/cli/cluster

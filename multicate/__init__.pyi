@@ -36,6 +36,10 @@ from .learners._pseudo_outcomes import DRLearner as DRLearner
 from .learners._pseudo_outcomes import MLearner as MLearner
 from .learners._pseudo_outcomes import XLearner as XLearner
 from .learners._robinson import LinearRLearner as LinearRLearner
+from .longitudinal._stage import Stage as Stage
+from .longitudinal._staged_plan import Plan as Plan
+from .longitudinal._staged_study import StagedStudy as StagedStudy
+from .longitudinal._staged_study import stages as stages
 from .policy._allocation import allocate as allocate
 from .policy._policy import Policy as Policy
 from .policy._serving import Decision as Decision

@@ -28,6 +28,7 @@ from ..storage._packing import is_fitted
 from multicate.storage._results import (
     StoredResult,
     holds_result,
+    record_of,
     restored_result,
     saved_result,
 )
@@ -114,6 +115,8 @@ def save(
     if isinstance(obj, StoredResult):
         parts = saved_result(obj).parts
         write_model(as_path(path), saved_result(obj, recipe_in(parts[0]) if parts else None))
+        if "rows" in record_of(obj):
+            warn("saved rows", f"{path} holds the study's rows. Share it only as you would them.")
         return
     if isinstance(obj, Result) and not isinstance(
         evidence_of(first_analysis(cast(Any, obj))), Evidence

@@ -172,7 +172,10 @@ def evaluate_policy(model: Path, file: Path, options: Options, warned: list[Chec
     model = model / MODEL_FILE if model.is_dir() else model
     run = Run.start(options, [model, file], warned, ["evaluation.csv"], protects=MODEL_FILE)
     if (policy := (saved := open_model(model, options["trust"])).policy) is None:
-        raise InputError(f"{model} holds no policy. Give the model.multicate of one that does.")
+        holds = "a plan in stages, and no single" if saved.rules else "no"
+        raise InputError(
+            f"{model} holds {holds} policy. Give the model.multicate of one that does."
+        )
     rule, recipe, specs = rule_of(policy), recipe_of(saved, model), declarations_of(saved)
     if specs and rule.spec is None and not options["missing"]:
         message = (

@@ -9,7 +9,7 @@ __all__ = ['export_file']
 from pathlib import Path
 
 from ._options import MODEL_FILE, Options
-from ._predict import open_model
+from ._predict import open_model, stage_of
 from ..runtime._errors import InputError
 from ..storage._saving import onnx_writer, with_recipe
 
@@ -17,7 +17,8 @@ from ..storage._saving import onnx_writer, with_recipe
 def export_file(model: Path, out: Path, options: Options) -> str:
     """Export a file's policy, or else its learner, and return a line for each input and output."""
     model = model / MODEL_FILE if model.is_dir() else model
-    saved = with_recipe(open_model(model, options["trust"], fits_only=True), model)
+    opened = open_model(model, options["trust"], fits_only=True)
+    saved = with_recipe(stage_of(opened, model, options["stage"]), model)
     if options["learner_only"] and saved.learner is None:
         raise InputError(f"{model} holds only a policy. Leave out --learner-only.")
     policy = None if options["learner_only"] else saved.policy

@@ -50,7 +50,8 @@ class LeafChoices:
         plain, rows, preferences = rule.model.leaves(), rule.leaf_rows, {}
         values = np.array([leaf.values for leaf in plain])
         means = np.array([leaf.values for leaf in rule.leaves.leaves()]) if rule.leaves else None
-        gains, uses = Choice.of(values, np.isfinite(values), rule.objective, means)
+        is_open = np.isfinite(values) if rule.leaf_arms is None else rule.leaf_arms
+        gains, uses = Choice.of(values, is_open, rule.objective, means)
         net = np.array([prices.net(gains, j, uses) for j in range(len(prices.lists))])
         for i, leaf in enumerate(plain):
             each = [_preference(worth, restricted) for worth in net[:, i]]

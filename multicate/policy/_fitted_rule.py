@@ -98,6 +98,7 @@ class Rule:
     guardrails: pd.DataFrame | None = None
     trade_off: pd.DataFrame | None = None
     leaf_rows: tuple[int, ...] | None = None  # the study's rows in each leaf of a tree
+    leaf_arms: Bools | None = None  # the arms that are open in each leaf, if it is a stage's
     barred: float  # the share of the study's rows that lack support for some arm
     ruled_out: tuple[int, ...] = ()  # the arms that could not be given to every row
     unproven: bool = False  # held-out rows confirmed none of the model's differences in effect

@@ -53,7 +53,7 @@ def made_up_rows(columns: Sequence[Column]) -> Floats:
 def _part_outputs(part: Learner | Policy, rows: Floats) -> list[Floats]:
     """Return the values for the arms, any level or support, and any other outcomes."""
     fit = fitted_state(part)
-    X = Covariates(rows.copy(), fit.columns)
+    X = Covariates(rows[:, : len(fit.columns)].copy(), fit.columns)
     second = fit.support.model if isinstance(fit, Rule) else fit.effects.level
     others = [each.values(X) for each in fit.row_terms.outcomes] if isinstance(fit, Rule) else []
     return [fit.values(X), *([] if second is None else [CompiledModel(second).predict(X)]), *others]

@@ -18,6 +18,8 @@ from ._saving import Recipe, Saved
 
 RESULTS = {  # each kind's name in a file, and its class
     "panel": "multicate.longitudinal._panel:Panel",
+    "stages": "multicate:StagedStudy",
+    "plan": "multicate:Plan",
 }
 
 

@@ -65,13 +65,24 @@ class Saved:
         """The learner and the policy, or whichever there is."""
         return [part for part in (self.learner, self.policy) if part is not None]
 
+    @property
+    def rules(self) -> list[Policy]:
+        """The rule of each stage, if the file holds a plan."""
+        is_plan = isinstance(self.analysis, dict) and self.analysis.get("result") == "plan"
+        return list(self.analysis["record"]["rules"]) if is_plan else []
+
+    @property
+    def predictors(self) -> list[Learner | Policy]:
+        """The parts or a plan's rules, with the one that reads the most columns first."""
+        return [*self.parts, *self.rules[::-1]]
+
 
 def write_model(path: Path, saved: Saved) -> None:
     """Write a model file, atomically."""
     packer = Packer()
     roots = {key: packer.pack(getattr(saved, key)) for key in ("learner", "policy", "analysis")}
     estimators = dump_estimators(packer.estimators)
-    predictions = packer.pack(record_predictions(saved.parts))
+    predictions = packer.pack(record_predictions(saved.predictors) if saved.predictors else None)
     manifest = roots | {"predictions": predictions, "recipe": saved.recipe}
     archive = Archive(manifest | {"objects": packer.objects}, packer.members() | estimators)
     try:
@@ -103,11 +114,12 @@ def _unpacked(archive: Archive, estimators: list[Any], fits_only: bool) -> tuple
     learner, policy = (unpacker.unpack(archive.manifest[key]) for key in ("learner", "policy"))
     if not (learner is None or isinstance(learner, LearnerFit) or is_fitted(learner)):
         raise ValueError("its learner is not a fitted learner")
-    if not (isinstance(policy, Policy) or (policy is None and learner is not None)):
-        raise ValueError("it holds neither a learner nor a policy")
     analysis = unpacker.unpack(archive.manifest.get("analysis"))
+    stands_alone = learner is not None or (isinstance(analysis, dict) and "result" in analysis)
+    if not (isinstance(policy, Policy) or (policy is None and stands_alone)):
+        raise ValueError("it holds neither a learner nor a policy")
     saved = Saved(learner, policy, archive.manifest["recipe"], analysis)
-    for part in saved.parts:
+    for part in saved.predictors:
         _check_labels(part)
         if archive.manifest["predictions"] is None:  # so nothing else would try its arrays
             fit = fitted_state(part)
@@ -135,7 +147,7 @@ def read_model(path: Path, trusted: Trusted = (), fits_only: bool = False) -> Sa
     if predictions is None:
         check_xgboost(archive, path)
     else:
-        check_predictions(saved.parts, predictions, archive, path)
+        check_predictions(saved.predictors, predictions, archive, path)
     return saved
 
 # %% ../../nbs/storage/saving.ipynb #2f914613
@@ -227,7 +239,8 @@ def load_policy(path: str | os.PathLike[str], trusted: Trusted = None) -> Policy
     -------
     Policy
     """
-    policy = read_with_recipe(as_path(path), trusted, fits_only=True).policy
-    if policy is None:
-        raise InputError(f"{path} holds a learner and no policy. Read it with multicate.load.")
-    return policy
+    saved = read_with_recipe(as_path(path), trusted, fits_only=True)
+    if saved.policy is None:
+        holds = "a learner and no policy" if saved.parts else "a study or a plan in stages"
+        raise InputError(f"{path} holds {holds}. Read it with multicate.load.")
+    return saved.policy
