@@ -45,6 +45,7 @@ parts:
       - file: nbs/policy/policy_tree
       - file: nbs/policy/value
       - file: nbs/policy/equal_cost
+      - file: nbs/longitudinal/induction
       - file: nbs/paper/experiments
         sections:
           - file: nbs/paper/map
@@ -324,7 +325,6 @@ parts:
               - file: nbs/longitudinal/panel_report
               - file: nbs/longitudinal/open_arms
               - file: nbs/longitudinal/stage
-              - file: nbs/longitudinal/induction
               - file: nbs/longitudinal/sequences
               - file: nbs/longitudinal/staged_plan
               - file: nbs/longitudinal/staged_study

@@ -23,7 +23,7 @@ from ..nuisances._support import Support, learn_support
 from ..nuisances._surfaces import at_received_arm
 from ..policy._policy_tree import Tree
 from ..runtime._checks import ignore_checks, passed, warn
-from ..runtime._errors import Bools, Floats, InputError, listing
+from ..runtime._errors import Bools, Floats, InputError, listing, suggestion
 from ..study._arms import same_label
 from ..study._design import KnownPropensities
 from ..study._from_table import read_study, require_column
@@ -116,7 +116,7 @@ def _stage_table(rows: pd.DataFrame, specs: Sequence[StudySpec]) -> pd.DataFrame
     arm = rows[spec.treatment.name]
     if arm.isna().any():
         seen = spec.control is None or any(same_label(spec.control, a) for a in arm.unique())
-        label = NO_ARM if seen else spec.control
+        label = NO_ARM if seen or suggestion(spec.control, arm.dropna().unique()) else spec.control
         table[spec.treatment.name] = arm.astype(object).where(arm.notna(), label)
     return table
 

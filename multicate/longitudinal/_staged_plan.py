@@ -88,9 +88,9 @@ class HeldOutRun(NamedTuple):
 
 def _held_out_run(induction: Induction, fold: Ints, k: int) -> HeldOutRun:
     train, test = np.flatnonzero(fold < k), np.flatnonzero(fold == k)
-    learnt, scores = induction.run(train)
+    learnt = induction.run(train)
     fits = [SequentialFit(train, test, each.values) for each in learnt]
-    return HeldOutRun(fits, [each.tree for each in learnt], scores[test])
+    return HeldOutRun(fits, [each.tree for each in learnt], learnt[0].score[test])
 
 
 def held_out_runs(induction: Induction) -> list[HeldOutRun]:

@@ -7,6 +7,8 @@ __all__ = ['PlanRecord', 'plan_section', 'StagedTables', 'staged_report']
 
 # %% ../../nbs/longitudinal/staged_report.ipynb #7d3701ed
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +18,7 @@ from ..analysis._report_request import ReportRequest
 from ..inference._checklist import checks_table
 from ._stage import NO_ARM, StageStudy
 from ..policy._policy import rule_of
-from ..policy._tree_text import leaf_conditions
+from ..policy._tree_text import admitted_values, condition_text
 from ..policy._value import verdict
 from ..report._checks import checks_section
 from ..report._estimates import Estimates, estimates_section, forest_figures
@@ -112,7 +114,9 @@ def plan_section(plan: PlanRecord) -> Section:
         "rows, each held out from the plan that it tests, and so differ a little from differences "
         "of the sequences' means."
     )
-    figures = forest_figures([estimates.forest(title, "gain")])
+    figures = forest_figures(
+        [estimates.forest(title, "gain")], f"The plan's held-out gains {unit}, with 95% intervals."
+    )
     blocks = [Paragraph(text), *trees, *figures, folded_if_long(estimates.table())]
     tables = {"evaluation": gains, "shares": plan["shares"]}
     files = {f"{name}.csv": table for name, table in tables.items()}
@@ -146,8 +150,13 @@ def _sequence_sections(tables: StagedTables) -> Iterator[Section]:
         f"Each is the difference in {outcome} from {quoted(tables.effects['versus'].iloc[0])}"
         f"{', in percentage points' if points else ''}. The intervals and p hold for all at once."
     )
-    shown: list[Block] = [*forest_figures([effects.forest(title)]), effects.table()]
-    yield estimates_section("effects", title, text, shown, {"ate": tables.effects})
+    shown: list[Block] = [
+        *forest_figures([effects.forest(title)], text),
+        replace(effects.table(), note=text),
+    ]
+    yield estimates_section(
+        "effects", title, "Does the choice of sequence matter?", shown, {"ate": tables.effects}
+    )
 
 
 def _cell_sentences(stage: StageStudy) -> Iterator[str]:
@@ -156,7 +165,7 @@ def _cell_sentences(stage: StageStudy) -> Iterator[str]:
         if (leaf.rows or 0) >= MIN_SHARING_ROWS:
             arms = [study.arms.labels[k] for k in np.flatnonzero(leaf.values)]
             names = ["no arm" if arm == NO_ARM else arm_name(arm) for arm in arms]
-            where = leaf_conditions(leaf, study.X.columns)
+            where = " and ".join(starmap(condition_text, admitted_values(leaf, study.X.columns)))
             rows = f"{f'where {where}' if where else 'everyone'} ({counted(leaf.rows or 0, 'row')})"
             yield f"{quoted(stage.spec.treatment.name)}, {rows}: {joined(names, 10)}."
 

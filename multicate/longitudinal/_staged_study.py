@@ -262,7 +262,7 @@ class StagedStudy(LongitudinalResult):
         objectives = list(map(stage_objective, stages, terms))
         settings = NuisanceSettings(**record["settings"])
         induction = Induction(stages, objectives, record["unfitted"], settings, depth)
-        runs, learnt = held_out_runs(induction), induction.run(np.arange(len(study)))[0]
+        runs, learnt = held_out_runs(induction), induction.run(np.arange(len(study)))
         steps = [{run.fits[k]: run.trees[k] for run in runs} for k in range(len(stages))]
         rules = tuple(map(stage_policy, stages, learnt, steps, terms))
 
@@ -419,9 +419,10 @@ def stages(
         "stack": True,
     }
     settings, checks = NuisanceSettings.among(options), list[Check]()
-    if isinstance(learner, Learner) and not (learner.control is learner.modifiers is None):
+    own = (getattr(learner, name, None) for name in ("control", "modifiers", "intervals"))
+    if any(each is not None and each is not False for each in own):
         raise InputError(
-            "The stages give the learner's control and columns. Leave those out of it."
+            "A plan's learner takes no control, modifiers or intervals. Leave them out."
         )
     unfitted = AnalysisPlan(specs[0], settings, learner).with_learner()[1]
     with collect_checks(checks):

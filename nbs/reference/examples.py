@@ -614,6 +614,33 @@ mc.paper.best_shares(["none", "coupon", "gift"], control="none")
 # %% paper.expected_error
 mc.paper.expected_error([0.4, 0.3, 0.3], n=3000, noise=2.0, terms=3)
 
+# %% stages, Stage, StagedStudy, Plan
+offers = customers.assign(responded=rng.random(600) < 0.3)
+offers["follow_up"] = np.where(offers["responded"], "none", rng.choice(["none", "call"], 600))
+offers["spend"] += (offers["follow_up"] == "call") * (offers["visits"] - 2)
+first = mc.Stage("offer", control="none", covariates=["age", "visits"])
+second = mc.Stage("follow_up", control="none", covariates=["responded"])
+trial = mc.stages(
+    offers, "spend", [first, second], "randomized", learner=learner, outcome_model=linear
+)
+plan = trial.policy(costs={"gift": 3, "call": 1})
+print(plan.evaluation, plan.rules[1].assign(offers).value_counts())
+
+# %% StagedStudy.arm_means, StagedStudy.overlap, StagedStudy.checks
+print(trial.arm_means(), trial.overlap(), trial.checks())
+
+# %% StagedStudy.ate
+trial.ate(versus=("coupon", "none"), simultaneous=True)
+
+# %% StagedStudy.contrast
+trial.contrast({"a call after a gift": {("gift", "call"): 1, ("gift", "none"): -1}})
+
+# %% StagedStudy.policy
+print(trial.policy(costs={"follow_up": {"call": 1}}, value=0.4, depth=1))
+
+# %% StagedStudy.report
+trial.report("stages.html", plan)
+
 # %% paper.sample_size
 mc.paper.sample_size([0.4, 0.3, 0.3], error=0.1, noise=2.0, terms=3)
 
