@@ -8,6 +8,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 import lightgbm
@@ -15,7 +16,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 from scipy.stats import norm
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.linear_model import LogisticRegression
 
 import multicate
 from multicate import Stage
@@ -26,6 +28,19 @@ BEFORE = [f"x{j}" for j in range(8)]
 STAGES = [Stage("first", "none", BEFORE), Stage("second", "none", ["engagement", "responded"])]
 DESIGNS = ("trial", "smart", "observational", "steps")
 Rule = Callable[[pd.DataFrame], np.ndarray]
+
+
+class LeastSquares(RegressorMixin, BaseEstimator):
+    """A linear regression without scikit-learn's checks, which would take most of the time."""
+
+    def fit(self, X: np.ndarray, y: np.ndarray) -> "LeastSquares":
+        """Fit the coefficients."""
+        self.coef_ = np.linalg.lstsq(np.c_[np.ones(len(X)), np.asarray(X, float)], y, 1e-10)[0]
+        return self
+
+    def predict(self, X: np.ndarray) -> np.ndarray:
+        """Return the fitted means."""
+        return self.coef_[0] + np.asarray(X, float) @ self.coef_[1:]
 
 
 def shifts(rows: pd.DataFrame, design: str) -> np.ndarray:
@@ -124,15 +139,21 @@ def q_learning(rows: pd.DataFrame, design: str, pooled: bool) -> list[Rule]:
     ]
 
 
+@cache
+def truths(design: str) -> tuple[np.ndarray, float, float]:
+    """Return the sequences' means, and the best of them and the oracle's gain on `worth`'s rows."""
+    means = np.array([worth(design, fixed(a, b), 100_000) for a in FIRST for b in SECOND])
+    best = max(worth(design, fixed(a, b)) for a in FIRST for b in SECOND)
+    return means, best, worth(design, oracle(design)) - best
+
+
 def draws(design: str, n: int, models: str, seeds: range) -> pd.DataFrame:
     """Return each draw's shares of the oracle's gain, and whether its intervals covered."""
-    truth = np.array([worth(design, fixed(a, b), 100_000) for a in FIRST for b in SECOND])
-    same_rows = max(worth(design, fixed(a, b)) for a in FIRST for b in SECOND)
-    most, found = worth(design, oracle(design)) - same_rows, []
+    (truth, same_rows, most), found = truths(design), []
     options = {}
     if models == "linear":
-        options = {"outcome_model": LinearRegression(), "propensity_model": LogisticRegression()}
-        options["learner"] = multicate.LinearRLearner()
+        options = {"outcome_model": LeastSquares(), "propensity_model": LogisticRegression()}
+        options["learner"] = multicate.LinearRLearner(alpha=1.0)
     for seed in seeds:
         rows, start = simulate(n, design, seed), time.process_time()
         known = None if design == "observational" else "randomized"
@@ -160,29 +181,26 @@ def draws(design: str, n: int, models: str, seeds: range) -> pd.DataFrame:
     return pd.DataFrame(found).astype(float)
 
 
-RUNS = [  # the design, its rows, the models and the number of draws
-    *((design, 3000, "default", 8) for design in DESIGNS),
-    *((design, 3000, "linear", 100) for design in DESIGNS[:3]),
-    ("smart", 400, "means only", 300),
+RUNS = [  # the design, its rows, the models and the draws in each round
+    *((design, 3000, "default", 1) for design in DESIGNS),
+    *((design, 3000, "linear", 15) for design in DESIGNS[:3]),
+    ("smart", 400, "means only", 50),
 ]
 
 
 def main() -> None:
-    """Write results/stages.csv."""
+    """Write results/stages.csv, with a row for each draw, as the runs end."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first-seed", type=int, default=1000)
-    start, table = parser.parse_args().first_seed, []
+    parser.add_argument("--rounds", type=int, default=4)
     warnings.simplefilter("ignore", multicate.MulticateWarning)
-    for design, n, models, count in RUNS:
-        found = draws(design, n, models, range(start, start + count))
-        table.append(
-            {"design": design, "rows": n, "models": models, "draws": count, **found.mean()}
-        )
-        if models == "default":
-            rival = found[["Q pooled", "Q by arm"]].mean().idxmax()
-            table[-1]["lead se"] = (found["share"] - found[rival]).sem()
-        print(table[-1], flush=True)
-    pd.DataFrame(table).round(3).to_csv(RESULTS / "stages.csv", index=False)
+    tables = []
+    for k in range(parser.parse_args().rounds):
+        for j, (design, n, models, count) in enumerate(RUNS):
+            start = 1000 * (j + 1) + k * count
+            found = draws(design, n, models, range(start, start + count))
+            tables.append(found.assign(design=design, rows=n, models=models))
+            pd.concat(tables).round(3).to_csv(RESULTS / "stages.csv", index=False)
+            print(k, design, models, round(time.process_time()), flush=True)
 
 
 if __name__ == "__main__":

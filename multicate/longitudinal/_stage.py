@@ -31,7 +31,7 @@ from ..study._known_propensities import columns_by_arm, shares_within
 from ..study._leakage import refuse_ids, warn_of_leakage
 from ..study._outcome import Outcome
 from ..study._spec import StudySpec, column_names
-from ..study._study import Study, make_study, with_design
+from ..study._study import Study, make_study
 
 # %% ../../nbs/longitudinal/stage.ipynb #d64f4899
 MAX_STAGES, MAX_TAILORING_VALUES = 5, 12
@@ -224,7 +224,7 @@ def _given_chances(rows: pd.DataFrame, stage: Stage, study: Study, given: Bools)
         if given.all() or not (at_received_arm(r, study.arm) > 0).all()
         else _within_cells(r, given)
     )
-    return with_design(study, KnownPropensities(**study.design.columns), r)
+    return replace(study, known=KnownPropensities().known_propensities(study.assigned, r))
 
 
 def _check_history(stage: Stage, study: Study, cells: Tree) -> None:
