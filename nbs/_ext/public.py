@@ -18,7 +18,7 @@ from sphinx.util.inspect import stringify_signature
 
 EXAMPLES = Path(__file__).parent.parent / "reference" / "examples.py"
 # Users construct these and hand them to `analyze`. Only the library calls their methods.
-DECLARATIONS = ["Dose", "Factors", "Incomplete", "Ratio", "Survival"]
+DECLARATIONS = ["Dose", "Factors", "Incomplete", "Ordinal", "Ratio", "Survival", "Visits"]
 # Arguments that are there only to be refused with a reason. The reference leaves them out.
 NOT_OFFERED = {
     "multicate.distributed.analyze": [

@@ -45,6 +45,23 @@ TERMS = {
     "competing risks": "nuisances/censoring",
     "p-value": "inference/hypotheses",
     "Table 7": "paper/linear",
+    "Table 1": "inference/baseline",
+    "forest plot": "guide/clinical",
+    "CONSORT": "report/participants",
+    "ratio metric": "study/grades",
+    "net benefit": "study/grades",
+    "winsorizing": "study/capping",
+    "MMRM": "nuisances/missing",
+    "sample ratio mismatch": "study/known_propensities",
+    "E-value": "inference/sensitivity",
+    "AUTOC": "inference/heterogeneity",
+    "incumbent": "inference/challenger",
+    "confidence sequence": "inference/sequences",
+    "peeking": "inference/sequences",
+    "Thompson sampling": "inference/sequences",
+    "difference in differences": "longitudinal/differences",
+    "event study": "longitudinal/differences",
+    "parallel trends": "longitudinal/differences",
 }
 # The results are listed one at a time, and the summary is written after the last.
 RESULTS = """

@@ -78,3 +78,15 @@ def test_the_example_of_a_new_learner_works():
     X, y, t = trial()
     model = scope["ClippedLearner"](control="none", random_state=0).fit(X, y, treatment=t)
     assert np.allclose(model.predict(X).mean(), [1, 3], atol=0.3)
+
+
+def test_the_page_for_newcomers_has_every_kind_of_study_and_only_real_names():
+    code = " ".join(re.findall(r"`(.+?)`", (ROOT / "nbs/guide/which_call.md").read_text()))
+    called = set(re.findall(r"(\w+)\(", code))
+    assert {*DECLARATIONS, "panel"} <= called
+    owners = multicate, multicate.Analysis, multicate.Learner
+    calls = [getattr(owner, name) for owner in owners for name in called if hasattr(owner, name)]
+    calls = [multicate.analyze, *filter(callable, calls)]
+    assert called <= {call.__name__ for call in calls}
+    arguments = {name for call in calls for name in inspect.signature(call).parameters}
+    assert set(re.findall(r"(\w+)=", code)) <= arguments
