@@ -62,6 +62,9 @@ TERMS = {
     "difference in differences": "longitudinal/differences",
     "event study": "longitudinal/differences",
     "parallel trends": "longitudinal/differences",
+    "SMART": "longitudinal/induction",
+    "dynamic treatment regime": "longitudinal/induction",
+    "Q-learning": "longitudinal/induction",
 }
 # The results are listed one at a time, and the summary is written after the last.
 RESULTS = """

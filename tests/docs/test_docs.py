@@ -83,7 +83,7 @@ def test_the_example_of_a_new_learner_works():
 def test_the_page_for_newcomers_has_every_kind_of_study_and_only_real_names():
     code = " ".join(re.findall(r"`(.+?)`", (ROOT / "nbs/guide/which_call.md").read_text()))
     called = set(re.findall(r"(\w+)\(", code))
-    assert {*DECLARATIONS, "panel"} <= called
+    assert {*DECLARATIONS, "panel", "stages"} <= called
     owners = multicate, multicate.Analysis, multicate.Learner
     calls = [getattr(owner, name) for owner in owners for name in called if hasattr(owner, name)]
     calls = [multicate.analyze, *filter(callable, calls)]
