@@ -10,13 +10,15 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from runner import ROOT
+from runner import ROOT, keep_row
 from scipy import special
 
 import multicate as mc
 
 HORIZON, CUTS = 3, np.array([-1, 0.3, 1.5])
 DESIGNS = {"trial": (500, 200), "confounded": (1200, 100)}  # rows and draws
+FILE = ROOT / "results/endpoints.csv"
+COLUMNS = ["outcome", "design", "rows", "draws", "coverage", "bias_in_se", "sd_over_se"]
 EITHER = ["relapse", "death"]
 OUTCOMES = {
     "ratio": mc.Ratio("clicks", per="sessions"),
@@ -98,21 +100,18 @@ def main():
     parser.add_argument("--jobs", default=2, type=int)
     parser.add_argument("--designs", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
     parser.add_argument("--outcomes", nargs="+", default=list(OUTCOMES), choices=list(OUTCOMES))
-    run, rows = Parallel((options := parser.parse_args()).jobs), []
+    run = Parallel((options := parser.parse_args()).jobs)
     for design, name in product(options.designs, options.outcomes):
         size, draws = DESIGNS[design]
         found = pd.DataFrame(run(delayed(estimate)(name, design, seed) for seed in range(draws)))
         effect = truth(name, design)
         covered = ((found["lower"] <= effect) & (effect <= found["upper"])).mean()
         bias = (found["estimate"].mean() - effect) / found["se"].mean()
-        rows.append(
-            (name, design, size, draws, covered, bias, found["estimate"].std() / found["se"].mean())
+        spread = found["estimate"].std() / found["se"].mean()
+        keep_row(
+            FILE,
+            dict(zip(COLUMNS, (name, design, size, draws, covered, bias, spread), strict=True)),
         )
-        print(*rows[-1], flush=True)
-    columns = ["outcome", "design", "rows", "draws", "coverage", "bias_in_se", "sd_over_se"]
-    pd.DataFrame(rows, columns=columns).to_csv(
-        ROOT / "results/endpoints.csv", index=False, float_format="%.3g"
-    )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from runner import ROOT
+from runner import ROOT, keep_row
 from scipy import stats
 from sklearn.linear_model import LinearRegression
 
@@ -53,7 +53,7 @@ def bandits(draws, seed):
             log = thompson(means, *rest, np.random.default_rng([seed, draw]))
             asked = {"covariates": ["x"], "propensity": "p", **QUICK}
             table = mc.analyze(log, "y", "arm", assigned_at="day", **asked).ate()
-            held.append((table["lower"] <= means[1:]) & (table["upper"] >= means[1:]))
+            held.append((table["lower"] <= [*means[1:]]) & (table["upper"] >= [*means[1:]]))
             if means[2] and draw < draws // 4:
                 widths.append([table["se"][1], mc.analyze(log, "y", "arm", **asked).ate()["se"][1]])
         yield "coverage", name, np.mean(held), draws
@@ -135,12 +135,7 @@ def main():
     columns = ["measure", "study", "value", "draws"]
     for name in options.parts:
         for row in parts[name](options.draws, options.seed):
-            print(*row, flush=True)
-            tables = [pd.read_csv(file)] if file.exists() else []
-            table = pd.concat([*tables, pd.DataFrame([row], columns=columns)])
-            table.drop_duplicates(columns[:2], keep="last").to_csv(
-                file, index=False, float_format="%.3g"
-            )
+            keep_row(file, dict(zip(columns, row, strict=True)))
 
 
 if __name__ == "__main__":

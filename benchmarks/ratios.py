@@ -59,7 +59,7 @@ def errors_of_rows(overdispersed, rng):
     for k in ARMS:
         model, own = LGBMRegressor(objective="poisson", n_jobs=1, verbose=-1), arm == k
         trees.append(model.fit(X[own], (events / years)[own], years[own]).predict(new))
-        truth.append(rates(new, np.full(ROWS, k)))
+        truth.append(rates(new, np.full(ROWS, k)).to_numpy())
     theirs, truth = (np.subtract(each[1:], each[0]).T for each in (trees, truth))
     return [
         np.sqrt(np.mean((each - truth) ** 2)) for each in (ours.predict(new).to_numpy(), theirs)

@@ -14,6 +14,7 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import numpy as np
+import pandas as pd
 from measures import measures
 
 HERE = Path(__file__).resolve().parent
@@ -130,3 +131,10 @@ def run(fits, jobs, force=False):
     for task in tasks:
         task.result()
     return [method.result(draw) for method, draw in fits if method.done(draw)]
+
+
+def keep_row(file, row):
+    """Print a row, and put it in a table in place of any whose first two cells are the same."""
+    print(*row.values(), flush=True)
+    table = pd.concat([*([pd.read_csv(file)] if file.exists() else []), pd.DataFrame([row])])
+    table.drop_duplicates(list(row)[:2], keep="last").to_csv(file, index=False, float_format="%.3g")

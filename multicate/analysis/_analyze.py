@@ -97,12 +97,14 @@ class CheckedStudy:
         settings = replace(plan.settings, adjustment="flexible")
         with collect_checks(self.checks):
             fitter = flexible = NuisanceFitter(study, settings, plan.nuisances, assignment)
-            with nullcontext() if adjustment == "flexible" else ignore_checks():
-                repeats = plan.repeats if adjustment == "flexible" or plan.repeats != "auto" else 1
-                count, shared = average_repeats(flexible, repeats), all_nuisances(flexible)
             if adjustment != "flexible":  # the cross-fitted nuisances then serve the learner alone
                 settings = replace(settings, adjustment=adjustment)
                 fitter = NuisanceFitter(study, settings, assignment=flexible.assignment)
+            if adjustment == "linear":
+                flexible.outcome_fit = fitter.outcome_fit
+            with nullcontext() if adjustment == "flexible" else ignore_checks():
+                repeats = plan.repeats if adjustment == "flexible" or plan.repeats != "auto" else 1
+                count, shared = average_repeats(flexible, repeats), all_nuisances(flexible)
             scores = with_components(score_study(fitter, shared), fitter, count)
             record_checks([*fitter.assignment.overlap.checks, check_cross_fitting(flexible)])
         return FittedStudy(fitter, shared, scores, self.model, count)

@@ -493,6 +493,7 @@ class AverageEffects(Result[Known], ABC):
         unit: str = "row",
         currency: str = "",
         population: int | None = None,
+        sequential: bool | int = False,
     ) -> Path:
         """Write the decision, findings and plots as one HTML page that needs no other file.
 
@@ -525,6 +526,8 @@ class AverageEffects(Result[Known], ABC):
             The sign or code of the policy's value and costs or, if it has none, of the outcome.
         population : int, optional
             The number of units that the decision will reach, over which its worth is totalled.
+        sequential : bool or int
+            Give the effects as confidence sequences, as `ate` does, for a study that is watched.
 
         Returns
         -------
@@ -534,4 +537,6 @@ class AverageEffects(Result[Known], ABC):
         request = ReportRequest.of(
             by, contrasts, quantiles, title, Wording(unit, currency, population)
         )
-        return write_report(path, self, policy, replace(request, challenger=challenger))
+        return write_report(
+            path, self, policy, replace(request, challenger=challenger, sequential=sequential)
+        )

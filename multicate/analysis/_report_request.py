@@ -21,9 +21,9 @@ from ..runtime._checks import Check
 class ReportRequest:
     """The arguments of `report`, and what a command adds to them.
 
-    `options` are those of `ate` that were given, but for `by` and `trim`. `command` repeats the
-    run, in place of Python. `notes` and `checks` come from reading the data, and `population` says
-    which rows were chosen; `unselected` counts the others.
+    `options` are those of `ate` that were given, but for `by`, `trim` and `sequential`. `command`
+    repeats the run, in place of Python. `notes` and `checks` come from reading the data, and
+    `population` says which rows were chosen; `unselected` counts the others.
     `event` is the outcome's label that counts as 1. `skipped` gives the
     reason for leaving out any of "heterogeneity", "sorted_groups", "drivers" and "policy".
     `advises` says whether the arm is anyone's to choose; None leaves that to the design.
@@ -46,6 +46,13 @@ class ReportRequest:
     challenger: Effects | None = None
     wording: Wording = PLAIN_WORDING
     advises: bool | None = None
+    sequential: bool | int = False
+
+    @property
+    def scope(self) -> dict[str, Any]:
+        """The options of `ate` that were given, and that every effect on the page obeys."""
+        given = {"trim": self.trim, "sequential": self.sequential or None}
+        return {name: value for name, value in given.items() if value is not None}
 
     @classmethod
     def of(
@@ -67,6 +74,7 @@ class ReportRequest:
             "by": list(self.by) or None,
             "contrasts": self.contrasts,
             "quantiles": self.quantiles,
+            "sequential": self.sequential or None,
         }
         given |= {k: v for k, v in asdict(self.wording).items() if v != getattr(PLAIN_WORDING, k)}
         return {name: value for name, value in given.items() if value is not None}

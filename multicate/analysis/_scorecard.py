@@ -295,17 +295,20 @@ class Scorecard(Mapping[Hashable, Analysis], Result[dict[Hashable, Evidence]]):
         unit: str = "row",
         currency: str = "",
         population: int | None = None,
+        sequential: bool | int = False,
     ) -> Path:
         """Write one HTML page: the decision, the scorecard, and the main outcome's full report.
 
         The main outcome is the one that `policy` pursues, or else the first, or the last of its
-        visits. The arguments are
-        those of `Analysis.report`, and each outcome gets the subgroups and contrasts.
+        visits. The arguments are those of `Analysis.report`, and each outcome gets the subgroups
+        and contrasts.
         """
         request = ReportRequest.of(
             by, contrasts, quantiles, title, Wording(unit, currency, population)
         )
-        return write_report(path, self, policy, replace(request, challenger=challenger))
+        return write_report(
+            path, self, policy, replace(request, challenger=challenger, sequential=sequential)
+        )
 
     def checks(self) -> pd.DataFrame:
         """List every outcome's checks, as `Analysis.checks` does, after a column ``outcome``."""

@@ -138,7 +138,7 @@ def deliver_analysis(
     if settings.keep_analysis:
         kept = {
             name: getattr(asked, name)
-            for name in ("command", "notes", "population", "unselected", "trim")
+            for name in ("command", "notes", "population", "unselected", "trim", "sequential")
         }
         recipe = request.recipe(columns_of(model)) | {"report": kept}
         files[ANALYSIS_FILE] = saved_analysis(found, recipe)

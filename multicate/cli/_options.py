@@ -152,6 +152,7 @@ QUESTION_FLAGS = [
     Flag("--trim", "CHANCE", "Compare two arms where both have more than this chance.", type=_TRIM),
     Flag("--scale", "NAME", "difference, ratio, lift, odds_ratio or win_odds.", type=_SCALE),
     Flag("--alpha", "CHANCE", "The chance that an interval misses.", type=_ALPHA),
+    Flag("--sequential", "", "Intervals that hold however often you look."),
     Flag("--margin", "EFFECT", "Test against this effect, and not none.", type=float),
     Flag("--alternative", "NAME", "greater, less or equivalent.", type=_ALTERNATIVE),
 ]

@@ -393,6 +393,7 @@ def read_request(table: FileTable, options: Options, note: Note) -> StudyRequest
         challenger=_challenger(request, table, options, find),
         options={name: value for name, value in given.items() if value is not None},
         trim=options["trim"],
+        sequential=options["sequential"],
         sql=sql_arguments(options, table.header),
     )
     terms = read_policy_terms(options, find, table.header)
