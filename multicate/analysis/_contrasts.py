@@ -38,6 +38,7 @@ from ..inference._subgroups import subgroups
 from ..nuisances._balance import OVERLAP
 from ..runtime._checks import Check, ignore_checks, listening, record_checks, warn
 from ..runtime._errors import Floats, InputError, Ints, Rows, listing
+from ..study._design import Logged
 from ..study._dose_basis import dose_basis, read_doses
 from ..study._outcome import finite_numbers
 from ..study._study import MIN_UNITS
@@ -91,6 +92,15 @@ def read_population(among: Hashable, population: str | None) -> Hashable:
     return among if population is None else Population.OVERLAP
 
 
+def _require_every_chance(evidence: StudyEvidence, option: str) -> None:
+    """Refuse an option that reads the chances of arms that a row did not get, which a log lacks."""
+    if isinstance(evidence.spec.design, Logged) and len(evidence.study.arms) > 2:
+        raise InputError(
+            f"{option} needs each row's chance of every arm, and a log has only one. Leave it out, "
+            "or give propensity a table with a column for each arm."
+        )
+
+
 def among_position(evidence: StudyEvidence, among: Hashable) -> int | None:
     """Return the position of the arm whose recipients are averaged over, if one is named."""
     if np.ndim(np.asarray(among, dtype=object)) > 0:
@@ -98,6 +108,8 @@ def among_position(evidence: StudyEvidence, among: Hashable) -> int | None:
             f"among is a {type(among).__name__}, and takes the label of one arm, whose recipients "
             "it averages over. For subgroups of the rows, name their column in by."
         )
+    if among is not None:
+        _require_every_chance(evidence, "population" if among is Population.OVERLAP else "among")
     if among is Population.OVERLAP:
         return OVERLAP
     return None if among is None else evidence.study.arms.position(among)
@@ -144,6 +156,7 @@ def estimate(
     if trim is not None:
         if not (isinstance(trim, Real) and 0 <= trim < 0.5):
             raise InputError(f"trim is {trim!r}. Give a chance from 0 to below 0.5, such as 0.05.")
+        _require_every_chance(evidence, "trim")
         _warn_of_idle_trim(evidence, trim, contrasts)
     if not adjusted and target is not None:
         raise InputError("Only adjusted effects can be carried to a target. Leave out one of them.")

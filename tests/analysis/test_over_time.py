@@ -84,6 +84,12 @@ def test_a_column_that_holds_no_chances_is_refused(column, cause):
         mc.analyze(log().assign(p=column), *ASKED, "p")
 
 
+@pytest.mark.parametrize("option", [{"among": 1}, {"population": "overlap"}, {"trim": 0.05}])
+def test_what_needs_the_other_arms_chances_is_refused(result, option):
+    with pytest.raises(mc.InputError, match="a log has only one"):
+        result.ate(**option)
+
+
 def test_lost_rows_show_in_the_inverse_chances():
     frame = log(SHARES[:2], 1500).query("arm != 1 or x > -0.5")
     with pytest.warns(mc.MulticateWarning, match="inverse chances of arm 1"):
