@@ -210,6 +210,19 @@ def write_analysis(path):
     path.with_suffix(".json").write_text(json.dumps(seen) + "\n")
 
 
+def write_panel(path):
+    """Write a panel's result, with its event study, unless the file exists."""
+    if path.exists():
+        return
+    roles = {"unit": "store", "period": "month", "covariates": ["size", "urban"], "n_jobs": 1}
+    stores = mc.datasets.make_rollout(200, 5, random_state=0)
+    found = mc.panel(stores, "sales", "programme", "none", **roles, learner=mc.LinearRLearner())
+    path.parent.mkdir(exist_ok=True)
+    mc.save(found, path)
+    seen = found.event_study()[["estimate", "se"]].to_numpy().tolist()
+    path.with_suffix(".json").write_text(json.dumps(seen) + "\n")
+
+
 def write_samples(folder):
     """Write the samples that a folder lacks."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -233,7 +246,7 @@ def remove_samples(version):
         raise SystemExit(f"Format {version} is released, so its samples stay. Raise VERSION first.")
     for folder in (SAVED / f"v{version}", SAVED / "studies" / f"v{version}"):
         shutil.rmtree(folder, ignore_errors=True)
-    for path in SAVED.glob(f"analyses/v{version}.*"):
+    for path in [*SAVED.glob(f"analyses/v{version}.*"), *SAVED.glob(f"panels/v{version}.*")]:
         path.unlink()
 
 
@@ -245,5 +258,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", mc.MulticateWarning)
     write_samples(SAVED / f"v{VERSION}")
     write_analysis(SAVED / "analyses" / f"v{VERSION}.multicate")
+    write_panel(SAVED / "panels" / f"v{VERSION}.multicate")
     studies = runpy.run_path(str(Path(__file__).with_name("study_samples.py")))
     studies["write_studies"](SAVED / "studies" / f"v{VERSION}")

@@ -202,6 +202,8 @@ def read_cohorts(frame: pd.DataFrame, spec: StudySpec, unit: Hashable, period: H
             f"and after. The units are: {', '.join(f'{n:,} {why}' for why, n in counts.items())}. "
             f"{treatment!r} must hold the control's label until a unit starts an arm."
         )
+    if np.nanmin(y[used]) == np.nanmax(y[used]):
+        raise InputError("The outcome is the same in every row. Choose one that varies.")
     _check_gaps(y[used], periods, len(frame) - len(rows), counts)
     spec, table = replace(spec, control=arms.labels[control]), table[used]
     study = _unit_study(table, spec, y[used], arms, arm[used])

@@ -177,14 +177,13 @@ def check_comparisons(cohorts: Cohorts, sums: PanelSums) -> None:
                 "too few untreated units to compare with."
             )
             checks.append(Check("comparison units", "warning", message, label, quiet=lost < total))
-        if lost < total:
-            share = sums.unmatched[arm] / own.treated.sum()
+        if lost < total and (share := sums.unmatched[arm] / own.treated.sum()) > MAX_UNMATCHED:
             message = (
                 f"Of the outcomes under {label!r}, {percent(share)} are from units that are unlike "
-                "any that they are compared with."
+                "any that they are compared with. Their trend is extrapolated. Keep to units that "
+                "have a match."
             )
-            if is_poor := share > MAX_UNMATCHED:
-                message += " Their trend is extrapolated. Keep to units that have a match."
-            status = "warning" if is_poor else "passed"
-            checks.append(Check("overlap", status, message, label, share, MAX_UNMATCHED))
+            checks.append(Check("overlap", "warning", message, label, share, MAX_UNMATCHED))
+    # The list of checks drops this one if an arm has failed it.
+    checks.append(Check("overlap", "passed", "The treated have comparison units like them."))
     record_checks(checks)

@@ -79,7 +79,7 @@ def _effects_finding(found: PanelTables) -> Finding:
         found.units,
         is_significant(found.ate),
     )
-    changes, details = [], []
+    changes, details = list[str](), []
     for row, is_clear in zip(found.ate.to_dict("records"), clear, strict=True):
         name, ends = (
             arm_name(row["arm"]),
@@ -96,7 +96,7 @@ def _effects_finding(found: PanelTables) -> Finding:
             f"{'' if is_clear else ', which may be chance'}."
         )
     headline = (
-        f"Where it was taken up, {joined(changes)}."
+        f"In the units that took part, {joined(changes)}."
         if changes
         else f"No arm clearly changed {outcome}."
     )
@@ -188,7 +188,7 @@ def _effects_section(found: PanelTables) -> Section:
     labels = lags["arm"].map(label_text) + ", lag " + lags["lag"].astype(str)
     by_lag = _estimates_table(lags.assign(p_adjusted=lags["p"]), labels, "95% band", found)
     data = {"ate": found.ate, "event_study": lags}
-    blocks = [table, Figure([plot], caption), folded_if_long(by_lag, 6)]
+    blocks: list[Block] = [table, Figure([plot], caption), folded_if_long(by_lag, 6)]
     files = {f"{name}.csv": each for name, each in data.items()}
     return Section(
         "effects", "Effects over time", blocks, "Effects", [table], data=data, files=files
@@ -214,7 +214,10 @@ def _trends_section(found: PanelTables) -> Section:
         f"{', in percentage points' if found.binary else ''}. The largest before the start "
         "includes noise. A small p, adjusted over the arms, says that earlier trends differed."
     )
-    blocks = [Paragraph(["A ", Span("drift"), meaning]), Table.of(found.ate["arm"], columns, note)]
+    blocks: list[Block] = [
+        Paragraph(["A ", Span("drift"), meaning]),
+        Table.of(found.ate["arm"], columns, note),
+    ]
     data = {"pretrends": found.pretrends, "sensitivity": found.sensitivity}
     files = {f"{name}.csv": each for name, each in data.items()}
     return Section("trends", "Parallel trends", blocks, "Trends", data=data, files=files)

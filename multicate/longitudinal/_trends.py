@@ -54,11 +54,13 @@ def _untreated_paths(
     seen &= (in_folds.sum() - in_folds.max() >= MIN_UNITS).to_numpy()  # in every training set
     (rows, columns), predicted = np.nonzero(seen), np.zeros(seen.shape)
     spans, arm = np.unique(columns, return_inverse=True)
+    if len(spans) == 1:  # the models need two arms, and will find that these are alike
+        spans, arm = spans.repeat(2), np.arange(len(arm)) % 2
     if len(spans) and np.ptp(by_span[seen]):
         study = replace(
             cohorts.study.take(rows),
             outcome=Outcome(by_span[seen]),
-            arms=Arms(tuple(spans.tolist()), tuple(1.0 * spans)),
+            arms=Arms(tuple(range(len(spans))), tuple(1.0 * spans) if len(spans) > 2 else None),
             arm=arm,
             group=pd.factorize(cohorts.study.unit[rows])[0],
         )

@@ -104,6 +104,23 @@ def test_unusable_units_are_counted_and_a_cohort_of_one_is_kept():
     assert study.event_study()["lag"].max() == 3  # lag 4 rests on that one store
 
 
+def test_two_periods_need_no_earlier_trend():
+    stores = STORES[STORES["month"].isin([2, 3])]
+    study, truth = fit(stores, adjustment="flexible"), stores.groupby("programme")["effect"].mean()
+    ate = study.ate().set_index("arm")
+    assert (abs(ate["estimate"] - truth[ate.index]) < 3 * ate["se"]).all()
+    assert study.pretrends()["p"].isna().all()
+    assert study.sensitivity()["robustness"].tolist() == pytest.approx(ate["estimate"].tolist())
+
+
+@pytest.mark.usefixtures("blank_figures")
+@pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("saved/panels/*.multicate")))
+def test_a_saved_sample_answers_as_it_did(path, tmp_path):
+    study, seen = mc.load(path), json.loads(path.with_suffix(".json").read_text())
+    assert study.event_study()[["estimate", "se"]].to_numpy() == pytest.approx(np.array(seen))
+    assert "Parallel trends" in study.report(tmp_path / "page.html").read_text("utf-8")
+
+
 def test_units_with_no_match_draw_a_warning():
     stores = STORES.assign(size=STORES["size"] + 3 * TAKES)
     with pytest.warns(mc.MulticateWarning, match="unlike any"):
@@ -121,6 +138,7 @@ def test_units_with_no_match_draw_a_warning():
         (pd.concat([STORES, STORES.tail(1)]), {}, r"several rows: \(299, 6\)"),
         (STORES[STORES["month"] == 1], {}, "two periods"),
         (STORES[STORES["month"] >= 5], {}, "No arm has"),
+        (STORES.assign(sales=1), {}, "same in every row"),
         (STORES, {"covariates": None}, "Say which columns"),
         (STORES, {"covariates": ["month"]}, "is the period"),
         (STORES, {"unit": "stor"}, "Did you mean"),
