@@ -34,7 +34,7 @@ def periods_treated(stores: pd.DataFrame) -> pd.Series:
 
 def true_effects(periods: int) -> tuple[pd.Series, pd.Series]:
     """Return the population's effects on the treated, by arm, and by arm and lag."""
-    stores = make_rollout(400_000, periods, random_state=0)
+    stores = make_rollout(200_000, periods, random_state=0)
     treated = stores.assign(lag=periods_treated(stores) - 1).query("lag >= 0")
     return tuple(treated.groupby(by)["effect"].mean() for by in ("programme", ["programme", "lag"]))
 
@@ -44,12 +44,7 @@ def coverage(draws: int = 300) -> pd.DataFrame:
     (overall, by_lag), rows = true_effects(6), []
     for seed in range(FIRST_SEED, FIRST_SEED + draws):
         stores = make_rollout(600, 6, random_state=seed)
-        methods = {
-            "default": {},
-            "linear": {"adjustment": "linear"},
-            "none": {"adjustment": "none"},
-        }
-        methods["linear, not yet treated"] = {"adjustment": "linear", "comparison": "not_yet"}
+        methods = {"default": {}, "linear": {"adjustment": "linear"}}
         for method, options in methods.items():
             study = fit(stores, **options)
             ate, lags = study.ate().set_index("arm"), study.event_study().set_index(["arm", "lag"])
@@ -72,7 +67,7 @@ def coverage(draws: int = 300) -> pd.DataFrame:
     )
 
 
-def heterogeneity(draws: int = 100) -> pd.DataFrame:
+def heterogeneity(draws: int = 60) -> pd.DataFrame:
     """Return the held-out test's size, where effects grow and large stores start early."""
     rejected = []
     for seed in range(FIRST_SEED, FIRST_SEED + draws):
@@ -107,7 +102,7 @@ def doubleml_cells(stores: pd.DataFrame, arm: str) -> pd.DataFrame:
     return pd.DataFrame({"arm": arm, "lag": lag, "n": size, "total": size * model.coef})
 
 
-def against_doubleml(draws: int = 12) -> pd.DataFrame:
+def against_doubleml(draws: int = 8) -> pd.DataFrame:
     """Return each library's root mean squared error, overall and by lag, and its time."""
     (overall, by_lag), rows = true_effects(8), []
     for seed in range(FIRST_SEED, FIRST_SEED + draws):

@@ -568,16 +568,14 @@ mc.datasets.make_offers(500, random_state=0).frame.head()
 # %% datasets.make_rollout
 mc.datasets.make_rollout(100, 6, random_state=0).head(12)
 
-# %% panel, Panel
+# %% panel, Panel, Panel.event_study, report.plot_event_study
 stores = mc.datasets.make_rollout(200, 5, random_state=0)
 roles = {"unit": "store", "period": "month", "covariates": ["size", "urban"]}
 rollout = mc.panel(stores, "sales", "programme", "none", **roles, learner=mc.LinearRLearner())
+mc.report.plot_event_study(rollout.event_study())
 
 # %% Panel.ate, Panel.counts, Panel.checks
 rollout.ate(), rollout.counts, rollout.checks()
-
-# %% Panel.event_study, report.plot_event_study
-mc.report.plot_event_study(rollout.event_study())
 
 # %% Panel.pretrends, Panel.sensitivity
 rollout.pretrends().merge(rollout.sensitivity())
