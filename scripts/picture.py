@@ -16,11 +16,9 @@ SIDE_BY_SIDE = """
 body { max-width: none; padding: 24px; }
 main { display: grid; grid-template-columns: 1fr 1fr; gap: 0 32px; }
 main > * { display: none; }
-#decision, #effects, #drivers { display: block; margin-top: 1.2rem; }
-#effects { grid-row: 2; }
-#drivers { grid-area: 1 / 2 / 3 / 3; padding-top: 0; border: 0; }
-#drivers :is(p, figcaption), #effects :is(p, figure, table ~ table) { display: none; }
-#effects :is(.note, figcaption) { display: none; }
+#decision, #drivers { display: block; margin-top: 1.2rem; }
+#drivers { padding-top: 0; border: 0; }
+#drivers > p, #drivers .note { display: none; }
 """
 
 

@@ -201,7 +201,8 @@ class Report:
 
     def exporting_only(self, kept: Sequence[Section]) -> Self:
         """Return the same page, of which only some sections are printed and exported."""
-        sections = [each if each in kept else each.for_page_only() for each in self.sections]
+        names = {section.name for section in kept}
+        sections = [each if each.name in names else each.for_page_only() for each in self.sections]
         return replace(self, sections=sections)
 
     @property
