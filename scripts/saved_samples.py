@@ -223,6 +223,28 @@ def write_panel(path):
     path.with_suffix(".json").write_text(json.dumps(seen) + "\n")
 
 
+def write_stages(path):
+    """Write a study in stages and its plan, with their answers, unless the file exists."""
+    if path.exists():
+        return
+    frame = study(300).assign(responded=lambda frame: frame["b"] > 1)
+    again = pd.Series(np.random.default_rng(2).choice(["none", "visit"], len(frame)))
+    frame["next"] = again.mask(frame["responded"])
+    frame["y"] += 2 * frame["a"] * (frame["next"] == "visit")
+    declared = [mc.Stage("arm", "none", ["a"]), mc.Stage("next", "none", ["responded"])]
+    found = mc.stages(frame, "y", declared, "randomized", n_jobs=1)
+    plan, rows = found.policy({"visit": 0.1}, depth=1), frame[["a", "arm", "responded"]][:20]
+    path.parent.mkdir(exist_ok=True)
+    mc.save(found, path)
+    mc.save(plan, path.with_suffix(".plan.multicate"))
+    seen = {
+        "means": found.arm_means()[["estimate", "se"]].to_numpy().tolist(),
+        "rows": rows.to_dict("list"),
+        "arms": [rule.assign(rows).tolist() for rule in plan.rules],
+    }
+    path.with_suffix(".json").write_text(json.dumps(seen) + "\n")
+
+
 def write_samples(folder):
     """Write the samples that a folder lacks."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -246,7 +268,7 @@ def remove_samples(version):
         raise SystemExit(f"Format {version} is released, so its samples stay. Raise VERSION first.")
     for folder in (SAVED / f"v{version}", SAVED / "studies" / f"v{version}"):
         shutil.rmtree(folder, ignore_errors=True)
-    for path in [*SAVED.glob(f"analyses/v{version}.*"), *SAVED.glob(f"panels/v{version}.*")]:
+    for path in SAVED.glob(f"*/v{version}.*"):
         path.unlink()
 
 
@@ -259,5 +281,6 @@ if __name__ == "__main__":
     write_samples(SAVED / f"v{VERSION}")
     write_analysis(SAVED / "analyses" / f"v{VERSION}.multicate")
     write_panel(SAVED / "panels" / f"v{VERSION}.multicate")
+    write_stages(SAVED / "stages" / f"v{VERSION}.multicate")
     studies = runpy.run_path(str(Path(__file__).with_name("study_samples.py")))
     studies["write_studies"](SAVED / "studies" / f"v{VERSION}")

@@ -202,7 +202,7 @@ def score_file(model: Path, file: Path, out: Path, options: Options) -> str:
         cluster(options["scheduler"], options["workers"]) as client,
     ):
         write, saved = writer_for(out), open_model(model, options["trust"], fits_only=True)
-        saved = stage_of(saved, model, options["stage"])
+        is_plan, saved = bool(saved.rules), stage_of(saved, model, options["stage"])
         rule = None if saved.policy is None else rule_of(saved.policy)
         if exact and rule is None:
             raise Refusal("--exact meets a policy's limits, and this model has no policy.")
@@ -212,7 +212,7 @@ def score_file(model: Path, file: Path, out: Path, options: Options) -> str:
             raise Refusal("--explore needs a policy's own choices. Use a policy, without --exact.")
         lower = _direction(saved, options["minimize"])
         scoring = ScoringOptions(
-            bool(lower), options["explain"] or 0, doses, options["key"] or None, explore
+            bool(lower), options["explain"] or 0, doses, options["key"] or None, explore, is_plan
         )
         scored = partial(_exact_chunks, rule) if exact and rule else partial(_scored_chunks, client)
         chunks = scored(saved, file, recipe_of(saved, model), reading, scoring)

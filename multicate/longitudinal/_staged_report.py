@@ -7,7 +7,7 @@ __all__ = ['PlanRecord', 'plan_section', 'StagedTables', 'staged_report']
 
 # %% ../../nbs/longitudinal/staged_report.ipynb #7d3701ed
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from functools import partial
 from itertools import starmap
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ import pandas as pd
 from ..analysis._report_request import ReportRequest
 from ..inference._checklist import checks_table
 from ._stage import NO_ARM, StageStudy
-from ..policy._policy import rule_of
+from ..policy._policy import Policy, rule_of
 from ..policy._tree_text import admitted_values, condition_text
 from ..policy._value import verdict
 from ..report._checks import checks_section
@@ -57,6 +57,11 @@ def _stage_sentences(plan: PlanRecord) -> Iterator[str]:
         yield f"At {quoted(stage)}, the plan gives {joined(given, 6)}."
 
 
+def _with_interval(units: NumberFormat, row: Any, unit: str = "") -> str:
+    interval = f"(95% interval {units.number(row.lower)} to {units.number(row.upper)})"
+    return " ".join(filter(None, [units.amount(row.estimate, signed=True), unit, interval]))
+
+
 def _gain_units(plan: PlanRecord) -> tuple[bool, str]:
     """Return whether a plan's gains are in percentage points, and the words for their unit."""
     rule = rule_of(plan["rules"][0])
@@ -67,17 +72,24 @@ def _gain_units(plan: PlanRecord) -> tuple[bool, str]:
     return plan["binary"], f"in {quoted(rule.spec.outcome.name)}{fall}"
 
 
-def _decision(plan: PlanRecord) -> Callout:
+def _sequence_worth(effects: pd.DataFrame, name: str, points: bool) -> Iterator[str]:
+    """Yield a fixed sequence's effect against that of the controls, unless it is that one."""
+    units = NumberFormat.of(effects, points)
+    for row in effects[effects["sequence"] == name].dropna(subset="estimate").itertuples():
+        yield (
+            f"Against {quoted(row.versus)}, that sequence changes the outcome by "
+            f"{_with_interval(units, row)}, before any costs."
+        )
+
+
+def _decision(plan: PlanRecord, effects: pd.DataFrame | None) -> Callout:
     gains, (points, unit) = plan["evaluation"], _gain_units(plan)
     units, rows = NumberFormat.of(gains, points), gains.set_index("kind")
     best, fixed = rows.loc["best"], gains[gains["kind"] == "arm"]
     observational = any(rule_of(rule).observational for rule in plan["rules"])
     words = verdict(gains, list(fixed["versus"][~(fixed["lower"] > 0)]), observational)
-
-    def amount(row: Any) -> str:
-        interval = f"95% interval {units.number(row['lower'])} to {units.number(row['upper'])}"
-        return f"{units.amount(row['estimate'], signed=True)} {unit} ({interval})"
-
+    amount = partial(_with_interval, units, unit=unit)
+    net = ", net of costs" if any(rule_of(rule).terms.costs for rule in plan["rules"]) else ""
     name, clear = quoted(best["versus"]), bool(best["lower"] > 0)
     if clear:
         headline = (
@@ -85,8 +97,10 @@ def _decision(plan: PlanRecord) -> Callout:
         )
         details = [f"Personalising {words}."]
     else:
-        headline = f"Use {name} for everyone: it did best among the fixed sequences."
+        headline = f"Use {name} for everyone: it did best among the fixed sequences{net}."
         details = [f"Personalising {words}: over that sequence, a plan gains {amount(best)}."]
+    if effects is not None:
+        details += _sequence_worth(effects, best["versus"], plan["binary"])
     details += _stage_sentences(plan)
     details.append(
         f"Over what was done in the study, the plan gains {amount(rows.loc['observed'])}."
@@ -96,14 +110,20 @@ def _decision(plan: PlanRecord) -> Callout:
     return Callout("What should be done?", headline, details, "clear" if clear else "open")
 
 
-def plan_section(plan: PlanRecord) -> Section:
+def _tree_text(rule: Policy) -> str:
+    barred = rule_of(rule).barred
+    note = f"\n{percent(barred)} of rows lack support for some arm, and get the best of the others."
+    return rule.rules() + (note if barred else "")
+
+
+def plan_section(plan: PlanRecord, effects: pd.DataFrame | None = None) -> Section:
     """Return a plan's rules and its held-out gains; its short form opens with the decision."""
     gains, (points, unit), title = plan["evaluation"], _gain_units(plan), "The plan and its worth"
     shown = gains[gains["kind"] != "best"]
     labels = [f"Over {name or 'what was done'}" for name in shown["versus"]]
     estimates = Estimates(shown.set_axis(labels), points)
     trees = [
-        Code(rule.rules(), f"The rule at {quoted(stage)}")
+        Code(_tree_text(rule), f"The rule at {quoted(stage)}")
         for stage, rule in zip(plan["shares"]["stage"].unique(), plan["rules"], strict=True)
         if rule_of(rule).is_tree
     ]
@@ -121,7 +141,9 @@ def plan_section(plan: PlanRecord) -> Section:
     tables = {"evaluation": gains, "shares": plan["shares"]}
     files = {f"{name}.csv": table for name, table in tables.items()}
     data = tables | {"value": plan["value"].to_dict(), "spend": plan["spend"]}
-    return Section("plan", title, blocks, "Plan", [_decision(plan), *trees], 1, data, files)
+    return Section(
+        "plan", title, blocks, "Plan", [_decision(plan, effects), *trees], 1, data, files
+    )
 
 # %% ../../nbs/longitudinal/staged_report.ipynb #68280acd
 class StagedTables(NamedTuple):
@@ -150,13 +172,8 @@ def _sequence_sections(tables: StagedTables) -> Iterator[Section]:
         f"Each is the difference in {outcome} from {quoted(tables.effects['versus'].iloc[0])}"
         f"{', in percentage points' if points else ''}. The intervals and p hold for all at once."
     )
-    shown: list[Block] = [
-        *forest_figures([effects.forest(title)], text),
-        replace(effects.table(), note=text),
-    ]
-    yield estimates_section(
-        "effects", title, "Does the choice of sequence matter?", shown, {"ate": tables.effects}
-    )
+    shown: list[Block] = [*forest_figures([effects.forest(title)], text), effects.table()]
+    yield estimates_section("effects", title, text, shown, {"ate": tables.effects})
 
 
 def _cell_sentences(stage: StageStudy) -> Iterator[str]:
@@ -233,7 +250,8 @@ def staged_report(
         opening.append(Absent(f"There is no plan. {plan.reason}"))
     brief = list(opening)
     if isinstance(plan, Mapping):
-        opening, sections = [_decision(plan), *opening], [plan_section(plan), *sections]
+        opening.insert(0, _decision(plan, tables.effects))
+        sections.insert(0, plan_section(plan, tables.effects))
     data = {"warnings": warnings}
     findings = Section("findings", "Findings", opening, "", brief, 2, data)
     closing = checks_section(checks_table(checks), warnings), _settings_section(tables, request)

@@ -71,7 +71,7 @@ from ..storage._rows import restore_table, store_table
 from ..study._arms import Arms
 from ..study._covariates import Table, as_frame
 from ..study._folds import Seed
-from ..study._from_table import covariate_names, read_study
+from ..study._from_table import count_rows, covariate_names, read_study, warn_of_attrition
 from ..study._kinds import OutcomeKind
 from ..study._leakage import warn_of_repeating_ids
 from ..study._ordering import canonical_order
@@ -340,6 +340,9 @@ def _usable_rows(
         raise InputError("The outcome of a study in stages must be numbers, or yes and no.")
     if first.group is None:
         warn_of_repeating_ids(source.rows, specs[-1], first.arm)
+    for spec in specs[1:]:
+        remedy = f"That is at stage {spec.treatment.name!r}, and those rows are left out."
+        warn_of_attrition(count_rows(frame, spec), remedy)
     rows = source.rows[first.weight > 0]
     for k, stage in enumerate(declared[1:], 2):
         if not (kept := recorded_arms(rows, specs[:k], stage)).all():

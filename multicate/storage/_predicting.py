@@ -109,6 +109,7 @@ class ScoringOptions(NamedTuple):
     doses: tuple[float, ...] = ()
     key: str | None = None
     explore: float | None = None
+    open_only: bool = False  # leave blank the effects of arms that a stage's rule bars
 
 
 def _source_of(saved: Saved) -> LearnerFit | Rule:
@@ -240,6 +241,8 @@ def score(saved: Saved, rows: NewRows, options: ScoringOptions, arm: Ints | None
         _row_warnings(marks, rows),
         *more.values(),
     ]
+    if options.open_only and isinstance(source, Rule) and len(X):
+        values = np.where(source.support.allows(X), values, np.nan)
     effects = arms.contrasts(values, control, cells.index)
     table = pd.concat([cells, effects, *(pd.Series(each, cells.index) for each in added)], axis=1)
     names = [*cells.columns, *added_names(cells.columns, arms, control, more)]

@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['MIN_MEAN_COUNT', 'require_column', 'unnamed_covariates', 'covariate_names', 'require_usable_rows', 'count_table',
-           'count_rows', 'report_missing_outcomes', 'SourceTable', 'require_mixed_strata', 'warn_of_counts',
-           'read_study']
+           'count_rows', 'report_missing_outcomes', 'warn_of_attrition', 'SourceTable', 'require_mixed_strata',
+           'warn_of_counts', 'read_study']
 
 # %% ../../nbs/study/from_table.ipynb #ef0d0f50
 import logging
@@ -141,6 +141,12 @@ def report_missing_outcomes(counts: pd.DataFrame) -> None:
         counted(total, "row"),
         ", ".join(parts),
     )
+    remedy = "An outcome that is declared Incomplete (--incomplete) keeps those rows"
+    warn_of_attrition(counts, f"{remedy}, and its effects can be bounded.")
+
+
+def warn_of_attrition(counts: pd.DataFrame, remedy: str) -> None:
+    """Warn if the share of rows with no outcome differs between the arms."""
     arms = counts[counts["arm"].notna()].set_index("arm")
     share = arms["left_out"] / arms.sum(axis=1)
     if share.any() and (share.max() == 1 or scipy.stats.chi2_contingency(arms).pvalue < 0.01):
@@ -148,8 +154,7 @@ def report_missing_outcomes(counts: pd.DataFrame) -> None:
             "differential attrition",
             f"The outcome is missing for {share.max():.1%} of arm {listing([share.idxmax()])} but "
             f"{share.min():.1%} of arm {listing([share.idxmin()])}. If the arm changes who is "
-            "measured, the effects are biased. Find out why. An outcome that is declared "
-            "Incomplete (--incomplete) keeps those rows, and its effects can be bounded.",
+            f"measured, the effects are biased. Find out why. {remedy}",
             share.idxmax(),
         )
 

@@ -4,6 +4,7 @@ import io
 import json
 import pickle
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -198,6 +199,13 @@ def test_a_stage_that_was_not_randomised_is_noticed():
         fit(offers(3000, confounded=True))
 
 
+def test_outcomes_lost_from_a_later_arm_are_noticed():
+    rows = offers(600)
+    rows.loc[rows.index[rows["second"] == "call"][:60], "y"] = None
+    with pytest.warns(MulticateWarning, match="arm 'call'.*stage 'second'"):
+        fit(rows)
+
+
 def test_unrecorded_arms_are_counted_or_refused():
     rows = offers(600)
     rows.loc[rows.index[~rows["responded"]][:3], "second"] = None
@@ -250,6 +258,14 @@ def test_files_and_pickles_keep_the_study_and_the_plan(trial, plan, tmp_path):
         assert copy.rules[1].assign(rows).equals(plan.rules[1].assign(rows))
 
 
+@pytest.mark.parametrize("path", sorted(Path(__file__).parents[1].glob("saved/stages/*.json")))
+def test_a_saved_sample_answers_as_it_did(path):
+    seen, plan = json.loads(path.read_text()), mc.load(path.with_suffix(".plan.multicate"))
+    means = mc.load(path.with_suffix(".multicate")).arm_means()
+    assert means[["estimate", "se"]].to_numpy() == pytest.approx(np.array(seen["means"]))
+    assert [rule.assign(pd.DataFrame(seen["rows"])).tolist() for rule in plan.rules] == seen["arms"]
+
+
 def test_the_report_opens_with_the_plan_and_refuses_anothers(trial, plan, tmp_path):
     page = trial.report(tmp_path / "page.html", plan).read_text("utf-8")
     assert page.index("Follow the plan") < page.index("had everyone followed")
@@ -265,7 +281,7 @@ def run(line, code=0):
 
 def test_the_command_goes_from_a_file_to_scored_rows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    rows = offers(400).round(2)
+    rows = offers(300).round(2)
     rows["responded"] = rows["responded"].map({True: "yes", False: "no"})
     rows.to_csv("offers.csv", sep=";", decimal=",", index=False)
     line = "stages offers.csv --outcome y --control none --randomized --jobs 1 --learner dr"
@@ -283,6 +299,7 @@ def test_the_command_goes_from_a_file_to_scored_rows(tmp_path, monkeypatch):
         assert pd.read_csv(io.StringIO(scored))["recommended_arm"].tolist() == list(
             rule.assign(rows)
         )
+    assert pd.read_csv(io.StringIO(scored))["effect_call"].isna().equals(rows["responded"] == "yes")
     assert "one of" in run("predict multicate-stages offers.csv --out - --stage 3", 2).output
     refused = run("predict multicate-stages/analysis.multicate offers.csv --out -", 2)
     assert "no plan" in refused.output
