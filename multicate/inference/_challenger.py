@@ -48,7 +48,7 @@ def holds_effects(given: object, arms: Arms) -> bool:
     shape: Sequence[int] = getattr(given, "shape", [])
     if len(shape) == 1 and len(arms) == 2:
         column = as_series(given, "arms")
-        return column.dtype.kind == "f" and column.nunique() > MAX_MISTAKEN_LABELS
+        return bool(column.dtype.kind == "f" and column.nunique() > MAX_MISTAKEN_LABELS)
     return isinstance(given, Mapping) or (len(shape) > 1 and shape[-1] > 1)
 
 
