@@ -304,6 +304,7 @@ class AverageEffects(Result[Known], ABC):
         alpha: float = 0.05,
         trim: float | None = None,
         population: str | None = None,
+        sequential: bool | int = False,
         overall: bool = False,
     ) -> pd.DataFrame:
         """Return the effects in each column's subgroups, as `report.plot_forest` draws them.
@@ -313,7 +314,10 @@ class AverageEffects(Result[Known], ABC):
         by : column name or list of them
             Each is split by itself, whereas `ate` crosses them.
         versus, among, scale, alpha, trim, population
-            Which effects are estimated, as `ate` takes them.
+            Which effects are estimated, as `ate` takes them. A ratio that is undefined, as when an
+            arm of some subgroup has no events, is blank.
+        sequential : bool or int
+            As for `ate`. The tests of interaction hold for one look only, so they are then blank.
         overall : bool
             Begin with the effects in ``"all rows"``, whose ``by`` is None.
 
@@ -328,7 +332,7 @@ class AverageEffects(Result[Known], ABC):
         """
         if by is None or not (columns := list(self._evidence.source.columns(by, "by"))):
             raise InputError("Name the columns that define the subgroups.")
-        asked = versus, read_population(among, population), scale, alpha, trim
+        asked = versus, read_population(among, population), scale, alpha, trim, sequential
         columns = [None, *columns] if overall else columns
         tables = [subgroup_effects(self._evidence, column, *asked) for column in columns]
         return pd.concat(tables, ignore_index=True).fillna({"population": ALL_ROWS})

@@ -151,6 +151,7 @@ def estimate(
     target: Rows | None = None,
     adjusted: bool = True,
     sequential: bool | int = False,
+    blank_undefined: bool = False,
 ) -> tuple[list[pd.DataFrame], ContrastEstimates]:
     """Return any subgroups' labels, and the estimates."""
     if trim is not None:
@@ -162,7 +163,11 @@ def estimate(
         raise InputError("Only adjusted effects can be carried to a target. Leave out one of them.")
     study, evidence = evidence.study, evidence if adjusted else evidence.unadjusted()
     estimand = Estimand(
-        contrasts, among_position(evidence, among), read_scale(scale, study.outcome), trim
+        contrasts,
+        among_position(evidence, among),
+        read_scale(scale, study.outcome),
+        trim,
+        blank_undefined,
     )
     if target is None:
         groups, names, parts = evidence.subgroups(_by_columns(evidence, by))

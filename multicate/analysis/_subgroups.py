@@ -39,14 +39,18 @@ def subgroup_effects(
     scale: str,
     alpha: float,
     trim: float | None,
+    sequential: bool | int,
 ) -> pd.DataFrame:
     """Return one column's part of `Analysis.subgroups`; None stands for all the rows."""
     keys, contrasts = arm_pairs(evidence, versus)
     by = None if column is None else [column]
-    groups, found = estimate(evidence, contrasts, by, among, scale, trim)
+    groups, found = estimate(
+        evidence, contrasts, by, among, scale, trim, sequential=sequential, blank_undefined=True
+    )
     p = np.full(len(keys) + 1, np.nan)
     with suppress(InputError):  # one subgroup, or too few clusters, leaves the test blank
-        p = interaction_tests(found, contrasts, evidence.units, None, alpha)["p"].to_numpy()
+        if not sequential:  # the test holds for one look only
+            p = interaction_tests(found, contrasts, evidence.units, None, alpha)["p"].to_numpy()
     table = found.table(alpha).join(_counts(found, contrasts))
     table["p_interaction"], table["p_interaction_all"] = np.resize(p[:-1], len(table)), p[-1]
     table["scale"], table["alpha"] = evidence.study.outcome.scale_named(scale), alpha

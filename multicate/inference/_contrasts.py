@@ -56,12 +56,14 @@ class Estimand:
 
     `among` may be `OVERLAP`.
     With `trim`, each contrast keeps the rows where all of its arms have more than that chance.
+    A ratio that is undefined, as when an arm has no events, is refused unless `blank_undefined`.
     """
 
     contrasts: Floats
     among: int | None = None
     scale: Scale | None = None
     trim: float | None = None
+    blank_undefined: bool = False
 
     @property
     def pooled(self) -> Bools:
@@ -99,6 +101,7 @@ class Comparisons:
     steps: list[Step]
     counts: list[ArmCounts]
     population: str = ""  # in words, if the data or the design narrowed it or chained the arms
+    undefined: Sequence[Bools] = ()  # in each population, the ratios to be left blank
 
 
 class PairScores(NamedTuple):
@@ -197,6 +200,7 @@ def _with_recipients_and_scale(
 ) -> Comparisons:
     """Add the steps that give scores for the estimand's recipients, on its scale."""
     estimand, counts, steps = group.estimand, group.counts, list(group.steps)
+    undefined = []
     if estimand.among is not None:
         j = [estimand.among] * len(counts)
         means = population_means(parts.each(_after_steps, steps), counts, recipient_sums, j)
@@ -208,8 +212,11 @@ def _with_recipients_and_scale(
         sides = pooling(estimand.contrasts[0]) if estimand.pooled[0] else np.eye(len(study.arms))
         found, thetas = population_estimates(parts.each(_after_steps, steps), counts, sides), []
         for each, count, where in zip(found, counts, names, strict=True):
-            used = abs(estimand.contrasts[estimand.estimable(count)]).sum(axis=0) > 0
             seen = _exact_at_ends(each, count, sides, estimand.scale)
+            outside = (estimand.scale.room(seen.value) <= 0) & estimand.blank_undefined
+            undefined.append(abs(estimand.contrasts) @ outside > 0)
+            able = estimand.estimable(count) & ~undefined[-1]
+            used = abs(estimand.contrasts[able]).sum(axis=0) > 0
             thetas.append(usable_means(seen, used, estimand.scale, study.arms.labels, where))
         steps = [
             *steps,
@@ -219,7 +226,7 @@ def _with_recipients_and_scale(
                 arguments=[thetas],
             ),
         ]
-    return replace(group, steps=steps, counts=counts)
+    return replace(group, steps=steps, counts=counts, undefined=undefined)
 
 # %% ../../nbs/inference/contrasts.ipynb #d59d884d
 def _all_populations(subgroups: Subgroups, groups: list[Comparisons]) -> Subgroups:
@@ -449,6 +456,9 @@ def estimate_contrasts(
     _warn_of_blanks(
         [where * bool(size >= MIN_SHARING_ROWS) for where, size, lacks in blank if lacks]
     )
+    for group in groups:
+        for p, marked in enumerate(group.undefined):
+            found[p, group.rows[marked], :3] = np.nan
     value, se, df, n = found.reshape(-1, 4).T
     limits = study.outcome.limits(estimand.contrasts) if estimand.scale is None else UNLIMITED
     limits = np.resize(limits, (len(value), 2))

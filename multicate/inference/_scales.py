@@ -32,6 +32,10 @@ class Scale:
     most: float = np.inf
     least: float = 0.0
 
+    def room(self, means: Floats) -> Floats:
+        """Return each mean's distance inside the range; a ratio needs it to be positive."""
+        return np.minimum(means - self.least, self.most - means)
+
     def to_link(self, shown: float) -> float:
         """Return the log of the ratio that a table would show as some number."""
         if shown + self.offset <= 0:
@@ -106,7 +110,7 @@ def usable_means(
 ) -> Floats:
     """Return the arms' means, checked to lie in the scale's range; 0.5 for arms not `used`."""
     names, value = np.array(labels, dtype=object), means.value
-    room = np.minimum(value - scale.least, scale.most - value)
+    room = scale.room(value)
     if (wrong := used & (room <= 0)).any():
         needs = f"Odds need means inside ({scale.least:g}, 1)"
         needs = "A ratio needs positive means" if scale.most > 1 else needs

@@ -29,14 +29,18 @@ BLANK = pd.DataFrame(columns=["estimate", "se", "lower", "upper", "p"], dtype=fl
 
 # %% ../../nbs/inference/subgroups.ipynb #4ed842a0
 def _range_names(ends: list[Any]) -> list[str]:
-    """Spell the ends of some ranges as briefly as keeps them apart."""
-    if not isinstance(ends[0], float):
-        return [str(end).removesuffix(" 00:00:00") for end in ends]
-    spellings = (
-        [np.format_float_positional(e, digits, fractional=False, trim="-") for e in ends]
-        for digits in range(4, 18)
-    )
-    return next(names for names in spellings if len(set(names)) == len(set(ends)))
+    """Spell the ends of some ranges as briefly as keeps the ranges apart."""
+    spellings: list[list[str]] = []
+    if isinstance(ends[0], int | float):
+        spellings = [
+            [np.format_float_positional(float(e), digits, fractional=False, trim="-") for e in ends]
+            for digits in range(4, 18)
+        ]
+    elif isinstance(ends[0], pd.Timestamp):
+        spellings = [[str(end.date()) for end in ends]]
+    spellings.append([str(end).removesuffix(" 00:00:00") for end in ends])
+    count = len(ends) // 2
+    return next(names for names in spellings if len({*names[::2]}) == len({*names[1::2]}) == count)
 
 
 def quartile_places(counts: Ints) -> Ints:

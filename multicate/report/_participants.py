@@ -31,7 +31,7 @@ from ..runtime._text import joined, label_text, quoted, sentence
 from ..study._summary import StudySummary
 
 SKEWED = 0.15  # standard deviations between the mean and the median, from which both are shown
-MAX_LEVELS, MAX_ARMS, MAX_COLUMNS, MAX_UNFOLDED_LINES = 12, 12, 5, 20
+MAX_LEVELS, MAX_ARMS, MAX_COLUMNS, MAX_UNFOLDED_LINES = 12, 12, 6, 20
 
 # %% ../../nbs/report/participants.ipynb #356dec67
 def _places(width: float, digits: int) -> int:

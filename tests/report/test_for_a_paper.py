@@ -154,6 +154,34 @@ def test_events_are_those_recorded(rows, outcome, event):
         assert flow["missing"].sum() == rows["gappy"].isna().sum()
 
 
+def test_a_subgroup_with_no_events_has_counts_and_no_ratio(rows):
+    spared = (rows["sex"] == "m") & (rows["arm"] == "low")
+    result = study(rows.assign(ill=rows["ill"].mask(spared, 0)), "ill", [])
+    table = result.subgroups("sex", scale="ratio").set_index(["subgroup", "arm"])
+    assert table.loc[("m", "low"), ["events_arm", "n_arm"]].tolist() == [0, spared.sum()]
+    assert table["estimate"].isna().tolist() == [False, False, False, True]
+    means = result.arm_means(by="sex").set_index(["sex", "arm"])["estimate"]
+    assert table["estimate"]["m", "high"] == pytest.approx(means["m", "high"] / means["m", "none"])
+    assert table["p_interaction"].notna().tolist() == [True, False, True, False]
+    assert "–" in [text.get_text() for text in plot_forest(table.reset_index(), axes()).texts]
+
+
+def test_a_subgroups_range_gives_no_rows_value(rows):
+    seen = pd.Timestamp("2024") + pd.to_timedelta(rows["days"], "D").dt.round("s")
+    result = study(rows.assign(wage=1_000_003 + 1000 * np.arange(600), seen=seen), covariates=[])
+    names = result.subgroups(["wage", "seen"]).groupby("by")["subgroup"].first()
+    assert names["wage"] == "1000000 to 1149000"
+    assert re.fullmatch("2024-01-01 to 2024-01-0.", names["seen"])
+
+
+def test_repeated_looks_widen_the_intervals_and_leave_no_test_of_interaction(rows):
+    result = study(rows, covariates=[])
+    table = result.subgroups("sex", sequential=True)
+    assert np.allclose(table["lower"], result.ate(by="sex", sequential=True)["lower"])
+    assert (table["lower"] < result.subgroups("sex")["lower"]).all()
+    assert table["p_interaction"].isna().all()
+
+
 def test_counts_are_of_the_rows_that_a_comparison_keeps(rows):
     arm = rows["arm"].mask(rows["smokes"] & (rows["arm"] == "high"), "low")
     models = {"propensity": None, "propensity_model": LogisticRegression(C=100), "repeats": 1}
