@@ -278,7 +278,7 @@ class ContrastEstimates:
 
     def tallies(self) -> list[dict[str, Ints]]:
         """Return, for each estimate, the `arm_tallies` of the rows behind it."""
-        found = {}
+        found: dict[int, dict[str, Ints]] = {}
         for group in self.groups:
             kept = self.parts.each(_after_steps, group.selection)
             for p, tally in enumerate(kept.total(Subgroups.each, arm_tallies)):

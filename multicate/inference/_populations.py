@@ -60,7 +60,7 @@ def arm_tallies(scores: Scores) -> dict[str, Ints]:
     study = scores.study
     return {
         name: np.bincount(study.arm, study.count * marked, len(study.arms)).astype(np.int64)
-        for name, marked in {"n": True, **study.outcome.tallies()}.items()
+        for name, marked in {"n": np.ones(len(study), bool), **study.outcome.tallies()}.items()
     }
 
 

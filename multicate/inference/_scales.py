@@ -34,7 +34,7 @@ class Scale:
 
     def room(self, means: Floats) -> Floats:
         """Return each mean's distance inside the range; a ratio needs it to be positive."""
-        return np.minimum(means - self.least, self.most - means)
+        return np.asarray(np.minimum(means - self.least, self.most - means))
 
     def to_link(self, shown: float) -> float:
         """Return the log of the ratio that a table would show as some number."""

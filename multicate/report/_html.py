@@ -49,10 +49,11 @@ def page_and_figures(report: Report, linked: bool = True) -> tuple[str, dict[str
 
     If `linked`, each section links to those files and to its own, as if they stood beside the page.
     """
-    from multicate.report._svg import svg_figure, svg_file
+    from multicate.report._svg import SvgFigure, svg_figure, svg_file
 
     sections = list(zip(_anchors(report), report.sections, strict=True))
-    drawings, files, links = {}, {}, {}
+    drawings: dict[int, SvgFigure] = {}
+    files, links = dict[str, str](), {}
     for anchor, section in sections:
         own = {id(figure): svg_figure(figure) for figure in _figures(section.blocks)}
         parts = [part for drawing in own.values() for part in drawing.wide or drawing.narrow]

@@ -82,10 +82,10 @@ def baseline_cells(table: pd.DataFrame, sizes: Ints, summary: StudySummary) -> p
         for label, cells in _lines(label_text(rows["covariate"].iloc[0]), rows):
             lines.append((label, ["–" if "nan" in cell else cell for cell in [*cells, smd]]))
             smd = ""
-    labels, cells = zip(*lines, strict=True)
+    labels, texts = zip(*lines, strict=True)
     order = [arms.index(arm) for arm in summary.arm_order if arm in arms]
     names = [*map(summary.counted_label, arms), "All", "SMD"]
-    return pd.DataFrame(cells, labels, names).iloc[:, [*order, -2, -1]]
+    return pd.DataFrame(texts, labels, names).iloc[:, [*order, -2, -1]]
 
 # %% ../../nbs/report/participants.ipynb #74c269e3
 def baseline_section(table: pd.DataFrame | Absent, sizes: Ints, summary: StudySummary) -> Section:
