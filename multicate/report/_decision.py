@@ -116,8 +116,9 @@ class Worth:
         if not (wording.population or self.valued or self.units.points or wording.currency):
             return ""  # a sum of blood pressures would mean nothing
         count = wording.population or self.averages.summary.rows
-        scale = (lambda x: round(count * x)) if self.units.points else (lambda x: count * x)
-        middle, low, high = (self._spelt(_rounded(scale(each))) for each in (size, *limits))
+        totals = count * np.array([size, *limits])
+        totals = totals.round() if self.units.points else totals  # whole units have an event
+        middle, low, high = (self._spelt(_rounded(total)) for total in totals)
         whom = f"{count:,.0f} {wording.plural}" + ("" if wording.population else " like these")
         more = "more" if rises else "fewer" if self.units.points else "less"
         over = "Among" if self.units.points else "Over"
@@ -221,7 +222,7 @@ def _rule_advice(worth: Worth, rule: Rule, sketch: Sketch | Absent) -> Advice:
     alike = "the best lottery within the same limits" if is_limited(rule) else "the best single arm"
     alike = alike if pd.isna(best["versus"]) else f"{summary.arm_name(best['versus'])} for all"
     gains = {control: over_control, alike: best}
-    claims = []
+    claims: list[str] = []
     for rival, gain in gains.items():
         if gain["se"] > 0:
             claim = worth.claim(gain, rival, lift=rival == control)

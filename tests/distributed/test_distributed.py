@@ -234,6 +234,13 @@ def test_the_report_says_what_is_absent(homes, tmp_path):
     assert "<table" in homes[1]._repr_html_()
 
 
+def test_the_decision_describes_a_clusters_rule(homes, tmp_path, blank_figures):
+    policy = homes[1].policy(capacity={"a": 0.2})
+    page = homes[1].report(tmp_path / "report.html", policy, unit="home").read_text()
+    assert "of homes" in page
+    assert "This short version agrees with the full rule" in page
+
+
 def test_every_other_method_is_refused_by_name(homes):
     offered = set(dir(distributed.Analysis))
     others = {name for name in dir(multicate.Analysis) if name[0] != "_"} - offered
