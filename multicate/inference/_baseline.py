@@ -49,8 +49,12 @@ def _levels(column: Column, values: Floats, given: pd.Series) -> dict[Hashable, 
         codes = {name: float(code) for code, name in enumerate(column.categories)}
         names = sorted(codes, key=lambda name: (name == OTHER, rank.get(name, 0), name))
         return {name: codes[name] for name in names}
-    distinct = np.sort(pd.unique(values[~np.isnan(values)]))
-    most = MAX_INDICATORS if column.categorical else MAX_UNCUT_VALUES
+    most, seen = (
+        MAX_INDICATORS if column.categorical else MAX_UNCUT_VALUES,
+        values[~np.isnan(values)],
+    )
+    distinct = np.unique(seen[:1000])  # which is enough to tell most quantities
+    distinct = distinct if len(distinct) > most else np.sort(pd.unique(seen))
     if column.kind == "date" or column.clock or not 0 < len(distinct) <= most:
         return {}
     if np.isin(distinct, (0, 1)).all():
@@ -71,21 +75,25 @@ def _summaries(
 
     if not levels:
         numbers = values + FIRST_YEAR if column.kind == "date" else values
-        each = [*(~gaps & (study.arm == k) for k in range(arms)), ~gaps]
+        each = [
+            *(np.flatnonzero(~gaps & (study.arm == k)) for k in range(arms)),
+            np.flatnonzero(~gaps),
+        ]
         found = [number_summary(numbers[r], study.weight[r], study.count[r]) for r in each]
         yield None, pd.DataFrame(found, columns=["n", "mean", "sd", *QUARTILES])
-    whole, count = totals(slice(None), study.weight), study.count
-    for level in [*levels, MISSING] if gaps.any() else levels:
+    shown = [*levels, MISSING] if gaps.any() else list(levels)
+    whole = totals(slice(None), study.weight) if shown else None
+    for level in shown:
         rows = values == levels[level] if level in levels else gaps
         share = totals(rows, study.weight) / whole
-        yield level, pd.DataFrame({"n": totals(rows, count), "mean": share})
+        yield level, pd.DataFrame({"n": totals(rows, study.count), "mean": share})
 
 
 def baseline_table(study: Study, X: Covariates, given: pd.DataFrame, control: int) -> pd.DataFrame:
     """Return the table of `Analysis.baseline_table`, for the columns `given` and encoded as `X`."""
     tables, arms = [], pd.Series([*study.arms.labels, "all"], dtype=object)
     for column, values in zip(X.columns, X.values.T, strict=True):
-        for level, table in _summaries(column, values, given[column.name], study):
+        for level, table in _summaries(column, values.copy(), given[column.name], study):
             mean = table["mean"]
             variance = table["sd"] ** 2 if level is None else mean * (1 - mean)
             spread = np.sqrt((variance + variance[control]) / 2)
