@@ -224,8 +224,10 @@ def panel(file: Path, **options: Any) -> None:
         panel_file(file, options, Run.start(options, [file], warned, ANALYSIS_FILES))
 
 
-_SHARED_BY_STAGES = ("groups", "weights", "minimize", "randomized", "event", "seed", "adjustment")
-_SHARED_BY_STAGES += ("jobs", "learner", "no_policy", "keep_analysis", "depth")
+_SHARED_BY_STAGES = (
+    *("groups", "weights", "minimize", "randomized", "event", "seed", "adjustment", "jobs"),
+    *("learner", "no_policy", "keep_analysis", "depth"),
+)
 
 
 @click.command(

@@ -100,8 +100,8 @@ def declare_stages(
                 "stage's covariates, and list the stages in the order of time."
             )
         known = None if stage.propensity is None else "randomized"
-        declared = {"control": stage.control, "covariates": history, **options}
-        specs.append(StudySpec.of(outcome, stage.treatment, known, **declared))
+        spec = StudySpec.of(outcome, stage.treatment, known, control=stage.control, **options)
+        specs.append(replace(spec, covariates=tuple(history)))
         history = [*history, stage.treatment]
     return specs
 
@@ -145,7 +145,7 @@ MAX_UNRECORDED = 0.05
 def recorded_arms(rows: pd.DataFrame, specs: Sequence[StudySpec], stage: Stage) -> Bools:
     """Mark the rows that have an arm at the last of some stages, or were not due one."""
     spec, table = specs[-1], _stage_table(rows, specs)
-    blank = (table[stage.treatment].astype(object) == NO_ARM).to_numpy(bool)
+    blank: Bools = (table[stage.treatment].astype(object) == NO_ARM).to_numpy(bool)
     if not blank.any():
         return ~blank
     with ignore_checks():  # the stage's own study gives them

@@ -127,10 +127,11 @@ def stage_policy(
     objective, by_row = stage_objective(stage, terms), read_terms(study.arms, terms)[1]
     problem = Problem(fitted, learnt.values, stage.allowed, objective, by_row, terms.depth)
     problem.deep_trees.update([(None, tree), *steps.items()])
+    leaf = None if tree is None else tree.leaf_of(study.X)
     rule = replace(
         solved_rule(problem, problem.solve(), stage.support, terms, stage.spec),
         barred=float(np.average((stage.is_open & ~stage.allowed).any(axis=1), 0, study.weight)),
-        leaf_arms=tree and group_means(stage.is_open, tree.leaf_of(study.X), study.weight) > 0,
+        leaf_arms=None if leaf is None else group_means(stage.is_open, leaf, study.weight) > 0,
         observational=stage.spec.design.propensity is None,
         baseline=None,
     )

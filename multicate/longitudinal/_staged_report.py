@@ -172,7 +172,8 @@ def _sequence_sections(tables: StagedTables) -> Iterator[Section]:
         f"Each is the difference in {outcome} from {quoted(tables.effects['versus'].iloc[0])}"
         f"{', in percentage points' if points else ''}. The intervals and p hold for all at once."
     )
-    shown: list[Block] = [*forest_figures([effects.forest(title)], text), effects.table()]
+    caption = f"Each sequence's effect on {outcome}, with simultaneous 95% intervals."
+    shown: list[Block] = [*forest_figures([effects.forest(title)], caption), effects.table()]
     yield estimates_section("effects", title, text, shown, {"ate": tables.effects})
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..inference._averages import Scores
 from ..inference._held_out import FIRST_TESTED, FittedStudy, SequentialFit
+from ..learners._fitted import LearnerFit
 from ..nuisances._surfaces import at_received_arm
 from ._caution import Shrinkage
 from ._evaluation import COLUMNS, Assigned, gains_over
@@ -169,7 +170,7 @@ class FittedRows(NamedTuple):
 
     scores: Scores
     modified: Study
-    model: Learner
+    model: Learner | LearnerFit
     control: int
     steps: list[SequentialFit]
 
