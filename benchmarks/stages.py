@@ -159,7 +159,8 @@ def draws(design: str, n: int, models: str, seeds: range) -> pd.DataFrame:
         known = None if design == "observational" else "randomized"
         study = multicate.stages(rows, "y", STAGES, known, n_jobs=1, **options)
         means = study.arm_means()
-        row = {"means covered": ((means.lower <= truth) & (truth <= means.upper)).mean()}
+        row = {"seed": seed}
+        row["means covered"] = ((means.lower <= truth) & (truth <= means.upper)).mean()
         if models != "means only":
             plan = study.policy()
             row["seconds"] = time.process_time() - start
@@ -172,7 +173,8 @@ def draws(design: str, n: int, models: str, seeds: range) -> pd.DataFrame:
             )
             row["value se"] = plan.value.se
             row["value covered"] = plan.value.lower <= value <= plan.value.upper
-            row["gain covered"] = gain.lower <= over <= gain.upper
+            if models == "linear":
+                row["gain covered"] = gain.lower <= over <= gain.upper
         for name, pooled in (
             (("Q pooled", True), ("Q by arm", False)) if models == "default" else ()
         ):
@@ -183,20 +185,24 @@ def draws(design: str, n: int, models: str, seeds: range) -> pd.DataFrame:
 
 RUNS = [  # the design, its rows, the models and the draws in each round
     *((design, 3000, "default", 1) for design in DESIGNS),
-    *((design, 3000, "linear", 15) for design in DESIGNS[:3]),
-    ("smart", 400, "means only", 50),
+    *((design, 3000, "linear", 30) for design in DESIGNS[:3]),
+    ("smart", 400, "means only", 100),
 ]
 
 
 def main() -> None:
     """Write results/stages.csv, with a row for each draw, as the runs end."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=4)
+    parser.add_argument("--rounds", type=int, default=2)
+    parser.add_argument("--resume", action="store_true", help="keep the draws in the file")
+    options = parser.parse_args()
     warnings.simplefilter("ignore", multicate.MulticateWarning)
-    tables = []
-    for k in range(parser.parse_args().rounds):
+    tables = [pd.read_csv(RESULTS / "stages.csv")] if options.resume else []
+    for k in range(options.rounds):
         for j, (design, n, models, count) in enumerate(RUNS):
             start = 1000 * (j + 1) + k * count
+            if options.resume and (tables[0]["seed"] == start).any():
+                continue
             found = draws(design, n, models, range(start, start + count))
             tables.append(found.assign(design=design, rows=n, models=models))
             pd.concat(tables).round(3).to_csv(RESULTS / "stages.csv", index=False)

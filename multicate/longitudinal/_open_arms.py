@@ -22,7 +22,7 @@ from ..study._study import MIN_UNITS
 FALSE_ALARM_RATE = 0.001
 MAX_TRIES = 30  # neighbouring thresholds are so alike that they amount to no more tests than this
 MIN_OPEN_SHARE = 0.1  # at which an arm is open in a cell, however few its rows
-NEIGHBOURS = 30
+NEIGHBOURS = 100
 
 
 class Question(NamedTuple):
@@ -66,15 +66,18 @@ def _questions(X: Covariates, j: int, counts: Floats) -> Iterator[Question]:
             yield Question(Split(j, float(at[best])), log_p, bool(closes[best]))
 
 # %% ../../nbs/longitudinal/open_arms.ipynb #26f61ed5
-def _is_abrupt(X: Covariates, split: Split, counts: Floats) -> bool:
-    """Say whether an arm that one side lacks is common right up to the threshold."""
-    left, distance = split.goes_left(X), abs(X.values[:, split.j] - split.at)
-    if np.isnan(split.at) or X.columns[split.j].kind == "category":
-        return True
+def _is_by_design(X: Covariates, split: Split, counts: Floats) -> bool:
+    """Say whether an arm that one side lacks is too common beside it for chance to explain."""
+    left, x = split.goes_left(X), X.values[:, split.j]
+    ordered = X.columns[split.j].kind != "category" and not np.isnan(split.at)
+    fades = ordered and len(np.unique(x)) > MAX_TRIES
     for side in (left, ~left):
         given = counts[side][:, ~counts[~side].any(axis=0)].any(axis=1)
-        nearest = np.argsort(distance[side], kind="stable")[:NEIGHBOURS]
-        if given.any() and given[nearest].mean() >= given.mean() / 2:
+        rate, units = given.mean(), counts[~side].sum()
+        if fades:
+            nearest = np.argsort(abs(x[side] - split.at), kind="stable")[:NEIGHBOURS]
+            rate, units = given[nearest].mean(), min(units, NEIGHBOURS)
+        if rate >= given.mean() / 2 and (1 - rate) ** units < FALSE_ALARM_RATE**2:
             return True
     return False
 
@@ -91,7 +94,7 @@ def grow_cells(X: Covariates, counts: Floats, tailoring: Sequence[int], randomiz
     asked.sort(key=lambda question: question.log_p)
     clear = [each for each in asked if each.log_p < np.log(FALSE_ALARM_RATE)]
     chosen = [each for each in asked if each.split.j in tailoring and np.count_nonzero(total) > 1]
-    chosen += [each for each in clear if each.closes and _is_abrupt(X, each.split, counts)]
+    chosen += [each for each in clear if each.closes and _is_by_design(X, each.split, counts)]
     chosen += clear if randomized else []
     if not chosen:
         return Tree(1.0 * is_open)

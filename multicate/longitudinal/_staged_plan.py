@@ -155,11 +155,13 @@ def plan_tables(
 ) -> tuple[pd.Series, pd.DataFrame]:
     """Return the plan's held-out value, and its gains over some rivals' net scores.
 
-    The last rival is what was done. The best of the others is chosen on all the rows.
+    The last rival is what was done. The best of the others is chosen on all the rows. Its luck
+    there lowers the gain over it, so that upper limit is one that holds for all of them at once.
     """
     tested, sequences = np.concatenate([run.fits[0].test for run in runs]), rivals.shape[1] - 1
     columns = np.column_stack([plan, plan[:, None] - rivals.to_numpy()[tested]])
-    table = scores.take(tested).estimates(columns).table()[COLUMNS]
+    found = scores.take(tested).estimates(columns)
+    table = found.table()[COLUMNS]
     best = int(scores.mean(rivals.to_numpy()[:, :sequences]).argmax())
     rows = np.array([*range(sequences), best, sequences])
     names = {
@@ -167,6 +169,7 @@ def plan_tables(
         "versus": pd.Series([*rivals.columns[rows[:-1]], None], dtype=object),
     }
     gains = table.iloc[rows + 1].reset_index(drop=True)
+    gains.loc[sequences, "upper"] = found.table(0.05 / sequences)["upper"][best + 1]
     return table.iloc[0].rename("value"), pd.DataFrame(names).join(gains)
 
 # %% ../../nbs/longitudinal/staged_plan.ipynb #beeb5cad
