@@ -320,7 +320,7 @@ def tables():
         "dose_response": result.arm_means(),
         "distribution": result.arm_means().merge(pd.DataFrame({"level": ["a", "b"]}), "cross"),
         "monitor": result.ate().merge(pd.DataFrame({"time": [1, 2]}), "cross"),
-        "event_study": result.ate().merge(pd.DataFrame({"lag": [-1, 0]}), "cross"),
+        "event_study": result.ate().merge(pd.DataFrame({"lag": [-2, 0]}), "cross"),
         "visits": result.ate().merge(pd.DataFrame({"outcome": ["a", "b"]}), "cross"),
         "explanation": result.model.explain(evidence_of(result).source.rows[:2]),
         "survival_curves": result.arm_means().merge(pd.DataFrame({"time": [0, 1]}), "cross"),
