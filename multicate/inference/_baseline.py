@@ -81,9 +81,8 @@ def _summaries(
         ]
         found = [number_summary(numbers[r], study.weight[r], study.count[r]) for r in each]
         yield None, pd.DataFrame(found, columns=["n", "mean", "sd", *QUARTILES])
-    shown = [*levels, MISSING] if gaps.any() else list(levels)
-    whole = totals(slice(None), study.weight) if shown else None
-    for level in shown:
+    whole = totals(slice(None), study.weight)
+    for level in [*levels, MISSING] if gaps.any() else levels:
         rows = values == levels[level] if level in levels else gaps
         share = totals(rows, study.weight) / whole
         yield level, pd.DataFrame({"n": totals(rows, study.count), "mean": share})
