@@ -240,10 +240,14 @@ def direction_sentence(rows: pd.DataFrame, options: Options, summary: StudySumma
 
 
 def scorecard_section(
-    table: pd.DataFrame, options: Options, binary: Sequence[Hashable], summary: StudySummary
+    table: pd.DataFrame,
+    options: Options,
+    binary: Sequence[Hashable],
+    summary: StudySummary,
+    titles: Mapping[Hashable, Hashable],
 ) -> Section:
     """Return the section of a scorecard's simultaneous effects; `binary` are yes/no outcomes."""
-    rates = [name for name in binary if in_points(options, True)]
+    rates = [titles[name] for name in binary if in_points(options, True)]
     alpha, cells, plots, claims = options.get("alpha", ALPHA), [], [], []
     caption = sentences(
         f"Each arm's effect on each outcome, in a study of {counted(summary.rows, 'row')}.",
@@ -253,7 +257,8 @@ def scorecard_section(
         f"The intervals and p-values allow for all {len(table)} comparisons at once.",
         f"Effects on {joined(map(quoted, rates))} are in percentage points." if rates else None,
     )
-    for name, rows in summary.in_order(table).groupby("outcome", sort=False):
+    titled = table.assign(outcome=table["outcome"].map(titles))
+    for name, rows in summary.in_order(titled).groupby("outcome", sort=False):
         outcome, shown_rows = label_text(name), labelled(rows, arm_of, summary)
         estimates = Estimates(shown_rows, name in rates, null_value(options), alpha)
         cells.append(estimates.cells().set_axis(f"{outcome}: " + shown_rows.index))

@@ -272,7 +272,13 @@ def _scorecard_additions(card: Result, main: Hashable, request: ReportRequest) -
         alone = card.ate(**request.scope, **request.options)
         together = card.ate(simultaneous=True, **request.scope, **request.options)
         plain = card.ate(simultaneous=True, **request.scope) if request.options else together
-    by_outcome = {name: plain[plain["outcome"] == name] for name in analyses}
+    titles = {  # a visit's time would not say what was measured
+        name: name if isinstance(name, str) else evidence.summary.outcome
+        for name, evidence in evidence_of(card).items()
+    }
+    by_outcome = {
+        name: plain[plain["outcome"] == name].assign(outcome=titles[name]) for name in analyses
+    }
     binary = [name for name, result in analyses.items() if evidence_of(result).summary.binary]
     each = {name: _outcome_additions(result, request, name) for name, result in analyses.items()}
     checks, known = list(each[main].checks), {check.message for check in each[main].checks}
@@ -283,7 +289,9 @@ def _scorecard_additions(card: Result, main: Hashable, request: ReportRequest) -
             if check.message not in known and (check.status == "warning" or check.notable)
         ]
     opening = [
-        scorecard_section(together, request.options, binary, evidence_of(analyses[main]).summary)
+        scorecard_section(
+            together, request.options, binary, evidence_of(analyses[main]).summary, titles
+        )
     ]
     kinds = {name: evidence.spec.outcome for name, evidence in evidence_of(card).items()}
     for name, kind in kinds.items():

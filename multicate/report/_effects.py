@@ -217,9 +217,8 @@ def effects_finding(averages: Averages) -> Finding:
             "Some strata lack some arms, which are compared through the arms that strata share. "
             "That assumes that the effects are the same in every stratum."
         )
-    for mean in means["estimate"][
-        (means["arm"] == summary.control) & (means["upper"] != 0)
-    ].dropna():
+    is_estimated = means["se"] > 1e-12 * ate["se"].max()  # a net chance against itself is not
+    for mean in means["estimate"][(means["arm"] == summary.control) & is_estimated].dropna():
         kind, control = "rate" if summary.binary else "mean", summary.arm_name(summary.control)
         details.append(f"For scale, the {kind} under {control} is {averages.units.mean(mean)}.")
     headline = _headline(averages, ate[is_clear])

@@ -187,7 +187,7 @@ class Logged(Design):
                 "a table with a column for each arm. Only analyze takes a column's name."
             )
         own, arms = read_logged(table), len(rows.arms)
-        usual = np.tile(np.bincount(rows.arm, rows.units, arms), (len(own), 1))
+        usual = np.asarray(np.bincount(rows.arm, rows.units, arms), float)
         if (timeline := rows.timeline) is not None:
             usual = (
                 1

@@ -84,9 +84,9 @@ def as_dates(column: pd.Series) -> pd.Series:
     return column
 
 
-def _switched_off(given: Floats, sizes: Floats, variances: Floats) -> Bools:
+def _switched_off(seen: Bools, sizes: Floats, variances: Floats) -> Bools:
     """Mark the periods in any run without an arm that is too long for its chance at either end."""
-    seen, run = given > 0, np.cumsum(given > 0)
+    run = np.cumsum(seen)
     neighbours = pd.Series(variances).where(seen)
     rarest = np.fmax(neighbours.ffill(), neighbours.bfill()).to_numpy()
     missed = np.bincount(run, ~seen * sizes / rarest)
@@ -95,7 +95,7 @@ def _switched_off(given: Floats, sizes: Floats, variances: Floats) -> Bools:
 
 def inverse_chances(period: Ints, arm: Ints, chance: Floats, units: Floats, arms: int) -> Floats:
     """Estimate the mean of one over each arm's chance in each period, from the rows' own."""
-    cells, sizes = (period.max() + 1) * arms, np.bincount(period, units)
+    cells, sizes = (period.max() + 1) * arms, np.asarray(np.bincount(period, units), float)
     given, first, second = (
         np.bincount(period * arms + arm, units / chance**power, cells).reshape(-1, arms)
         for power in range(3)
@@ -112,5 +112,5 @@ def inverse_chances(period: Ints, arm: Ints, chance: Floats, units: Floats, arms
     estimates = pd.DataFrame(estimates).ffill().fillna(arms).to_numpy(copy=True).clip(1)
     for k in range(arms):
         rarest = np.fmax(own[:, k], estimates[:, k])
-        estimates[_switched_off(given[:, k], sizes, rarest), k] = np.inf
+        estimates[_switched_off(given[:, k] > 0, sizes, rarest), k] = np.inf
     return np.asarray(estimates)

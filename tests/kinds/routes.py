@@ -22,6 +22,7 @@ VALUES = {
     "measure": "mean",
     "levels": [0.0, 1.0, 2.0],
     "ordinal": ["poor", "fair", "good"],
+    "visits": ["y_with_gaps"],  # with more, the command gives a scorecard: see test_visits.py
     "column": "visits",
     "columns": ["early"],
     "number": 2.0,
