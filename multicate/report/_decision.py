@@ -171,14 +171,16 @@ def _one_arm_advice(worth: Worth, rule: Rule | None) -> Advice:
     claim = worth.claim(best, f"{control} for all", lift=True)
     details = [worth.total(best, covered), *averages.population]
     if winners.empty:
+        losers = joined(map(name, gains["arm"][gains["clear"]]), 3)
         all_worse = bool(gains["clear"].all())
         why = "every other arm does worse" if all_worse else "no other arm is shown to do better"
         subject = f"The best-looking other arm, {arm}," if len(gains) > 1 else sentence(arm)
         doubt = "That is clear." if all_worse else "A gain is neither shown nor ruled out."
+        warning = f"A loss is clear for {losers}." if losers and not all_worse else ""
         return Advice(
             [f"{worth.aim}, keep {control}: {why}."],
             [f"{subject} {claim}", *details],
-            [doubt],
+            [doubt, warning],
             all_worse,
         )
     whom = f"every {wording.singular}" if covered else f"the {wording.plural} who could have had it"
@@ -237,7 +239,10 @@ def _rule_advice(worth: Worth, rule: Rule, sketch: Sketch | Absent) -> Advice:
         f"On {wording.plural} that it was not learnt from, the rule "
         + (f"clearly beat {joined(beaten)}." if beaten else f"did not clearly beat {control}.")
     ]
-    if not pays(rule) and best["se"] != 0:
+    if all(pd.isna(gain["estimate"]) for gain in gains.values()):
+        unknown = f"That is unknown: some {wording.plural} could not have had its rivals' arms."
+        claims, evidence = [unknown, *claims], []
+    elif not pays(rule) and best["se"] != 0:
         evidence.append(f"Choosing who gets which arm {rule.verdict}, against {alike}.")
     given = rule.shares[rule.shares > 0].sort_values(ascending=False, kind="stable")
     parts = [f"{summary.arm_name(arm)} to {percent(share)}" for arm, share in given.items()]

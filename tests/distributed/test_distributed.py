@@ -238,6 +238,7 @@ def test_the_decision_describes_a_clusters_rule(homes, tmp_path, blank_figures):
     policy = homes[1].policy(capacity={"a": 0.2})
     page = homes[1].report(tmp_path / "report.html", policy, unit="home").read_text()
     assert "of homes" in page
+    assert "That is unknown: some homes could not have had" in page
     assert "This short version agrees with the full rule" in page
 
 
