@@ -72,6 +72,7 @@ parts:
           - file: nbs/benchmarks/designs
           - file: nbs/benchmarks/over_time
           - file: nbs/benchmarks/decisions
+          - file: nbs/benchmarks/stages
           - file: nbs/benchmarks/hillstrom
           - file: nbs/benchmarks/speed
           - file: nbs/benchmarks/scaling
