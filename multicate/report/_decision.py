@@ -318,7 +318,11 @@ def choose_advice(
         )
         advice, note = _rule_advice(worth, rule, sketch), _assumptions(worth, applied)
     else:
-        advice, note = _one_arm_advice(worth, rule), _assumptions(worth, "")
+        advice = _one_arm_advice(worth, rule)
+        given = [] if rule is None else list(rule.shares.index[rule.shares > 0])
+        advised = advice.arms or [averages.summary.control]
+        differs = "This needs no model. The saved policy's own choices differ, with no gain shown."
+        note = _assumptions(worth, differs if set(given) - set(advised) else "")
     if averages.wording.currency and not (worth.is_money or worth.costed):
         note += (
             " Nothing here is money until the outcome is given a value, so no currency is shown."
