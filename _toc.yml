@@ -70,6 +70,7 @@ parts:
           - file: nbs/benchmarks/single_rows
           - file: nbs/benchmarks/coverage
           - file: nbs/benchmarks/designs
+          - file: nbs/benchmarks/panels
           - file: nbs/benchmarks/over_time
           - file: nbs/benchmarks/decisions
           - file: nbs/benchmarks/stages
