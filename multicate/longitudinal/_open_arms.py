@@ -56,7 +56,7 @@ def _questions(X: Covariates, j: int, counts: Floats) -> Iterator[Question]:
     sizes = sides.sum(axis=2, keepdims=True)
     G = 2 * scipy.special.rel_entr(sides, sizes * total / total.sum()).sum(axis=(0, 2))
     divides = (sizes > 1e-9).all(axis=(0, 2))
-    closes = np.asarray(((sides < 1e-9) & (total > 0)).any(axis=(0, 2)))
+    closes: Bools = np.asarray(((sides < 1e-9) & (total > 0)).any(axis=(0, 2)))
     tries = min(divides.sum(), MAX_TRIES) * len(X.columns)
     for allowed in (divides, divides & closes):
         if allowed.any():
