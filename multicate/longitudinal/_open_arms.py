@@ -72,7 +72,7 @@ def _is_by_design(X: Covariates, split: Split, counts: Floats) -> bool:
     ordered = X.columns[split.j].kind != "category" and not np.isnan(split.at)
     fades = ordered and len(np.unique(x)) > MAX_TRIES
     for side in (left, ~left):
-        given = counts[side][:, ~counts[~side].any(axis=0)].any(axis=1)
+        given = counts[side][:, ~counts[~side].any(axis=0)].sum(axis=1) > 0
         rate, units = given.mean(), counts[~side].sum()
         if fades:
             nearest = np.argsort(abs(x[side] - split.at), kind="stable")[:NEIGHBOURS]
