@@ -203,6 +203,8 @@ class TimedRun:
 
 def run(files, deadline):
     """Run some files, by absolute path, in order, until `time.time()` reaches the deadline."""
+    if time.time() >= deadline:
+        return Outcome("", [], True)
     timed = TimedRun(files, deadline)
     options = NBVAL if files[0].suffix == ".ipynb" else []
     with redirect_stdout(io.StringIO()) as output:

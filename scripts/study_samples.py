@@ -31,6 +31,7 @@ DESIGNS = {
     "incomplete": {"outcome": mc.Incomplete("patchy", ["early"])},
     "ratio": {"outcome": mc.Ratio("days", "fee"), "cap": 0.95},
     "ordinal": {"outcome": mc.Ordinal("weight")},
+    "adaptive": {"propensity": "chance", "assigned_at": "fee"},
     "visits": {"outcome": mc.Visits(["early", "patchy"])},
     "competing": {"outcome": mc.Survival("days", "fee", 6, measure="risk", event=1, competing=2)},
     "factors": {"treatment": mc.Factors(["price", "tone"]), "control": ("full", "plain")},
@@ -85,6 +86,7 @@ def study(n=300, seed=0):
     lived, followed = rng.exponential(6 * np.exp(effect / 2)), rng.uniform(2, 25, n)
     frame["days"], frame["died"] = np.minimum(lived, followed).round(1) + 0.1, lived <= followed
     frame["fate"] = np.where(frame["died"], "dead", "alive")
+    frame["chance"] = np.where(frame["fee"] == 1, 0.33, 0.34)
     return frame.assign(taken=frame["arm"].mask(rng.random(n) < 0.2, "none"))
 
 

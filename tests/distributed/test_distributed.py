@@ -646,9 +646,8 @@ def test_a_scorecard_of_capped_ratios_agrees_with_the_local_one(client, tmp_path
     (tmp_path / "in").mkdir()
     rows.to_parquet(tmp_path / "in/a.parquet", row_group_size=500)
     roles = "--outcome y --per sessions --outcome late --treatment arm --control none --cap 0.95"
-    rest = (
-        f"--covariates age --randomized --scheduler {client.scheduler.address} --out {tmp_path}/o"
-    )
+    rest = f"--covariates age --randomized --no-policy --out {tmp_path}/o"
+    rest += f" --scheduler {client.scheduler.address}"
     done = CliRunner().invoke(main, f"analyze {tmp_path}/in {roles} {rest}", catch_exceptions=False)
     assert done.exit_code == 0, done.output
     table, expected = pd.read_csv(tmp_path / "o/ate.csv"), local.ate()

@@ -143,7 +143,8 @@ STORED = [
     (
         '{"study": {"dict": [["outcome", ["incomplete", {"dict": [["name", "y"], ["given", []]]}]],'
         ' ["treatment", ["arms", {"dict": [["name", "t"]]}]], ["design", ["randomized", {"dict": '
-        '[["strata", "s"], ["groups", null], ["weights", null], ["frequency", null]]}]], '
+        '[["strata", "s"], ["groups", null], ["weights", null], ["frequency", null], '
+        '["assigned_at", null]]}]], '
         '["control", 0], ["covariates", ["x"]], ["modifiers", null], ["minimize", true], '
         '["received", null], ["exclude", null], ["cap", null]]}}',
         StudySpec.of(mc.Incomplete("y"), "t", strata="s", control=0, covariates="x", minimize=True),

@@ -19,6 +19,13 @@ pytestmark = pytest.mark.filterwarnings(
 SCRIPT = runpy.run_path(str(Path(__file__).parents[2] / "scripts/study_samples.py"))
 FOLDERS = sorted(SCRIPT["STUDIES"].iterdir())
 NAMES = [*SCRIPT["DESIGNS"], "scorecard", *SCRIPT["COMMANDS"]]
+SINCE_FORMAT_4 = {"ratio", "ordinal", "visits", "competing", "adaptive"}
+SAMPLES = [
+    pytest.param(name, folder, id=f"{folder.name}-{name}")
+    for folder in FOLDERS
+    for name in NAMES
+    if folder.name != "v3" or name not in SINCE_FORMAT_4
+]
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
@@ -55,7 +62,7 @@ def assert_answers(found, folder, name, part, pickled=False):
 
 
 @pytest.mark.parametrize("part", ["analysis", "learner", "policy"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(("name", "folder"), SAMPLES)
 def test_a_file_answers_as_it_did_and_can_be_saved_again(name, part, folder, tmp_path):
     stem = "model" if name in SCRIPT["COMMANDS"] and part != "analysis" else part
     load = mc.load_policy if part == "policy" else mc.load
@@ -65,7 +72,7 @@ def test_a_file_answers_as_it_did_and_can_be_saved_again(name, part, folder, tmp
     assert_answers(load(tmp_path / "again"), folder, name, part)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(("name", "folder"), SAMPLES)
 def test_a_pickle_answers_as_it_did_and_can_be_kept_again(name, folder, tmp_path):
     for part, found in unpickle(folder / f"{name}.pickle.xz").items():
         mc.save(found, tmp_path / part)
