@@ -25,7 +25,7 @@ from ..report._maker import SectionMaker, arm_of, in_points
 from ..report._model import Section, sentences
 from ..report._numbers import ALPHA, NumberFormat, holm, p_words
 from ..runtime._checks import ignore_checks
-from ..runtime._errors import Floats, InputError, Ints
+from ..runtime._errors import Floats, InputError
 from ..runtime._text import arm_name, joined, label_text, sentence
 from ..study._timeline import Timeline
 
@@ -41,15 +41,16 @@ def _timeline(evidence: Evidence) -> Timeline:
     return timeline
 
 
-def _looks(timeline: Timeline, units: Floats) -> Ints:
-    """Return the last period of each look."""
+def _looks(timeline: Timeline, units: Floats) -> pd.Series:
+    """Return the last period of each look, under the look's time or day."""
     periods, times = pd.Series(timeline.period), timeline.times
-    if periods.nunique() <= MAX_LOOKS:
-        return np.unique(periods)
-    span = timeline.spans(MAX_LOOKS, units)
-    if isinstance(times, pd.DatetimeIndex) and 4 < times.normalize().nunique() <= MAX_LOOKS:
-        span = pd.factorize(times.normalize())[0][periods]
-    return np.asarray(periods.groupby(span).max())
+    span = timeline.period if periods.nunique() <= MAX_LOOKS else timeline.spans(MAX_LOOKS, units)
+    is_clock = isinstance(times, pd.DatetimeIndex) and len(times) > MAX_LOOKS
+    if is_clock and 4 < times.normalize().nunique() <= MAX_LOOKS:
+        times = times.normalize()
+        span = pd.factorize(times)[0][periods]
+    ends = periods.groupby(span).max()
+    return ends.set_axis(times[ends])
 
 
 def monitor(
@@ -68,7 +69,7 @@ def monitor(
     tables, scores = [last.table(alpha, simultaneous)], _without_covariates(evidence.scores)
     estimand = Estimand(contrasts, scale=read_scale(scale, scores.study.outcome))
     looks = _looks(timeline, scores.study.count)
-    for look in looks[-2::-1]:
+    for look in looks.iloc[-2::-1]:
         assert scores.study.timeline is not None
         scores = scores.within(scores.study.timeline.period <= look, chained=True)
         tables.append(pd.DataFrame({"n": [scores.study.size] * len(keys)}))
@@ -76,7 +77,7 @@ def monitor(
             found = replace(estimate_in_groups(scores, estimand, {}), tuned_for=tuned_for)
             tables[-1] = found.table(alpha, simultaneous)
     table = pd.concat(tables[::-1], ignore_index=True)[tables[0].columns]
-    return with_keys_first(table, pd.DataFrame({"time": timeline.times[looks]}), keys)
+    return with_keys_first(table, pd.DataFrame({"time": looks.index}), keys)
 
 
 def _without_covariates(scores: Scores) -> Scores:
@@ -130,7 +131,7 @@ def _fading_sentences(maker: SectionMaker, evidence: Evidence) -> Iterator[str]:
 def monitor_section(maker: SectionMaker, evidence: Evidence, sequential: bool | int) -> Section:
     """Return the confidence sequences, with what can be stopped and what is fading."""
     name, timeline = label_text(maker.summary.assigned_at), _timeline(evidence)
-    today = timeline.times[timeline.period.max()]
+    today = _looks(timeline, evidence.scores.study.count).index[-1]
     text = sentences(
         *_stopping_sentences(maker, sequential),
         *_fading_sentences(maker, evidence),

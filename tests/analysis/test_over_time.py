@@ -114,6 +114,16 @@ def test_the_last_look_is_the_sequential_estimate(result):
     assert result.ate(sequential=True, margin=edge)["p"][0] == pytest.approx(0.1)
 
 
+def test_rows_with_their_own_instants_are_looked_at_daily():
+    frame = log(rows=60)
+    days = frame["day"].unique()
+    frame["day"] += pd.to_timedelta(np.arange(len(frame)), "s")
+    found = mc.analyze(frame, "y", "arm", 0, [], mc.ConstantLearner(), "p", assigned_at="day")
+    looks = found.monitor().query("arm == 1")
+    assert list(looks["time"]) == list(days)
+    assert list(looks["n"]) == list(range(60, 481, 60))
+
+
 def test_a_monitored_trial_is_sized_for_its_last_look(result):
     fixed, watched = (result.plan(0.1, arms=[1], sequential=s)["n"].sum() for s in (False, True))
     assert watched / fixed == pytest.approx(((3.05 + 0.84) / (1.96 + 0.84)) ** 2, rel=0.03)
