@@ -44,7 +44,6 @@ parts:
       - file: nbs/policy/prices
       - file: nbs/policy/policy_tree
       - file: nbs/policy/value
-      - file: nbs/policy/equal_cost
       - file: nbs/longitudinal/induction
       - file: nbs/paper/experiments
         sections:
@@ -226,6 +225,7 @@ parts:
               - file: nbs/policy/tree_text
               - file: nbs/policy/sql
               - file: nbs/policy/evaluation
+              - file: nbs/policy/equal_cost
               - file: nbs/policy/problem
               - file: nbs/policy/caution
               - file: nbs/policy/guardrails
