@@ -6,13 +6,18 @@ from docutils import nodes
 
 # Python puts a file and a line before a warning, and that line's code after it.
 WARNING = re.compile(r"^\S+:\d+: \w*Warning: (.*)(\n  \S.*)?", re.MULTILINE)
+# A Dask worker that outlives its scheduler by a moment logs that, with a traceback.
+DASK_LOG = re.compile(
+    r"^\d{4}-\d\d-\d\d [\d:,]+ - (distributed|tornado)\b.*?(?=^\S+:\d+: \w*Warning: |\Z)",
+    re.MULTILINE | re.DOTALL,
+)
 CELL = re.compile(r"<t[dh][^>]*>(.*?)</t[dh]>")
 ROW = re.compile(r"<tr.*?</tr>", re.DOTALL)
 
 
 def tidy_warnings(text):
-    """Leave out the builder's files and lines."""
-    return WARNING.sub(r"Warning: \1", text)
+    """Leave out the builder's files and lines, and what its clusters logged."""
+    return WARNING.sub(r"Warning: \1", DASK_LOG.sub("", text))
 
 
 def tidy_table(html):
@@ -42,6 +47,8 @@ def tidy_outputs(app, doctree):
             if "stderr" in block["classes"]:
                 block.rawsource = tidy_warnings(block.astext())
                 block[:] = [nodes.Text(block.rawsource)]
+                if not block.rawsource.strip():
+                    block.parent.remove(block)
         for raw in list(output.findall(nodes.raw)):
             if 'class="dataframe"' in raw.astext():
                 raw[:] = [nodes.Text(tidy_table(raw.astext()))]

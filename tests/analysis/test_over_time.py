@@ -30,7 +30,7 @@ def result():
 
 
 def assert_covers(table, truth=(0.5, -0.5)):
-    assert (abs(table["estimate"] - truth) < 2.6 * table["se"]).all()
+    assert (abs(table["estimate"] - list(truth)) < 2.6 * table["se"]).all()
 
 
 def test_the_weights_narrow_a_starved_arms_interval_and_leave_the_others(result):

@@ -95,6 +95,9 @@ def test_the_source_can_be_installed_and_holds_nothing_built(tmp_path):
 def test_a_warning_loses_its_place_and_keeps_its_words():
     raised = "/tmp/kernel/29.py:10: MulticateWarning: Poor overlap: 3 rows.\n  fit(X)\nLeft out 2."
     assert tidy_warnings(raised) == "Warning: Poor overlap: 3 rows.\nLeft out 2."
+    logged = '2027-01-02 18:32:32,919 - distributed.worker - ERROR - Failed\n  File "/tmp/a.py"\n'
+    assert tidy_warnings(logged + raised) == tidy_warnings(raised)
+    assert tidy_warnings(logged) == ""
 
 
 def test_a_table_shows_no_signed_zero_and_no_p_of_zero():
